@@ -1,0 +1,1 @@
+"""Nonlinear Granger causality with generalised vector autoregression (GVAR)."""
