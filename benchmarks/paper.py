@@ -1,0 +1,159 @@
+"""Rerun the GVAR paper's experiments with sklgvar and its peers.
+
+    python -m benchmarks.paper [--data FOLDER] [--quick]
+
+Untuned: sklgvar (its defaults), var (F-test), pcmci. Tuned on the true graph: gvar (the paper's
+penalty and stability selection), cmlp, clstm; their seconds cover the whole grid.
+
+Each finished run is kept under OUTPUT/METHOD/ and reused while its data and settings stay the
+same. After changing a method's code, delete its folder.
+"""
+
+from __future__ import annotations
+
+import argparse
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from joblib import parallel_config
+from tqdm import tqdm
+
+import sklgvar
+from benchmarks import methods, records, tables
+from benchmarks.data import EXPERIMENTS, QUICK_EXPERIMENTS, Experiment, load
+
+# The grid that the paper's GVAR is tuned over, for each family of series.
+GVAR_GRIDS: dict[str, dict[str, list[Any]]] = {
+    "lorenz96-f10": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+    "lorenz96-f40": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+    "lotka-volterra": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+    "linear": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+    "netsim": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+    "sweep": {"lam": [0.003, 0.01, 0.03, 0.1, 0.3], "gamma": [0, 0.01, 0.1, 1, 10]},
+}
+NEURAL_PEERS: dict[str, dict[str, Any]] = {
+    "cmlp": {"lams": [0.01, 0.03, 0.06, 0.12, 0.25], "hidden": 16},
+    "clstm": {"lams": [0.005, 0.01, 0.02, 0.05], "hidden": 8},
+}
+# Short training leaves many groups small but not zero. So that this does not count against the
+# neural peers, they are also tuned over a cutoff, as a share of the largest strength.
+CUTOFFS = [0, 0.05, 0.1, 0.2, 0.3, 0.5]
+
+UNTUNED = ("sklgvar", "var", "pcmci")
+TUNED = ("gvar", "cmlp", "clstm")
+FORECASTERS = ("sklgvar", "var")
+
+
+def settings_for(method: str, experiment: Experiment, quick: bool) -> methods.Settings:
+    """Return all that a method is told, spelled out so that a changed default changes the key."""
+    order = experiment.order
+    if method == "sklgvar":
+        return sklgvar.GVARGrangerEstimator(order=order, random_state=0).get_params()
+    if method == "gvar":
+        model = sklgvar.GVARGrangerEstimator(
+            order=order, penalty="elastic_net", selection="stability", random_state=0
+        )
+        grid = GVAR_GRIDS[experiment.family]
+        if quick:
+            grid = {name: values[: 2 if name == "lam" else 1] for name, values in grid.items()}
+        return {"fixed": model.get_params(), "grid": grid}
+    if method in NEURAL_PEERS:
+        fixed = {"order": order, "n_steps": 30 if quick else 300, **NEURAL_PEERS[method]}
+        return {"fixed": fixed, "cutoffs": CUTOFFS}
+    return {"order": order}
+
+
+def run_experiment(
+    name: str,
+    experiment: Experiment,
+    replicates: list[tuple[pd.DataFrame, pd.DataFrame]],
+    args: argparse.Namespace,
+) -> dict[str, list[dict[str, Any]]]:
+    """Return each chosen method's records, running only those not yet on disk."""
+    chosen = [m for m in args.methods if m in FORECASTERS or not experiment.forecast]
+    results: dict[str, list[dict[str, Any]]] = {method: [] for method in chosen}
+    runs = [(method, number) for method in chosen for number in range(len(replicates))]
+    for method, number in (progress := tqdm(runs, desc=name, unit="run", leave=False)):
+        progress.set_postfix_str(method)
+        X, truth = replicates[number]
+        settings = settings_for(method, experiment, args.quick)
+        if experiment.forecast:
+            run = partial(methods.score_forecast, method, settings, X)
+        else:
+            run = partial(methods.score_graph, method, settings, X, truth, experiment)
+        key = records.fingerprint(settings, X, truth)
+        path = args.output / method / f"{name}.{number}.{key}.json"
+        results[method].append(records.read_or_run(path, run))
+    return results
+
+
+def make_parser() -> argparse.ArgumentParser:
+    """Describe the command line."""
+    parser = argparse.ArgumentParser(
+        prog="python -m benchmarks.paper",
+        description=__doc__,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add = parser.add_argument
+    source = parser.add_mutually_exclusive_group().add_argument
+    source("--quick", action="store_true", help="try every method on tiny simulated series")
+    source(
+        "--data",
+        type=Path,
+        metavar="FOLDER",
+        help="read FAMILY/NAME.csv and FAMILY/NAME.truth.csv; the sweep is always simulated",
+    )
+    add("--methods", nargs="+", choices=UNTUNED + TUNED, default=UNTUNED + TUNED)
+    add(
+        "--experiments",
+        nargs="+",
+        metavar="NAME",
+        help=f"names, or groups such as 'sweep' and 'rmse', from: {', '.join(EXPERIMENTS)}",
+    )
+    add("--replicates", type=int, metavar="N", help="use only the first N replicates")
+    add("--jobs", type=int, default=1, help="processes for gvar's grid search (default: 1)")
+    add("--output", type=Path, default=Path(__file__).parent / "results", help="folder of records")
+    return parser
+
+
+def choose_experiments(args: argparse.Namespace) -> dict[str, Experiment]:
+    """Return the experiments asked for, or else all those that have data."""
+    known = QUICK_EXPERIMENTS if args.quick else EXPERIMENTS
+    if args.experiments is None:
+        return {name: e for name, e in known.items() if args.data or e.simulate}
+    chosen: dict[str, Experiment] = {}
+    for word in args.experiments:
+        matches = {name: e for name, e in known.items() if f"{name}-".startswith(f"{word}-")}
+        if not matches:
+            raise ValueError(f"--experiments: {word!r} is none of {', '.join(known)}.")
+        chosen |= matches
+    return chosen
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Run the experiments, and print each one's tables as it ends."""
+    parser = make_parser()
+    args = parser.parse_args(argv)
+    if args.replicates is not None and args.replicates < 1:
+        parser.error("--replicates must be at least 1.")
+    try:
+        # Everything is loaded first, so that a missing file cannot end a long run halfway.
+        experiments = choose_experiments(args)
+        data = {name: load(e, args.data)[: args.replicates] for name, e in experiments.items()}
+    except (FileNotFoundError, ValueError) as error:
+        parser.error(str(error))
+
+    for name, experiment in experiments.items():
+        with parallel_config(n_jobs=args.jobs):
+            results = run_experiment(name, experiment, data[name], args)
+        source = "files" if args.data and experiment.has_files else "simulated"
+        for label, group in (("untuned", UNTUNED), ("tuned on the true graph", TUNED)):
+            if rows := {method: results[method] for method in group if method in results}:
+                print(tables.format_table(f"{name} ({source}), {label}", rows), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,98 @@
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from numpy.testing import assert_allclose, assert_array_equal
+from statsmodels.tsa.api import VAR
+
+from benchmarks import data, methods, neural_peers, paper, peers, plain_gvar, tables
+from sklgvar.datasets import make_linear, make_sparse_var
+from sklgvar.metrics import auroc
+
+
+def test_f_statistics_are_those_of_statsmodels():
+    X = make_sparse_var(200, 3, order=2, n_parents=1, random_state=0)[0].to_numpy()
+    fit = VAR(X).fit(2)
+    expected = [[fit.test_causality(i, j).test_statistic for j in range(3)] for i in range(3)]
+    assert_allclose(peers.var_f_test(X, 2).strengths, expected)
+
+
+@pytest.mark.parametrize("peer", [peers.var_f_test, peers.pcmci])
+def test_linear_peers_find_the_signed_graph(peer):
+    X, truth = make_sparse_var(1000, 4, order=2, n_parents=1, random_state=0)
+    signs, edges = peer(X.to_numpy(), 2).signs, truth.to_numpy() != 0
+    assert_array_equal(signs * edges, truth)
+    assert np.count_nonzero(signs[~edges]) <= 1  # the tests allow for rare false discoveries
+
+
+@pytest.mark.parametrize("peer", [neural_peers.cmlp, neural_peers.clstm])
+def test_neural_peers_rank_edges_first_and_a_large_penalty_removes_them(peer):
+    X, truth = make_sparse_var(400, 4, order=2, n_parents=1, random_state=0)
+    mild, harsh = peer(X.to_numpy(), 2, [0.02, 10], n_steps=100, hidden=4)
+    assert auroc(truth, mild) == 1
+    assert not harsh.any()
+
+
+def test_held_out_rmse_of_a_var_is_the_noise():
+    X, _ = make_linear(5000, random_state=0)
+    assert methods.score_forecast("var", {"order": 2}, X)[""]["rmse"] == pytest.approx(0.4, 0.05)
+
+
+def test_plain_loss_is_the_papers_equation():
+    series = torch.randn(12, 3, generator=torch.Generator().manual_seed(0))
+    model = plain_gvar.PlainGVAR(3)
+    expected = 0
+    for t in (5, 11):
+        residual = series[t]
+        for k, net in enumerate(model.nets, start=1):
+            now, then = net(series[t - k : t - k + 2])
+            residual = residual - now @ series[t - k]
+            expected += plain_gvar.LAM * (now.abs() + now**2).sum() / 2
+            expected += plain_gvar.GAMMA * ((then - now) ** 2).sum()
+        expected += residual @ residual
+    torch.testing.assert_close(plain_gvar.loss(model, series, torch.tensor([5, 11])), expected / 2)
+
+
+def test_tuning_picks_one_setting_for_all_replicates_but_not_for_all_metrics():
+    def record(ba_a, ba_b):
+        a, b = {"balanced_accuracy": ba_a, "auroc": 1}, {"balanced_accuracy": ba_b, "auroc": 0}
+        return {"scores": {"a": a, "b": b}, "seconds": 1}
+
+    row = tables.summarise([record(1.0, 0.7), record(0.5, 0.9)])
+    assert (row["BA"], row["AUROC"], row["best BA at"]) == ("0.800 ± 0.141", "1.000 ± 0.000", "b")
+
+
+@pytest.fixture
+def folder(tmp_path):
+    (tmp_path / "linear").mkdir()
+    X, truth = make_linear(random_state=7)
+    X.to_csv(tmp_path / "linear/a.csv", index=False)
+    truth.iloc[::-1, ::-1].to_csv(tmp_path / "linear/a.truth.csv")
+    return tmp_path
+
+
+def test_a_folders_truth_is_put_in_the_order_of_its_series(folder):
+    ((X, truth),) = data.load(data.EXPERIMENTS["linear"], folder)
+    assert_array_equal(truth, make_linear(random_state=7)[1])
+    pd.testing.assert_series_equal(X.std(ddof=0), pd.Series(np.ones(4), list("xwyz")))
+
+
+def test_a_run_resumes_and_keeps_other_data_apart(folder, monkeypatch, capsys):
+    calls = []
+    score_graph = methods.score_graph
+    monkeypatch.setattr(methods, "score_graph", lambda *a: calls.append(a) or score_graph(*a))
+    command = ["--methods", "var", "--experiments", "linear", "--output", str(folder / "out")]
+    paper.main([*command, "--replicates", "2"])
+    assert len(calls) == 2
+    paper.main([*command, "--replicates", "3"])
+    assert len(calls) == 3
+    paper.main([*command, "--data", str(folder)])
+    assert len(calls) == 4
+    assert "linear (files), untuned" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("name", "message"), [("netsim", "--data"), ("sweep-f1", "none of")])
+def test_an_experiment_that_cannot_run_is_refused(name, message, capsys):
+    with pytest.raises(SystemExit):
+        paper.main(["--experiments", name])
+    assert message in capsys.readouterr().err.splitlines()[-1]
