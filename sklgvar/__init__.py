@@ -1,1 +1,21 @@
-"""Nonlinear Granger causality with generalised vector autoregression (GVAR)."""
+"""Nonlinear Granger causality with scikit-learn's API. Every matrix is [effect, cause]."""
+
+from sklgvar import datasets, exceptions, metrics
+from sklgvar._differencer import Differencer
+from sklgvar._estimator import GVARGrangerEstimator
+from sklgvar._scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
+from sklgvar._split import WholeSeries
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Differencer",
+    "GVARGrangerEstimator",
+    "WholeSeries",
+    "datasets",
+    "exceptions",
+    "make_ba_scorer",
+    "make_graph_scorer",
+    "metrics",
+    "reversal_agreement_scorer",
+]

@@ -9,9 +9,9 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from ._forbidden import column_positions
-from ._table import Table, as_frame, check_columns, is_recording_list, read_table
-from .exceptions import DataWarning, _warn
+from sklgvar._data.forbidden import column_positions
+from sklgvar._data.table import Table, as_frame, check_columns, is_recording_list, read_table
+from sklgvar.exceptions import DataWarning, _warn
 
 
 # scikit-learn's output wrapping is off: it would strip the time axis and the recordings.

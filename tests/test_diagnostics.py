@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
 
-from sklgvar._diagnostics import warn_about_data
-from sklgvar._scaling import fit_scaling
-from sklgvar._table import read_table
-from sklgvar._windows import lag_windows
+from sklgvar._data.diagnostics import warn_about_data
+from sklgvar._data.scaling import fit_scaling
+from sklgvar._data.table import read_table
+from sklgvar._data.windows import lag_windows
 from sklgvar.exceptions import DataWarning, GVARWarning, NonStationarityWarning, PoolingWarning
 
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ._scaling import Scaling
-from ._stationarity import between_variance, remove_drivers, shared_season, trending
-from ._table import Table, listing
-from ._windows import Windows
-from .exceptions import DataWarning, NonStationarityWarning, PoolingWarning, _warn
+from sklgvar._data.scaling import Scaling
+from sklgvar._data.stationarity import between_variance, remove_drivers, shared_season, trending
+from sklgvar._data.table import Table, listing
+from sklgvar._data.windows import Windows
+from sklgvar.exceptions import DataWarning, NonStationarityWarning, PoolingWarning, _warn
 
 
 def warn_about_data(

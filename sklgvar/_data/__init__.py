@@ -1,0 +1,1 @@
+"""From the caller's table to checked rows and lag windows."""

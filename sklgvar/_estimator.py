@@ -1,0 +1,519 @@
+"""The estimator. It coordinates the other modules and holds no mathematics."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from sklgvar import _prediction, _results, _storage
+from sklgvar._analysis.graph import find_graph
+from sklgvar._analysis.order import generous_order
+from sklgvar._analysis.selection import agreement
+from sklgvar._data.diagnostics import warn_about_data
+from sklgvar._data.forbidden import allowed_edges, column_positions
+from sklgvar._data.problem import MIN_WINDOWS
+from sklgvar._data.scaling import fit_scaling
+from sklgvar._data.table import Table, check_columns, read_table, require_readings
+from sklgvar._data.windows import Windows, lag_windows, require_windows
+from sklgvar._fitting import check_fit, choose_order, make_problem
+from sklgvar._memory import require_memory, require_memory_to_fit
+from sklgvar._parameters import is_count, read_settings
+from sklgvar._summary import Summary, summarize
+from sklgvar._training.progress import progress
+from sklgvar.exceptions import DataWarning, _warn
+
+if TYPE_CHECKING:
+    import networkx
+    from numpy.typing import ArrayLike
+
+    from sklgvar._training.net import GVARNet
+
+
+class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
+    """Find which time series drive which, at what lag and with what sign.
+
+    Small neural networks output the coefficients of a vector autoregression (GVAR, Marcinkevičs
+    and Vogt, 2021), so an effect may change with the state of the system. Every matrix, in or out,
+    is **[effect, cause]**.
+
+    Parameters
+    ----------
+    order : int or "auto", default="auto"
+        The number of lags. ``"auto"`` first fits up to 10, and keeps those up to the last that
+        helps to predict held-out rows.
+    lam : float or "auto", default="auto"
+        The weight of the sparsity penalty. It multiplies the penalty summed over all coefficients,
+        beside a prediction error summed over the standardised variables: root mean squared error
+        with ``penalty="edge"``, mean squared error otherwise. ``"auto"`` follows from the number of
+        rows.
+    gamma : float, default=0.0
+        The weight of the squared change of the coefficients from one step to the next. Large
+        values give a linear VAR.
+    penalty : str, default="edge"
+        ``"edge"`` penalises each edge as a whole, and keeps a variable linear unless held-out rows
+        speak against it. The paper's penalties, with which the loss is the paper's equation, are
+        ``"elastic_net"``, ``"lasso"``, ``"lag_group"``, ``"componentwise"``, ``"elementwise"`` and
+        ``"lag_weighted_lasso"``.
+    l1_ratio : float, default=0.5
+        The lasso's share of ``penalty="elastic_net"``.
+    selection : {"test", "stability"} or float, default="test"
+        How edges are chosen. ``"test"`` tests each pair and controls the false discovery rate.
+        ``"stability"`` is the paper's time-reversal rule, which always finds edges. A number keeps
+        the pairs whose strength reaches it.
+    fdr : float, default=0.05
+        The false discovery rate of ``selection="test"``.
+    forbidden : dict or array-like of shape (n_features, n_features), default=None
+        Edges that cannot exist, as ``{effect: causes}`` or as a mask. They get coefficients of
+        exactly zero and are not tested. ``{"rain": "all"}`` makes ``"rain"`` an outside driver,
+        which no other column may cause.
+    standardize : {"pooled", "series"}, default="pooled"
+        Standardise each column over all rows, or within each recording.
+    hidden_layer_sizes : tuple of int, default=(4,)
+        The hidden layers of each network. There is one network for each lag and each effect.
+    learning_rate : float, default=0.03
+        Adam's first step size, relative to each variable's noise.
+    max_iter : int, default=100
+        The most epochs of a training run. An epoch is a fixed number of batches, whatever the
+        number of rows, and training ends earlier once the held-out error has settled.
+    callbacks : list of skorch callbacks, default=None
+        They run in each training run of a fit; the run that is kept comes last.
+    device : str or torch.device, default="cpu"
+        Where to train. All else runs on the CPU.
+    verbose : int, default=0
+        Show a progress bar if not 0.
+    random_state : int, RandomState, Generator or None, default=None
+        Seeds the order of the batches.
+
+    Attributes
+    ----------
+    adjacency_ : ndarray of shape (n_features, n_features)
+        1 where the column's variable drives the row's, else 0. The diagonal holds self-loops.
+    signs_ : ndarray of shape (n_features, n_features)
+        The sign of each edge's median coefficient at its strongest lag, and 0 without an edge.
+    strength_matrix_ : ndarray of shape (n_features, n_features)
+        The largest, over lags, of the median absolute coefficient in `coef_paths_`. Past 50,000
+        windows the median is that of an even sample of them.
+    pvalues_ : ndarray of shape (n_features, n_features)
+        Each pair's p-value before correction; 1 if forbidden. Only with ``selection="test"``.
+    threshold_ : float
+        The strength that an edge must reach. Not with ``selection="test"``.
+    reversed_strength_matrix_ : ndarray of shape (n_features, n_features)
+        The strengths of the time-reversed series, not transposed. Only with
+        ``selection="stability"``.
+    agreement_ : ndarray of shape (20,)
+        The agreement of both directions at the quantiles ``numpy.linspace(0, 1, 20)``. Only with
+        ``selection="stability"``.
+    nonlinear_ : ndarray of shape (n_features,)
+        Whether the coefficients that predict each variable vary with the state.
+    held_out_r2_ : DataFrame of shape (n_features, 2)
+        Each variable's one-step R² on held-out rows: ``model``, and ``own_past`` for a linear fit
+        to its own lags.
+    order_ : int
+        The order used.
+    lam_ : float
+        The weight of the sparsity penalty used.
+    n_iter_ : int
+        The number of epochs trained.
+    net_ : skorch.NeuralNet
+        The fitted net. Its ``history`` holds ``prediction_loss``, ``sparsity_loss`` and
+        ``smoothness_loss``, their sum ``train_loss``, and the held-out error ``valid_loss``.
+    variable_names_ : pandas.Index of shape (n_features,)
+        The column labels as given, or ``x0``, ``x1``, ... for an array.
+    X_fit_ : ndarray of shape (n_samples, n_features)
+        A copy of the training values, in the rows' given order.
+    n_features_in_ : int
+        The number of variables. A time column does not count.
+    feature_names_in_ : ndarray of shape (n_features,)
+        The column names, if they are text.
+
+    Examples
+    --------
+    >>> from sklgvar import GVARGrangerEstimator
+    >>> from sklgvar.datasets import make_linear
+    >>> X, truth = make_linear(random_state=0)
+    >>> model = GVARGrangerEstimator(random_state=0).fit(X)
+    >>> sorted(zip(model.edges().cause, model.edges().effect))
+    [('w', 'y'), ('w', 'z'), ('x', 'w'), ('y', 'z')]
+    """
+
+    __module__ = "sklgvar"  # pickles name the class by its public path
+
+    # Asked for by default, so that routing cannot drop the recordings.
+    __metadata_request__fit = {"series_ids": True}  # noqa: RUF012
+    __metadata_request__transform = {"series_ids": True}  # noqa: RUF012
+    __metadata_request__predict = {"series_ids": True}  # noqa: RUF012
+    __metadata_request__score = {"series_ids": True}  # noqa: RUF012
+
+    net_: GVARNet
+
+    def __init__(
+        self,
+        order: int | str = "auto",
+        *,
+        lam: float | str = "auto",
+        gamma: float = 0.0,
+        penalty: str = "edge",
+        l1_ratio: float = 0.5,
+        selection: str | float = "test",
+        fdr: float = 0.05,
+        forbidden: Any = None,
+        standardize: str = "pooled",
+        hidden_layer_sizes: tuple[int, ...] = (4,),
+        learning_rate: float = 0.03,
+        max_iter: int = 100,
+        callbacks: list | None = None,
+        device: Any = "cpu",
+        verbose: int = 0,
+        random_state: int | np.random.RandomState | np.random.Generator | None = None,
+    ) -> None:
+        self.order = order
+        self.lam = lam
+        self.gamma = gamma
+        self.penalty = penalty
+        self.l1_ratio = l1_ratio
+        self.selection = selection
+        self.fdr = fdr
+        self.forbidden = forbidden
+        self.standardize = standardize
+        self.hidden_layer_sizes = hidden_layer_sizes
+        self.learning_rate = learning_rate
+        self.max_iter = max_iter
+        self.callbacks = callbacks
+        self.device = device
+        self.verbose = verbose
+        self.random_state = random_state
+
+    def fit(
+        self, X: Any, y: Any = None, series_ids: ArrayLike | None = None
+    ) -> GVARGrangerEstimator:
+        """Train the model and select the graph. If this fails, the estimator is left unfitted.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            One row for each time step. Several recordings may come as a list, as a 3-D array
+            (series, time, variable) or under a (series, time) ``MultiIndex``.
+        y : ignored
+        series_ids : array-like of shape (n_samples,), default=None
+            The recording that each row belongs to.
+
+        Returns
+        -------
+        self : GVARGrangerEstimator
+        """
+        self._forget()
+        try:
+            self._fit(X, series_ids)
+        except BaseException:
+            self._forget()
+            raise
+        return self
+
+    def _fit(self, X: Any, series_ids: ArrayLike | None) -> None:
+        settings = read_settings(self.get_params(deep=False))
+        table = read_table(X, series_ids)
+        require_readings(table)
+        order = generous_order(table) if self.order == "auto" else int(self.order)
+        n_rows, p = table.values.shape
+        require_windows(table, lag_windows(table, order), MIN_WINDOWS)
+        require_memory_to_fit(n_rows, p, order, settings.hidden_layer_sizes, settings.penalty)
+        allowed = allowed_edges(self.forbidden, table.names)
+        scaling = fit_scaling(table, per_series=self.standardize == "series")
+
+        pilot = self.order == "auto" and order > 1
+        with progress(self.verbose, 1 + pilot + (self.selection == "stability")) as bar:
+            callbacks = [*(self.callbacks or []), *bar]
+            if pilot:
+                order = choose_order(
+                    make_problem(table, scaling, order, allowed), settings, callbacks
+                )
+            drivers = ~(allowed & ~np.eye(p, dtype=bool)).any(axis=1) & (p > 1)
+            windows = lag_windows(table, order)
+            warn_about_data(
+                table, windows, scaling, per_series=scaling.per_series, exogenous=drivers
+            )
+            problem = make_problem(table, scaling, order, allowed)
+            model, graph, found = find_graph(problem, settings, self.selection, self.fdr, callbacks)
+        check_fit(graph, table.names, found["net_"].converged_, settings.max_iter)
+
+        check_columns(self, table, reset=True)
+        self.__dict__.update(found)
+        self._table = replace(table, values=table.values.copy(), index=None)
+        self._scaling, self._settings, self._model, self._graph = scaling, settings, model, graph
+        self._selection, self._had_series_ids = (self.selection, self.fdr), series_ids is not None
+        self.order_, self.variable_names_, self.X_fit_ = order, table.names, self._table.values
+        self.strength_matrix_, self.nonlinear_ = graph.strength.copy(), model.nonlinear
+        self.adjacency_, self.signs_ = graph.selected.astype(int), graph.sign * graph.selected
+        self.held_out_r2_ = pd.DataFrame(
+            {"model": graph.r2, "own_past": graph.own_past_r2}, table.names
+        )
+
+    @property
+    def coef_paths_(self) -> np.ndarray:
+        """Standardised coefficients, (n_windows, order, n_features, n_features).
+
+        ``[t, k - 1]`` is the lag-k matrix that predicts the row in line ``t`` of `windows_`. For a
+        two-valued effect it acts on the logit. The array is computed on each access and can be far
+        larger than the data; `coef_path` gives a single edge.
+        """
+        rows = self._windows().rows[:, 1:]
+        self._require_room(len(rows), "coef_paths_", "Use coef_path(cause, effect) for one edge.")
+        return self._model.paths(self._scaling.apply(self._table), rows)
+
+    @property
+    def windows_(self) -> pd.DataFrame:
+        """What each entry of `coef_paths_` predicts, by recording and then time.
+
+        The columns are ``row`` (a position in the training data), ``series``, ``time``, and
+        ``segment``, which counts the unbroken runs of steps.
+        """
+        windows = self._windows()
+        return _results.window_table(self._table, windows)
+
+    def coef_path(self, cause: Any, effect: Any, lag: int | None = None) -> pd.DataFrame:
+        """Follow one coefficient through the training data, without computing the others.
+
+        Parameters
+        ----------
+        cause, effect : label or int
+            Column labels, or positions if no label is an integer.
+        lag : int, default=None
+            From 1 to ``order_``. By default, the pair's strongest lag.
+
+        Returns
+        -------
+        DataFrame of shape (n_windows, 7)
+            The columns of `windows_`; ``lagged_row``, the row ``lag`` steps earlier;
+            ``coefficient``; and ``contribution``, the coefficient times the standardised cause.
+        """
+        windows = self._windows()
+        (j,) = column_positions([cause], self.variable_names_, "cause")
+        (i,) = column_positions([effect], self.variable_names_, "effect")
+        lag = self._graph.lag[i, j] if lag is None else lag
+        if not is_count(lag) or lag > self.order_:
+            raise ValueError(f"lag must be a whole number from 1 to {self.order_}, got {lag!r}.")
+        z, rows = self._scaling.apply(self._table), windows.rows[:, lag]
+        path = self._model.path(z, rows[:, None], i, j)[:, lag - 1]
+        return self.windows_.assign(
+            lagged_row=rows, coefficient=path, contribution=path * z[rows, j]
+        )
+
+    def edges(self, *, include_rejected: bool = False) -> pd.DataFrame:
+        """List the edges, strongest first, without self-loops.
+
+        Parameters
+        ----------
+        include_rejected : bool, default=False
+            Also list the allowed pairs that were not selected, with a ``sign`` of 0, and add the
+            column ``selected``.
+
+        Returns
+        -------
+        DataFrame
+            ``cause``, ``effect``, the strongest ``lag``, ``strength``, ``sign``, ``sign_share``
+            and, with ``selection="test"``, ``pvalue``. ``sign_share`` is the share of steps at
+            which the coefficient has its median's sign; well below 1, the effect goes both ways.
+        """
+        check_is_fitted(self)
+        pvalues = getattr(self, "pvalues_", None)
+        return _results.edge_table(self._graph, self.variable_names_, pvalues, include_rejected)
+
+    def to_networkx(self) -> networkx.DiGraph:
+        """Return the graph with arrows from cause to effect.
+
+        Returns
+        -------
+        networkx.DiGraph
+            A node for each variable, and the columns of `edges` as edge attributes.
+        """
+        return _results.digraph(self.edges(), self.variable_names_)
+
+    def summary(self) -> Summary:
+        """Describe the data used, the model, its held-out accuracy and the edges.
+
+        Returns
+        -------
+        object
+            Prints as text, and shows as HTML in a notebook.
+        """
+        check_is_fitted(self)
+        return summarize(self)
+
+    def transform(self, X: Any, series_ids: ArrayLike | None = None) -> np.ndarray:
+        """Give the coefficients with which each row acts on the steps after it.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            In any form that `fit` takes.
+        series_ids : array-like of shape (n_samples,), default=None
+            The recording that each row belongs to.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, order * n_features * n_features)
+            Each row's matrices, flattened as [lag, effect, cause]; NaN for a row that holds NaN.
+        """
+        table = self._read(X, series_ids, need_order=False)
+        self._require_room(len(table.values), "transform", "Pass fewer rows at a time.")
+        z = self._scaling.apply(table)
+        out = self._model.paths(z, np.arange(len(z))[:, None]).reshape(len(z), -1)
+        out[np.isnan(z).any(axis=1)] = np.nan
+        return out
+
+    def fit_transform(
+        self, X: Any, y: Any = None, series_ids: ArrayLike | None = None
+    ) -> np.ndarray:
+        """Call `fit` and then `transform`, both with `series_ids`.
+
+        Parameters
+        ----------
+        X, y, series_ids
+            As in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, order * n_features * n_features)
+        """
+        return self.fit(X, y, series_ids).transform(X, series_ids)
+
+    def predict(self, X: Any, series_ids: ArrayLike | None = None) -> np.ndarray | pd.DataFrame:
+        """Predict each row from the rows before it.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            In any form that `fit` takes.
+        series_ids : array-like of shape (n_samples,), default=None
+            The recording that each row belongs to.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_samples, n_features)
+            In the units, row order and labels of `X`; NaN where a row has no full history. A
+            two-valued column gets the probability of its higher value.
+        """
+        table = self._read(X, series_ids)
+        return _prediction.predict(self._model, self._scaling, table)
+
+    def score(self, X: Any, y: Any = None, series_ids: ArrayLike | None = None) -> float:
+        """Return the one-step R², averaged over the variables that are not constant.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            In any form that `fit` takes.
+        y : ignored
+        series_ids : array-like of shape (n_samples,), default=None
+            The recording that each row belongs to.
+
+        Returns
+        -------
+        float
+        """
+        table = self._read(X, series_ids)
+        return _prediction.score(self._model, self._scaling, table)
+
+    def forecast(
+        self, X: Any, steps: int, series_ids: ArrayLike | None = None
+    ) -> np.ndarray | pd.DataFrame:
+        """Roll the model forward from the end of each recording, without noise.
+
+        Parameters
+        ----------
+        X : array-like or DataFrame of shape (n_samples, n_features)
+            In any form that `fit` takes. Each recording must end in ``order_`` complete rows.
+        steps : int
+            How many steps to go.
+        series_ids : array-like of shape (n_samples,), default=None
+            The recording that each row belongs to.
+
+        Returns
+        -------
+        ndarray or DataFrame of shape (n_recordings * steps, n_features)
+            In the units of `X`, recording after recording. A DataFrame continues the time axis.
+        """
+        table = self._read(X, series_ids)
+        if not is_count(steps):
+            raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
+        return _prediction.forecast(self._model, self._scaling, table, steps)
+
+    def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
+        """Name the columns of `transform`, as in ``"rain->flow@lag1"``.
+
+        Parameters
+        ----------
+        input_features : array-like of str, default=None
+            The input names. If names were seen in `fit`, these must match them.
+
+        Returns
+        -------
+        ndarray of shape (order * n_features * n_features,)
+        """
+        check_is_fitted(self)
+        return _results.feature_names(self._table, self.order_, input_features)
+
+    def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
+        check_is_fitted(self)
+        table = read_table(X, series_ids, step=self._table.step, need_order=need_order)
+        check_columns(self, table, reset=False)
+        if (
+            table.columns is not None
+            and self._labelled
+            and table.names.tolist() != self.variable_names_.tolist()
+        ):
+            raise ValueError(
+                "The feature names should match those that were passed during fit, in the same "
+                "order."
+            )
+        matters = need_order or self._scaling.per_series
+        lost = self._had_series_ids and len(self._table.series_labels) > 1 and not table.labelled
+        if matters and lost and len(table.series_labels) == 1:
+            _warn(
+                "fit was given series_ids but this call was not, so X is read as one recording. "
+                "Pass series_ids; in a search or Pipeline, turn on metadata routing or give X a "
+                "(series, time) MultiIndex.",
+                DataWarning,
+            )
+        return table
+
+    def _windows(self) -> Windows:
+        check_is_fitted(self)
+        return lag_windows(self._table, self.order_)
+
+    def _require_room(self, n_rows: int, what: str, remedy: str) -> None:
+        shape = n_rows, self.order_, self.n_features_in_, self.n_features_in_
+        require_memory(8 * np.prod(shape, dtype=float), f"{what}, of shape {shape},", remedy)
+
+    @property
+    def _labelled(self) -> bool:
+        return self._table.columns is not None
+
+    def _reversal_agreement(self) -> float:
+        """Compare the graph with the one that the same settings find with time reversed."""
+        if hasattr(self, "agreement_"):
+            return float(self.agreement_.max())
+        problem = make_problem(self._table, self._scaling, self.order_, self._graph.allowed)
+        backwards = find_graph(problem.reversed(), self._settings, *self._selection, [])[1]
+        return agreement(self._graph.selected, backwards.selected.T, self._graph.allowed)
+
+    def _forget(self) -> None:
+        private = {*_storage.PARTS, "_selection", "_had_series_ids"}
+        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
+            delattr(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return _storage.pack(self.__dict__)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(_storage.unpack(state))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags

@@ -1,0 +1,1 @@
+"""From windows to a trained model. The only code that uses torch."""

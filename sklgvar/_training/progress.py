@@ -1,0 +1,42 @@
+"""One progress bar for all the training runs of a fit."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from skorch.callbacks import Callback
+
+from sklgvar._training.schedule import CUTS
+
+
+@contextmanager
+def progress(verbose: int, n_runs: int) -> Iterator[list[Callback]]:
+    """Yield the callbacks that move the bar: none unless `verbose`."""
+    if not verbose:
+        yield []
+        return
+    from tqdm.auto import tqdm
+
+    layout = "{l_bar}{bar}| {elapsed}{postfix}"
+    with tqdm(total=n_runs * CUTS, desc="GVAR", bar_format=layout) as bar:
+        advance = _Advance(bar)
+        yield [advance]
+        advance.bar = None  # the net keeps its callbacks, and a bar cannot be pickled
+
+
+class _Advance(Callback):
+    """The number of epochs is not known in advance, but the number of cuts of the rate is."""
+
+    def __init__(self, bar: Any) -> None:
+        self.bar = bar
+
+    def on_train_begin(self, net: Any, **kwargs: Any) -> None:
+        self.start_ = self.bar.n
+
+    def on_epoch_end(self, net: Any, **kwargs: Any) -> None:
+        loss = net.history[-1, "valid_loss"]
+        self.bar.set_postfix_str(f"epoch {len(net.history)}, held-out loss {loss:.4g}", False)
+        self.bar.update(self.start_ + net.callbacks_[-1][1].cuts_ - self.bar.n)
+
+    def on_train_end(self, net: Any, **kwargs: Any) -> None:
+        self.bar.update(self.start_ + CUTS - self.bar.n)

@@ -1,0 +1,130 @@
+"""Train a model on a problem."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import torch
+from skorch.helper import predefined_split
+from skorch.history import History
+
+from sklgvar._data.problem import N_FOLDS, Problem
+from sklgvar._model import NEGLIGIBLE, Model
+from sklgvar._training.batches import Batches, batch_size_for
+from sklgvar._training.loss import GVARLoss
+from sklgvar._training.module import GVARModule
+from sklgvar._training.net import GVARNet, diverged
+from sklgvar._training.schedule import HeldOutSchedule
+from sklgvar._training.start import Geometry, starting_point
+
+LAM, PRUNE, BETAS = 1.5, 0.5, (0.9, 0.99)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The estimator's parameters that shape training."""
+
+    penalty: str
+    lam: float | str
+    gamma: float
+    l1_ratio: float
+    hidden_layer_sizes: tuple[int, ...]
+    learning_rate: float
+    max_iter: int
+    device: str
+    seed: int
+
+
+def train(problem: Problem, settings: Settings, callbacks: list) -> tuple[Model, GVARNet]:
+    """Return the trained model, and the net that trained it."""
+    rng = np.random.default_rng(settings.seed)
+    start, geometry = starting_point(problem, settings.hidden_layer_sizes, rng)
+    n_seen = problem.n_windows * (N_FOLDS - 1) / N_FOLDS
+    # An absent cause's correlation with the noise is about 1 / sqrt(n).
+    lam = LAM / math.sqrt(n_seen)
+    if settings.penalty != "edge":  # squared errors have gradients in proportion to the noise
+        lam *= 2 * float(np.median(geometry.noise))
+    lam = lam if settings.lam == "auto" else float(settings.lam)
+
+    z = torch.tensor(problem.z, dtype=torch.float32, device=settings.device)
+    batch_size = batch_size_for(problem)
+    schedule = HeldOutSchedule(problem.n_windows, choose_linear=settings.penalty == "edge")
+    net = GVARNet(
+        GVARModule(start, geometry, problem.allowed),
+        GVARLoss(settings.penalty, lam, settings.gamma, settings.l1_ratio),
+        optimizer=torch.optim.Adam,
+        optimizer__betas=BETAS,
+        optimizer__eps=1e-12,
+        optimizer__fused=True,
+        # Adam moves every weight at once, so a prediction moves by the root of their number.
+        lr=settings.learning_rate * min(1, 10 / math.sqrt(problem.order * len(problem.allowed))),
+        max_epochs=settings.max_iter,
+        batch_size=batch_size,
+        train_split=predefined_split(Batches(problem, z, batch_size)),
+        callbacks=[*callbacks, ("held_out_schedule", schedule)],
+        device=settings.device,
+        verbose=0,
+    )
+    del start
+    net.fit(Batches(problem, z, batch_size, rng))
+    net.train_split = None
+    net.optimizer_.state.clear()
+    net.optimizer_.zero_grad()
+    model = net.module_.export()
+    _refuse_divergence(net, model, geometry, settings)
+    if settings.penalty == "edge":
+        unit = net.module_.output_unit.cpu().numpy()
+        model = _prune(model, geometry, problem.allowed, unit * min(PRUNE * lam, n_seen**-0.5))
+        net.module_.load(model)
+    return model, net
+
+
+def restore_net(
+    model: Model, settings: Settings, lam: float, history: list, converged: bool
+) -> GVARNet:
+    """Wrap a stored model in a net again, on the CPU."""
+    p, ones = len(model.binary), np.ones(model.constant.shape[1:])
+    geometry = Geometry(np.ones(p), 0 * ones, ones, 0 * ones)
+    net = GVARNet(
+        GVARModule(model, geometry, np.ones((p, p), dtype=bool)),
+        GVARLoss(settings.penalty, lam, settings.gamma, settings.l1_ratio),
+        train_split=None,
+        verbose=0,
+    ).initialize()
+    net.history, net.converged_ = History(history), converged
+    return net
+
+
+def _refuse_divergence(net: GVARNet, model: Model, geometry: Geometry, settings: Settings) -> None:
+    """Raise if the weights are not finite, or predict far worse than those they started from."""
+    # The start's loss is the noise or its square, and under 2 for a cross-entropy.
+    start = np.where(model.binary, 2, geometry.noise ** (1 if settings.penalty == "edge" else 2))
+    last = np.median(net.history[-1, "batches", :, "prediction_loss"])
+    arrays = [model.intercept, model.constant, model.readout, *model.weights, *model.biases]
+    if last > 3 * start.sum() or not all(np.isfinite(array).all() for array in arrays):
+        raise diverged()
+
+
+def _prune(model: Model, geometry: Geometry, allowed: np.ndarray, limit: np.ndarray) -> Model:
+    """Remove the pairs that the penalty holds at zero but for the optimiser's jitter.
+
+    They would all tie, so they keep a negligible multiple of their partial correlation, by which
+    the strengths can still rank them.
+    """
+    linear = ((model.constant.mean(axis=0) * geometry.spread) ** 2).sum(axis=0)
+    squares, first = model.readout**2, model.weights[0]
+    varying = squares.sum(axis=(1, 3)).mean(axis=0)
+    # A cause can also act through the hidden units, on the coefficients of other causes.
+    used = squares.sum(axis=4, keepdims=True)
+    used = used if len(model.weights) == 1 else used.sum(axis=3, keepdims=True)
+    gating = (first**2 * used).sum(axis=(1, 3)).mean(axis=0)
+    gone = (linear + varying + gating < limit[:, None] ** 2) & allowed
+    np.fill_diagonal(gone, False)
+    constant = np.where(gone, 0.9 * NEGLIGIBLE * geometry.correlation, model.constant).astype(
+        np.float32
+    )
+    own = np.arange(len(gone))
+    constant[:, 0, own, own] += ((model.constant - constant) * geometry.overlap).sum(axis=(1, 3))
+    kept = ~gone[:, None]
+    weights = [first * kept, *model.weights[1:]]
+    return replace(model, constant=constant, weights=weights, readout=model.readout * kept)
