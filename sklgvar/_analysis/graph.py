@@ -9,7 +9,7 @@ from sklgvar._analysis.held_out import HeldOut
 from sklgvar._analysis.selection import significant, stability_selection, substantial
 from sklgvar._analysis.significance import pair_evidence
 from sklgvar._data.problem import Problem
-from sklgvar._model import Model
+from sklgvar._model import NEGLIGIBLE, Model
 from sklgvar._training.train import Settings, train
 
 
@@ -31,12 +31,13 @@ def find_graph(
     problem: Problem, settings: Settings, selection: str | float, fdr: float, callbacks: list
 ) -> tuple[Model, Graph, dict[str, Any]]:
     """Return the model, its graph, and the fitted attributes that training and selection give."""
-    converged = True
+    # Algorithm 1 would take the likeness of two tie-breaks for agreement.
+    converged, tie_break = True, selection != "stability"
     if selection == "stability":  # first, so that callbacks end on the run that is kept
         backwards = problem.reversed()
-        model, net = train(backwards, settings, callbacks)
+        model, net = train(backwards, settings, callbacks, tie_break)
         reversed_strength, converged = _strongest_lags(backwards, model)[0], net.converged_
-    model, net = train(problem, settings, callbacks)
+    model, net = train(problem, settings, callbacks, tie_break)
     net.converged_ &= converged
     strength, lag, sign, sign_share = _strongest_lags(problem, model)
     held_out = HeldOut(problem, model)
@@ -46,7 +47,9 @@ def find_graph(
     if selection == "test":
         found["pvalues_"], influence = pair_evidence(held_out)
         selected = significant(found["pvalues_"], problem.allowed, fdr)
-        selected &= substantial(influence, r2, model.nonlinear)
+        # A pair that the penalty removed has no coefficient to give it a lag or a sign.
+        selected &= strength > NEGLIGIBLE
+        selected &= substantial(influence, held_out.typical_r2(), model.nonlinear)
     else:
         if selection == "stability":
             found["reversed_strength_matrix_"] = reversed_strength

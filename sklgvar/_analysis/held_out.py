@@ -67,6 +67,12 @@ class HeldOut:
         model, own_past = np.where(variance > 1e-20, 1 - errors / np.maximum(variance, 1e-20), 0)
         return model, own_past
 
+    def typical_r2(self) -> np.ndarray:
+        """Return each variable's R² from mean absolute deviations, which a few rows cannot sway."""
+        error = np.abs(self.targets - self.prediction).mean(axis=0)
+        spread = np.abs(self.targets - self.targets.mean(axis=0)).mean(axis=0)
+        return 1 - (error / np.maximum(spread, 1e-10)) ** 2
+
     def _layers(self, fold: int, effect: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the first layer's weighted sums and the readout's, (K, units, n) each."""
         part = self.parts[fold]

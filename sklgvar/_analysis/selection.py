@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.stats import false_discovery_control
 
+FLOOR = 0.25
 LEVELS = np.linspace(0, 1, 20)
 
 
@@ -26,7 +27,7 @@ def substantial(influence: np.ndarray, r2: np.ndarray, nonlinear: np.ndarray) ->
     influence on its effect: none up to an R² of 0.8, rising to a quarter at 0.95.
     """
     own = np.eye(len(influence), dtype=bool)
-    share = np.interp(r2, [0.8, 0.95], [0, 0.25]) * nonlinear
+    share = np.interp(r2, [0.8, 0.95], [0, FLOOR]) * nonlinear
     return own | (influence >= (share * np.where(own, 0, influence).max(axis=1))[:, None])
 
 
@@ -35,7 +36,8 @@ def stability_selection(
 ) -> tuple[float, np.ndarray]:
     """Run the paper's Algorithm 1; return the threshold and the agreement at each of `LEVELS`.
 
-    Among levels that agree equally well, the sparsest wins.
+    Of levels that agree equally well the lowest wins, as it holds all that is agreed on. If
+    nothing agrees at all, the highest does.
     """
     if not allowed.any():
         return 0.0, np.zeros(len(LEVELS))
@@ -47,7 +49,7 @@ def stability_selection(
             for a, b in zip(cuts, turned_cuts, strict=True)
         ]
     )
-    return float(cuts[np.flatnonzero(curve >= curve.max() - 1e-12)[-1]]), curve
+    return float(cuts[curve.round(12).argmax() if curve.any() else -1]), curve
 
 
 def agreement(first: np.ndarray, second: np.ndarray, allowed: np.ndarray) -> float:

@@ -19,9 +19,9 @@ def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
     lags = np.ascontiguousarray(held_out.lags.transpose(2, 0, 1))  # (cause, K, n)
     lags = lags - lags.mean(axis=-1, keepdims=True)
     for effect in np.flatnonzero(held_out.allowed.any(axis=1)).tolist():
-        causes, sizes, networks = _contributions(held_out, lags, effect)
-        influence[effect, causes] = sizes
-        pvalues[effect] = _pvalues(held_out, lags, effect, causes, sizes, networks)
+        causes, typical, networks = _contributions(held_out, lags, effect)
+        influence[effect, causes] = typical
+        pvalues[effect] = _pvalues(held_out, lags, effect, causes, networks)
     return pvalues, influence
 
 
@@ -43,7 +43,8 @@ def _contributions(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np
     priority = np.where(causes == effect, np.inf, sizes)
     rank = np.argsort(-priority)[: max(2, n // (4 * (order + 3)))]
     rank = rank[priority[rank] > noise / np.sqrt(n)]
-    return causes[rank], sizes[rank], networks[rank]
+    total = (linear + networks)[rank]
+    return causes[rank], np.abs(total - np.median(total, axis=1, keepdims=True)).mean(axis=1), networks[rank]
 
 
 def _pvalues(
@@ -51,7 +52,6 @@ def _pvalues(
     lags: np.ndarray,
     effect: int,
     causes: np.ndarray,
-    sizes: np.ndarray,
     networks: np.ndarray,
 ) -> np.ndarray:
     """Test each allowed cause of one effect, given the other `causes` and the rest of the model."""
@@ -81,8 +81,14 @@ def _pvalues(
 
     rests = np.empty((len(causes), blocks.shape[1] + 2, n))
     for row, cause in enumerate(causes):
+        tested, dropped = np.vstack([blocks[row], networks[row], y]), [cause]
         given = np.vstack([design[owner != cause], varying - networks[row]])
-        rests[row] = residuals(given, np.vstack([blocks[row], networks[row], y]))
+        rests[row] = residuals(given, tested)
+        if _vanishes(rests[row, :order], lags[cause]):
+            # Causes that fix each other, as a sine and a cosine do, would both be lost.
+            others = (other for other in causes if other != effect)
+            dropped += [o for o in others if _vanishes(residuals(lags[o], lags[cause]), lags[cause])]
+            rests[row] = residuals(np.vstack([design[~np.isin(owner, dropped)], given[-1]]), tested)
     share, left = max(1 - len(given) / n, 0), rests[:, -1]
     pvalues[causes] = _linear_pvalues(rests[:, :order], left, share)
     if curved:
@@ -91,6 +97,10 @@ def _pvalues(
         curves = joint_pvalue(rests[:, order:-2], left, share)
         pvalues[causes] = (2 + CURVE / 2) / (1 / pvalues[causes] + 1 / network + CURVE / 2 / curves)
     return pvalues
+
+
+def _vanishes(rest: np.ndarray, whole: np.ndarray) -> bool:
+    return bool((rest**2).sum() < 1e-6 * (whole**2).sum())
 
 
 def _linear_pvalues(lags: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:

@@ -9,7 +9,8 @@ from torch.utils.data import Dataset
 
 from sklgvar._data.problem import N_FOLDS, Problem
 
-STEPS_PER_EPOCH = 25
+STEPS_PER_EPOCH = 16
+BMIN = 64
 _HELD_OUT_LIMIT = 8192
 
 Batch = tuple[dict[str, Tensor], Tensor]
@@ -63,4 +64,4 @@ class Batches(Dataset):
 def batch_size_for(problem: Problem) -> int:
     """Grow the batch with the rows, to keep its noise near the data's, while steps stay cheap."""
     affordable = 2**20 // (problem.order * len(problem.allowed) ** 2)
-    return max(64, min(problem.n_windows // 8, affordable, 512))
+    return max(BMIN, min(problem.n_windows // 8, affordable, 512))

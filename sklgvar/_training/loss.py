@@ -8,6 +8,9 @@ from sklgvar._training.module import GVARModule
 from sklgvar._training.penalties import edge_penalty, paper_penalty, smoothness
 
 TERMS = ("prediction_loss", "sparsity_loss", "smoothness_loss")
+# The paper's penalties need every coefficient of a window, which costs more than all the rest.
+# Batches are random, so this many of their windows estimate the mean penalty without bias.
+PENALISED_WINDOWS = 16
 
 
 class GVARLoss(nn.Module):
@@ -21,10 +24,10 @@ class GVARLoss(nn.Module):
         """Return the three terms, (3,), for what `module` made of the batch `X`."""
         prediction, _, hidden, constant, weights, readout = output
         if self.penalty == "edge":
-            sparsity = edge_penalty(constant, weights[0], readout, module.spread)
+            sparsity = edge_penalty(constant * module.loading, readout, weights, module.lag_loading)
         else:
-            psi = constant.unsqueeze(3) + hidden.mT @ readout
-            sparsity = paper_penalty(self.penalty, psi, self.l1_ratio) / len(y)
+            psi = constant.unsqueeze(3) + hidden[..., :PENALISED_WINDOWS].mT @ readout
+            sparsity = paper_penalty(self.penalty, psi, self.l1_ratio) / psi.shape[3]
         rough = torch.zeros_like(sparsity)
         if self.gamma:
             paired = X["paired"].T[:, None, None, None]  # (S, 1, 1, 1, batch)
@@ -40,7 +43,8 @@ class GVARLoss(nn.Module):
         if self.penalty == "edge":
             # With root errors the right penalty does not depend on the noise, and dividing a
             # cross-entropy by the target's deviation puts its gradient on the same scale.
-            error = torch.where(module.binary, error / module.noise, error.clamp(min=1e-16).sqrt())
+            roots = error.clamp(min=1e-16).sqrt()
+            error = torch.where(module.binary, error / module.noise, roots) if module.any_binary else roots
         return error.sum(1)
 
 

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor, nn
 
 from sklgvar._model import CLIP, Model
+from sklgvar._training.penalties import edge_loadings
 from sklgvar._training.start import Geometry
 
 
@@ -17,7 +18,8 @@ class GVARModule(nn.Module):
 
     own: Tensor
     overlap: Tensor
-    spread: Tensor
+    loading: Tensor
+    lag_loading: Tensor
     noise: Tensor
     binary: Tensor
     offset: Tensor
@@ -30,10 +32,12 @@ class GVARModule(nn.Module):
         super().__init__()
         # A logit moves a probability q by q (1 - q), which is the noise squared.
         unit = np.where(model.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
+        loading, lag_loading = edge_loadings(geometry.spread)
         buffers = {
             "own": np.multiply.outer(np.arange(len(geometry.overlap)) == 0, np.eye(len(unit))),
             "overlap": geometry.overlap,
-            "spread": geometry.spread,
+            "loading": loading,
+            "lag_loading": lag_loading,
             "noise": geometry.noise,
             "offset": model.offset[..., None],
             "output_unit": unit,

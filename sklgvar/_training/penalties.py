@@ -2,30 +2,43 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import torch
 from torch import Tensor
-from torch.linalg import vector_norm
-
-LN, TAU, LW = 0.87, 0.0, 1.0
 
 
-def edge_penalty(constant: Tensor, first_layer: Tensor, readout: Tensor, spread: Tensor) -> Tensor:
-    """Penalise each edge as a whole, from the weights alone.
+def edge_loadings(spread: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return what the edge penalty charges for constant (K, p, p) and varying (K, 1, 1) parts.
 
-    The constant part pays half a lasso and half a group lasso across lags, and the varying part
-    a bound on its slope in the state. A variable's own last value is free.
+    A constant coefficient pays in proportion to its cause's `spread`, so that all face the same
+    signal-to-noise threshold. A variable's own last value is free.
     """
-    order = len(spread)
-    lag = torch.arange(1, order + 1, device=spread.device, dtype=spread.dtype)
     # A prior chance of 1 / k for lag k raises the squared threshold in proportion to log k.
-    weight = (1 + lag.log()).sqrt()[:, None, None]
-    loading = weight * spread
-    loading[0].fill_diagonal_(0)
-    scaled = constant * loading
-    linear = (scaled.abs().sum(1) + _root(scaled.square().sum(1))).sum((1, 2)) / 2
-    # Shrinking the first layer alone must not make the readout free.
-    slope = first_layer.abs().sum(-1).clamp(min=1)
-    return linear + LN * (readout.abs().sum(-1) * slope * weight**LW).sum((1, 2, 3))
+    # The varying part has many more ways to fit noise, so its threshold rises faster.
+    weight = 1 + np.log(np.arange(1, len(spread) + 1))[:, None, None]
+    loading = np.sqrt(weight) * spread
+    np.fill_diagonal(loading[0], 0)
+    return loading, weight
+
+
+def edge_penalty(constant: Tensor, readout: Tensor, weights: list[Tensor], lag: Tensor) -> Tensor:
+    """Penalise each edge from the weights alone: `constant` comes multiplied by its loadings.
+
+    Both parts pay a lasso, which picks lags and units, and a group lasso, which picks edges.
+    """
+    linear = constant.abs().sum(1) + _root(constant.square().sum(1))
+    # A bound on how fast each unit changes with the state. Below 1 it earns nothing, or shrinking
+    # the hidden layers would make the readout free.
+    slope = weights[0].abs().sum(-1, keepdim=True)
+    for weight in weights[1:]:
+        slope = weight.abs() @ slope
+    readout = readout * lag.unsqueeze(3)
+    single = (readout.abs().sum(-1, keepdim=True) * slope.clamp(min=1)).flatten(1).sum(1)
+    grouped = _root((readout * readout).sum(1).sum(2))
+    return (linear + (2 * TAU) * grouped).flatten(1).sum(1) / 2 + LN * single
+
+
+LN, TAU = 0.5, 0.75
 
 
 def smoothness(change: Tensor, readout: Tensor) -> Tensor:
@@ -37,7 +50,7 @@ def smoothness(change: Tensor, readout: Tensor) -> Tensor:
 
 
 def _lasso(psi: Tensor) -> Tensor:
-    return vector_norm(psi.flatten(1), 1, dim=1)
+    return psi.abs().flatten(1).sum(1)
 
 
 def _elastic_net(psi: Tensor, l1_ratio: float) -> Tensor:

@@ -9,6 +9,7 @@ from sklgvar._model import Model, clip
 
 # A unit |x + 1.5| is nearly linear in x, and makes products; a unit |x| makes saturation.
 _GATE_BIASES = np.array([1.5, 0.0])
+ABSW, SELF = 0.75, 1
 _SCREEN_WINDOWS = 10_000
 _SCREEN_PRODUCTS = 2e9
 
@@ -95,6 +96,7 @@ def _screen(
         ridge = flat.T @ flat + order * p * np.eye(order * p) / 10
         both = np.hstack([y, own])
         y, own = np.hsplit(both - flat @ np.linalg.solve(ridge, flat.T @ both), 2)
+    whole = y / (y.std(axis=0) + 1e-12)
     y = y - own * (own * y).sum(axis=0) / ((own**2).sum(axis=0) + 1e-12)
     x, y, gates = (array.astype(np.float32) for array in (x, y / (y.std(axis=0) + 1e-12), gates))
 
@@ -112,5 +114,10 @@ def _screen(
         product = np.stack([lag[:, columns] for lag, columns in zip(x, partner, strict=True)]) * y
         product *= problem.allowed[np.arange(p), partner][:, None]
         np.maximum(scores, evidence(product, gates), out=scores)
-    scores[:, 0, np.arange(p), np.arange(p)] = np.inf
+    scores[..., p:] *= ABSW
+    curvature = np.stack([(whole * own)[part].sum(axis=0) for part in parts])
+    spread = np.stack([((whole * own)[part] ** 2).sum(axis=0) for part in parts])
+    curvature = (curvature.sum(axis=0) - curvature) ** 2 / (spread.sum(axis=0) - spread + 1e-12)
+    diagonal = slice(None), 0, np.arange(p), np.arange(p)
+    scores[diagonal] = np.maximum(scores[diagonal], SELF * curvature)
     return np.where(np.tile(problem.allowed, 2), scores, -1)

@@ -17,7 +17,7 @@ from sklgvar._training.net import GVARNet, diverged
 from sklgvar._training.schedule import HeldOutSchedule
 from sklgvar._training.start import Geometry, starting_point
 
-LAM, PRUNE, BETAS = 1.5, 0.5, (0.9, 0.99)
+LAM, PRUNE, BETAS = 1.5, 0.5, (0.85, 0.97)
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,12 @@ class Settings:
     seed: int
 
 
-def train(problem: Problem, settings: Settings, callbacks: list) -> tuple[Model, GVARNet]:
-    """Return the trained model, and the net that trained it."""
+def train(problem: Problem, settings: Settings, callbacks: list, tie_break: bool = True) -> tuple[Model, GVARNet]:
+    """Return the trained model, and the net that trained it.
+
+    Pairs that the default penalty removes would all tie at zero. With `tie_break` they keep a
+    negligible multiple of their partial correlation, by which the strengths still rank them.
+    """
     rng = np.random.default_rng(settings.seed)
     start, geometry = starting_point(problem, settings.hidden_layer_sizes, rng)
     n_seen = problem.n_windows * (N_FOLDS - 1) / N_FOLDS
@@ -74,7 +78,8 @@ def train(problem: Problem, settings: Settings, callbacks: list) -> tuple[Model,
     _refuse_divergence(net, model, geometry, settings)
     if settings.penalty == "edge":
         unit = net.module_.output_unit.cpu().numpy()
-        model = _prune(model, geometry, problem.allowed, unit * min(PRUNE * lam, n_seen**-0.5))
+        remainder = 0.9 * NEGLIGIBLE * tie_break * problem.allowed * geometry.correlation
+        model = _prune(model, geometry, unit * min(PRUNE * lam, n_seen**-0.5), remainder)
         net.module_.load(model)
     return model, net
 
@@ -97,20 +102,17 @@ def restore_net(
 
 def _refuse_divergence(net: GVARNet, model: Model, geometry: Geometry, settings: Settings) -> None:
     """Raise if the weights are not finite, or predict far worse than those they started from."""
-    # The start's loss is the noise or its square, and under 2 for a cross-entropy.
-    start = np.where(model.binary, 2, geometry.noise ** (1 if settings.penalty == "edge" else 2))
+    # The paper's penalties may shrink a model to the mean, whose error is 1; the default leaves
+    # it the start. A cross-entropy starts below 2.
+    start = np.where(model.binary, 2, geometry.noise if settings.penalty == "edge" else 1)
     last = np.median(net.history[-1, "batches", :, "prediction_loss"])
     arrays = [model.intercept, model.constant, model.readout, *model.weights, *model.biases]
     if last > 3 * start.sum() or not all(np.isfinite(array).all() for array in arrays):
         raise diverged()
 
 
-def _prune(model: Model, geometry: Geometry, allowed: np.ndarray, limit: np.ndarray) -> Model:
-    """Remove the pairs that the penalty holds at zero but for the optimiser's jitter.
-
-    They would all tie, so they keep a negligible multiple of their partial correlation, by which
-    the strengths can still rank them.
-    """
+def _prune(model: Model, geometry: Geometry, limit: np.ndarray, remainder: np.ndarray) -> Model:
+    """Remove the pairs that the penalty holds at zero but for the optimiser's jitter."""
     linear = ((model.constant.mean(axis=0) * geometry.spread) ** 2).sum(axis=0)
     squares, first = model.readout**2, model.weights[0]
     varying = squares.sum(axis=(1, 3)).mean(axis=0)
@@ -118,9 +120,9 @@ def _prune(model: Model, geometry: Geometry, allowed: np.ndarray, limit: np.ndar
     used = squares.sum(axis=4, keepdims=True)
     used = used if len(model.weights) == 1 else used.sum(axis=3, keepdims=True)
     gating = (first**2 * used).sum(axis=(1, 3)).mean(axis=0)
-    gone = (linear + varying + gating < limit[:, None] ** 2) & allowed
+    gone = linear + varying + gating < limit[:, None] ** 2
     np.fill_diagonal(gone, False)
-    constant = np.where(gone, 0.9 * NEGLIGIBLE * geometry.correlation, model.constant).astype(
+    constant = np.where(gone, remainder, model.constant).astype(
         np.float32
     )
     own = np.arange(len(gone))
