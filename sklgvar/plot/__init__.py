@@ -1,0 +1,20 @@
+"""Plots of a fitted estimator. They need matplotlib, which the ``plot`` extra installs.
+
+Each draws into ``ax``, or into a new figure sized for its content, and returns the Axes.
+"""
+
+from sklgvar.plot._coefficients import plot_coef_paths, plot_effect
+from sklgvar.plot._curves import plot_history, plot_stability
+from sklgvar.plot._graph import plot_graph
+from sklgvar.plot._matrix import plot_matrix
+from sklgvar.plot._search import plot_search
+
+__all__ = [
+    "plot_coef_paths",
+    "plot_effect",
+    "plot_graph",
+    "plot_history",
+    "plot_matrix",
+    "plot_search",
+    "plot_stability",
+]

@@ -1,0 +1,162 @@
+"""Single edges up close: their coefficients over time and against the state."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_list_like
+
+from sklgvar._data.forbidden import column_positions
+from sklgvar._estimator import GVARGrangerEstimator
+from sklgvar._lookup import find_estimator
+from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
+
+
+def plot_coef_paths(
+    estimator: object, edges: Iterable[tuple] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the coefficients of some edges over time, each at its strongest lag.
+
+    Lines break at gaps and between recordings. Recordings that overlap in time are laid end to end.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    edges : list of (cause, effect), or DataFrame, default=None
+        The pairs to draw, or rows of the estimator's ``edges()``. By default, the five strongest.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    chosen: Any = model.edges().head(5) if edges is None else edges
+    pairs = list(chosen[["cause", "effect"]].values if isinstance(chosen, pd.DataFrame) else chosen)
+    if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
+        raise ValueError(f"edges must be a list of (cause, effect) pairs, got {edges!r}.")
+    paths = [model.coef_path(*pair)["coefficient"].to_numpy() for pair in pairs]
+    labels = [_edge_name(model, *pair) for pair in pairs]
+    ax = get_axes(ax, 6.5 + text_inches("\n".join(labels).splitlines(), 8))
+    ax.set_ylabel("coefficient")
+    if not pairs:
+        return say_empty(ax)
+
+    windows = model.windows_
+    time = _time_axis(ax, windows)
+    breaks = np.flatnonzero(np.diff(windows["segment"])) + 1
+    time = np.insert(time, breaks, time[breaks])
+    alone = np.insert(~windows["segment"].duplicated(keep=False).to_numpy(), breaks, False)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    lines = []
+    for k, path in enumerate(paths):
+        lines += ax.plot(
+            time, np.insert(path, breaks, np.nan), color=COLORS[k % len(COLORS)], linewidth=1.1,
+            linestyle=["-", "--", ":"][k // len(COLORS) % 3], label=labels[k],
+            marker="." if alone.any() else "", markevery=alone,  # one step makes no line
+        )  # fmt: skip
+    add_legend(ax, lines, labels)
+    return ax
+
+
+def plot_effect(
+    estimator: object,
+    cause: Any = None,
+    effect: Any = None,
+    *,
+    lag: int | None = None,
+    against: Any = None,
+    kind: str = "contribution",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw one edge against a variable's value, to show the shape of the effect.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    cause, effect : label or int, default=None
+        The edge; by default, the strongest.
+    lag : int, default=None
+        By default, the edge's strongest lag.
+    against : label or int, default=None
+        The variable along the x axis, in its own units and at the same lag. By default, the cause.
+    kind : {"contribution", "coefficient"}, default="contribution"
+        The coefficient times the standardised cause, where a linear effect is a straight line; or
+        the coefficient itself, where it is flat.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    if kind not in ("contribution", "coefficient"):
+        raise ValueError(f'kind must be "contribution" or "coefficient", got {kind!r}.')
+    if (cause is None) != (effect is None):
+        raise ValueError("Give both cause and effect, or neither for the strongest edge.")
+    if cause is None:
+        edges = model.edges()
+        if edges.empty:
+            return say_empty(get_axes(ax))
+        cause, effect = edges["cause"].iloc[0], edges["effect"].iloc[0]
+    path, names = model.coef_path(cause, effect, lag), model.variable_names_
+    (column,) = column_positions([cause if against is None else against], names, "against")
+
+    ax = get_axes(ax, 5)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    ax.scatter(
+        model.X_fit_[path["lagged_row"], column], path[kind], s=9, color=COLORS[0], linewidths=0,
+        alpha=float(np.clip(400 / len(path), 0.1, 0.8)), rasterized=len(path) > 5000,
+    )  # fmt: skip
+    ax.set_title(_edge_name(model, cause, effect), fontsize="medium", **LITERAL)
+    ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
+    ax.set_ylabel(kind)
+    return ax
+
+
+def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:
+    names = model.variable_names_
+    cause, effect = (str(names[k]) for k in column_positions([cause, effect], names, "edges"))
+    return cause + ("\n" if len(cause + effect) > 36 else " ") + f"→ {effect}"
+
+
+def _time_axis(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
+    """Label the x axis, and return each window's place on it."""
+    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+
+    time = pd.Index(windows["time"])
+    starts = np.flatnonzero(~windows["series"].duplicated())
+    spans = windows.groupby("series", sort=False, observed=True)["time"].agg(["first", "last"])
+    spans = spans.sort_values("first")
+    # Rows numbered from the top of a long table are no clock to tell recordings by.
+    numbered = len(starts) > 1 and np.array_equal(time, windows["row"])
+    if numbered or (spans["first"].array[1:] <= spans["last"].array[:-1]).any():
+        ax.set_xlabel("steps, recording after recording")
+        if len(starts) <= _MAX_RECORDINGS:
+            labels = [str(label) for label in windows["series"].iloc[starts]]
+            middles = (starts + np.r_[starts[1:], len(time)] - 1) / 2
+            crowded = len(labels) * text_inches(labels) > 4
+            ax.set_xticks(middles, labels, rotation=90 * crowded, **LITERAL)
+            for start in starts[1:]:
+                ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
+        return np.arange(len(time))
+    ax.set_xlabel("time (s)" if time.dtype.kind == "m" else "time")
+    if isinstance(time, pd.PeriodIndex):
+        time = time.to_timestamp()
+    if isinstance(time, pd.DatetimeIndex):
+        locator = AutoDateLocator(tz=time.tz)
+        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, time.tz))
+        time = time.tz_convert(None) if time.tz else time
+    return np.asarray(time.total_seconds() if isinstance(time, pd.TimedeltaIndex) else time)
