@@ -1,6 +1,7 @@
 """Nonlinear Granger causality with scikit-learn's API. Every matrix is [effect, cause]."""
 
-from sklgvar import datasets, exceptions, metrics
+from sklgvar import datasets, exceptions, metrics, plot
+from sklgvar._confidence import edge_confidence
 from sklgvar._differencer import Differencer
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
@@ -13,9 +14,11 @@ __all__ = [
     "GVARGrangerEstimator",
     "WholeSeries",
     "datasets",
+    "edge_confidence",
     "exceptions",
     "make_ba_scorer",
     "make_graph_scorer",
     "metrics",
+    "plot",
     "reversal_agreement_scorer",
 ]

@@ -1,0 +1,177 @@
+"""How far each edge can be trusted, from refits on random halves of the data."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+from sklearn.pipeline import Pipeline
+from sklearn.utils.parallel import Parallel, delayed
+
+from sklgvar._data.forbidden import allowed_edges
+from sklgvar._data.problem import MIN_WINDOWS
+from sklgvar._data.table import Table, read_table
+from sklgvar._data.windows import Windows, lag_windows, require_windows
+from sklgvar._estimator import GVARGrangerEstimator
+from sklgvar._lookup import find_estimator
+from sklgvar._parameters import draw_seed, is_count
+from sklgvar.exceptions import ConvergenceWarning, DataWarning, GVARWarning, _warn
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+_MIN_RECORDINGS = 6  # fewer have too few different halves
+
+
+def edge_confidence(
+    estimator: object,
+    X: Any,
+    *,
+    series_ids: ArrayLike | None = None,
+    n_resamples: int = 50,
+    n_jobs: int | None = None,
+    random_state: int | np.random.RandomState | np.random.Generator | None = None,
+) -> pd.DataFrame:
+    """Refit on random halves of the data, to see how often each edge is chosen.
+
+    A half is made of whole recordings if there are at least six of comparable length, and
+    otherwise of contiguous blocks. Nothing is drawn twice: a repeated row would be both trained on
+    and held out, and make false edges look certain.
+
+    Strengths vary between halves about as much as the full fit's would between new data sets. But
+    half the data has less power and is shrunk more. So a weak true edge gets a low frequency, and
+    an interval can lie below the full fit's strength.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator or fitted search
+        Gives the parameters, and is not changed. If it is unfitted, a clone is first fitted to all
+        of `X`. With ``order="auto"``, every half uses the ``order_`` of the full fit. For a
+        Pipeline, pass its last step, and the data as that step receives them.
+    X : array-like or DataFrame of shape (n_samples, n_features)
+        In any form that ``fit`` takes.
+    series_ids : array-like of shape (n_samples,), default=None
+        The recording that each row belongs to.
+    n_resamples : int, default=50
+        The number of refits.
+    n_jobs : int, default=None
+        How many run at once, through joblib. It does not change the result beyond rounding.
+    random_state : int, RandomState, Generator or None, default=None
+        Draws the halves and seeds the refits.
+
+    Returns
+    -------
+    DataFrame of shape (n_pairs, 5)
+        Every allowed pair but the self-loops, most frequent first: ``cause``, ``effect``,
+        ``frequency`` (the share of refits that selected it), and ``strength_low`` and
+        ``strength_high`` (the 5th and 95th percentiles of its strength over all refits).
+
+    Examples
+    --------
+    >>> from sklgvar import GVARGrangerEstimator, edge_confidence
+    >>> from sklgvar.datasets import make_linear
+    >>> X, _ = make_linear(random_state=0)
+    >>> table = edge_confidence(GVARGrangerEstimator(order=1), X, n_resamples=4, random_state=0)
+    >>> float(table.set_index(["cause", "effect"]).frequency["x", "w"])
+    1.0
+    """
+    if not is_count(n_resamples) or n_resamples < 2:
+        raise ValueError(f"n_resamples must be a whole number of at least 2, got {n_resamples!r}.")
+    rng = np.random.default_rng(draw_seed(random_state))
+    seeds = rng.integers(2**31, size=n_resamples + 1).tolist()
+    template = _template(estimator, X, series_ids, seeds.pop())
+    table = read_table(X, series_ids)
+    allowed = allowed_edges(template.forbidden, table.names)
+    windows = lag_windows(table, int(template.order))
+    units = _units(table, windows)
+
+    # Filtered here as well as in each refit: threads share the filters, and may not restore them.
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GVARWarning)
+        fits = Parallel(n_jobs=n_jobs)(
+            delayed(_refit)(template, *_half(table, windows, units, rng), seed) for seed in seeds
+        )
+    selected, strengths, converged = zip(*fits, strict=True)
+    if not all(converged):
+        _warn(
+            f"{converged.count(False)} of {n_resamples} refits had not settled after "
+            f"max_iter={template.max_iter} epochs. Raise max_iter.",
+            ConvergenceWarning,
+        )
+
+    effect, cause = np.nonzero(allowed & ~np.eye(len(allowed), dtype=bool))
+    low, high = np.quantile(strengths, [0.05, 0.95], axis=0)[:, effect, cause]
+    names, frequency = table.names.to_flat_index(), np.mean(selected, axis=0)[effect, cause]
+    result = pd.DataFrame({"cause": names[cause], "effect": names[effect], "frequency": frequency})
+    return result.assign(strength_low=low, strength_high=high).sort_values(
+        ["frequency", "strength_high"], ascending=False, ignore_index=True
+    )
+
+
+def _template(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrangerEstimator:
+    """Return the unfitted estimator that every refit clones, with its order settled."""
+    model = getattr(estimator, "best_estimator_", estimator)
+    if isinstance(model, Pipeline):
+        raise TypeError(
+            "estimator must not be a Pipeline, whose earlier steps could reach across the cuts. "
+            "Pass its last step and that step's data: "
+            "edge_confidence(pipeline[-1], pipeline[:-1].transform(X))."
+        )
+    if isinstance(model, GVARGrangerEstimator) and not hasattr(model, "order_"):
+        # This fit also checks the parameters, and gives the warnings that the data deserve.
+        model = clone(model).set_params(random_state=seed).fit(X, series_ids=series_ids)
+    model = find_estimator(model)
+    lost = model._had_series_ids and len(model._table.series_labels) > 1 and series_ids is None
+    if lost and len(read_table(X).series_labels) == 1:
+        _warn(
+            "fit was given series_ids but edge_confidence was not, so X is read as one recording. "
+            "Pass series_ids.",
+            DataWarning,
+        )
+    order = model.order_ if model.order == "auto" else model.order
+    return clone(model).set_params(order=order, verbose=0)
+
+
+def _units(table: Table, windows: Windows) -> np.ndarray:
+    """Number the recording or block that each window is kept or dropped with."""
+    n_windows, span = windows.rows.shape
+    require_windows(table, windows, max(4 * MIN_WINDOWS, 4 * span))
+    _, recordings, sizes = np.unique(
+        table.series[windows.rows[:, 0]], return_inverse=True, return_counts=True
+    )
+    smallest_half = np.sort(sizes)[: len(sizes) // 2].sum()
+    if len(sizes) >= _MIN_RECORDINGS and smallest_half >= max(MIN_WINDOWS, n_windows / 10):
+        return recordings
+    # Blocks grow with the data, to outlast the series' memory. None is shorter than a window, so
+    # that dropping one always leaves a gap.
+    n_blocks = int(n_windows / max(np.sqrt(n_windows), span)) // 2 * 2
+    return np.arange(n_windows) * n_blocks // n_windows
+
+
+def _half(
+    table: Table, windows: Windows, units: np.ndarray, rng: np.random.Generator
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Draw half of the units; return their rows in time order, and each row's recording."""
+    n_units = units.max() + 1
+    chosen = rng.permutation(n_units) < n_units // 2
+    kept = np.zeros(len(table.sort), dtype=bool)
+    kept[windows.rows[chosen[units]]] = True
+    kept = kept[table.sort]
+    rows = table.sort[kept]
+    # A row of NaN at each cut and each gap keeps windows from spanning it.
+    cuts = np.flatnonzero(~(table.follows & np.roll(kept, 1))[kept])
+    values = np.insert(table.values[rows], cuts, np.nan, axis=0)
+    series = table.series[rows]
+    return pd.DataFrame(values, columns=table.names), np.insert(series, cuts, series[cuts])
+
+
+def _refit(
+    template: GVARGrangerEstimator, X: pd.DataFrame, series_ids: np.ndarray, seed: int
+) -> tuple[np.ndarray, np.ndarray, bool]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", GVARWarning)
+        model = clone(template).set_params(random_state=seed).fit(X, series_ids=series_ids)
+    return model.adjacency_ != 0, model.strength_matrix_, bool(model.net_.converged_)
