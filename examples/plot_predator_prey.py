@@ -1,0 +1,34 @@
+"""
+Predators and prey: signs and coefficient paths
+===============================================
+
+Eight simulated species live in two separate groups. Prey should raise their predators, predators
+should lower their prey, and no edge should join the groups.
+"""
+
+# %%
+import matplotlib.pyplot as plt
+
+from sklgvar import GVARGrangerEstimator
+from sklgvar.datasets import make_lotka_volterra
+from sklgvar.plot import plot_coef_paths, plot_effect, plot_graph, plot_matrix
+
+X, truth = make_lotka_volterra(n_features=8, random_state=0)
+# The graph follows the order of the columns, so put each group's species side by side.
+X = X[[f"{kind}{i}" for i in range(4) for kind in ("prey", "predator")]]
+model = GVARGrangerEstimator(order=1, random_state=0).fit(X)
+
+# %%
+# The coefficients are not constant: they follow the cycles of the populations.
+figure, (left, right) = plt.subplots(ncols=2, figsize=(12, 3.6), layout="constrained")
+plot_graph(model, ax=left)
+ax = plot_coef_paths(model, [("predator0", "prey0"), ("prey0", "predator0")], ax=right)
+
+# %%
+# The matrix compares the selected edges with the true ones, which it matches by name.
+ax = plot_matrix(model, truth)
+
+# %%
+# In the simulation, predators eat in proportion to the prey there is. The model shows this when
+# the predator's coefficient is drawn against the prey.
+ax = plot_effect(model, "predator0", "prey0", against="prey0", kind="coefficient")
