@@ -6,27 +6,58 @@ from scipy import special
 _TINY = 1e-300
 
 
-def residuals(given: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Return what least squares on `given` leaves of `rows`, or zero if that is only rounding."""
-    rest = rows - solve(given @ given.T, given @ rows.T).T @ given
-    rest[_dot(rest, rest) < 1e-13 * _dot(rows, rows)] = 0
-    return rest
-
-
 def solve(gram: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Solve normal equations, with just enough ridge to allow duplicate or empty variables."""
     eye = np.eye(gram.shape[-1])
-    return np.linalg.solve(gram * (1 + 1e-11 * eye) + 1e-30 * eye, right)
+    return np.linalg.solve(gram * (1 + 1e-10 * eye) + 1e-30 * eye, right)
 
 
-def score_t(x: np.ndarray, y: np.ndarray, share: float = 1.0) -> np.ndarray:
+def residuals(given: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return what least squares on `given` (d, n) leaves of `rows` (m, n)."""
+    return _without_rounding(rows - solve(given @ given.T, given @ rows.T).T @ given, rows)
+
+
+def residuals_without_each(blocks: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Regress each block (m, b, n) and its own `rows` (m, r, n) on all the other blocks.
+
+    Return the residuals, (m, b + r, n). One inverse serves all m regressions: its rows for a
+    block span just what the other blocks leave of it.
+    """
+    m, b, n = blocks.shape
+    design, flat = blocks.reshape(m * b, n), rows.reshape(-1, n)
+    inverse = solve(design @ design.T, np.eye(m * b))
+    dual = inverse @ design
+    own = np.arange(m)
+    diagonal = inverse.reshape(m, b, m, b)[own, :, own]
+    unique = np.linalg.inv(diagonal) @ dual.reshape(m, b, n)
+    slopes = flat @ dual.T
+    rest = (flat - slopes @ design).reshape(rows.shape)
+    rest += slopes.reshape(m, -1, m, b)[own, :, own] @ unique
+    return np.hstack([_without_rounding(unique, blocks), _without_rounding(rest, rows)])
+
+
+def project_out(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Return what each x (m, 1, n) leaves of its own `rows` (m, r, n)."""
+    slopes = dot(x, rows) / np.maximum(dot(x, x), _TINY)
+    return _without_rounding(rows - slopes[..., None] * x, rows)
+
+
+def score_t(
+    x: np.ndarray, y: np.ndarray, share: float = 1.0, errors: np.ndarray | None = None
+) -> np.ndarray:
     """Return the score statistic for residuals `x` and `y` being uncorrelated.
 
     `share` is the share of degrees of freedom left. The variance is the larger of the robust
-    and the classical one: the first fails on mostly-zero data, the second on heavy tails.
+    and the classical one: the first fails on mostly-zero data, the second on heavy tails. The
+    robust one may use held-out `errors` for `y`, so that a real effect's largest values do not
+    count as noise.
     """
-    variance = np.maximum(_dot(x * x, y * y), _dot(x, x) * _dot(y, y) / y.shape[-1])
-    return _dot(x, y) * np.sqrt(share / np.maximum(variance, _TINY**0.5))
+    squares = x * x
+    robust = dot(squares, y * y)
+    if errors is not None:
+        robust = np.minimum(robust, squares @ errors**2)
+    variance = np.maximum(robust, squares.sum(axis=-1) * dot(y, y) / y.shape[-1])
+    return dot(x, y) * np.sqrt(share / np.maximum(variance, _TINY**0.5))
 
 
 def joint_pvalue(x: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
@@ -44,5 +75,12 @@ def upper_tail(t: np.ndarray) -> np.ndarray:
     return np.maximum(special.ndtr(-t), _TINY)
 
 
-def _dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Sum products over the windows."""
     return np.einsum("...n,...n->...", a, b)
+
+
+def _without_rounding(rest: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    """Zero the residuals that are only rounding: scale-free tests would take them seriously."""
+    rest[dot(rest, rest) < 1e-12 * dot(whole, whole)] = 0
+    return rest

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy.stats import false_discovery_control
 
-FLOOR = 0.25
 LEVELS = np.linspace(0, 1, 20)
 
 
@@ -24,10 +23,10 @@ def substantial(influence: np.ndarray, r2: np.ndarray, nonlinear: np.ndarray) ->
 
     There the residual is mostly the network's own error, which any bystander helps to correct,
     and sampling a flow adds faint indirect effects. So a cause must reach a share of the largest
-    influence on its effect: none up to an R² of 0.8, rising to a quarter at 0.95.
+    influence on its effect: none up to an R² of 0.85, rising to a quarter at 0.95.
     """
     own = np.eye(len(influence), dtype=bool)
-    share = np.interp(r2, [0.8, 0.95], [0, FLOOR]) * nonlinear
+    share = np.interp(r2, [0.85, 0.95], [0, 0.25]) * nonlinear
     return own | (influence >= (share * np.where(own, 0, influence).max(axis=1))[:, None])
 
 

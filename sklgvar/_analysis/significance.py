@@ -3,30 +3,52 @@
 import numpy as np
 
 from sklgvar._analysis.held_out import HeldOut
-from sklgvar._analysis.regression import joint_pvalue, residuals, score_t, upper_tail
+from sklgvar._analysis.regression import (
+    joint_pvalue,
+    project_out,
+    residuals,
+    residuals_without_each,
+    score_t,
+    upper_tail,
+)
 from sklgvar._model import NEGLIGIBLE
-
-CURVE = 1.0
 
 
 def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
     """Return the p-values and the influences, both (effect, cause).
 
-    An influence is how far the held-out prediction moves when the cause is taken out.
+    An influence is how far the held-out prediction moves, on average, if the cause is taken out.
     """
-    p = len(held_out.allowed)
+    order, n, p = held_out.lags.shape
     pvalues, influence = np.ones((p, p)), np.zeros((p, p))
-    lags = np.ascontiguousarray(held_out.lags.transpose(2, 0, 1))  # (cause, K, n)
-    lags = lags - lags.mean(axis=-1, keepdims=True)
+    lags = _centered(np.ascontiguousarray(held_out.lags.transpose(2, 0, 1)))  # (cause, K, n)
     for effect in np.flatnonzero(held_out.allowed.any(axis=1)).tolist():
-        causes, typical, networks = _contributions(held_out, lags, effect)
-        influence[effect, causes] = typical
-        pvalues[effect] = _pvalues(held_out, lags, effect, causes, networks)
+        causes, total, networks = _covariates(held_out, lags, effect)
+        influence[effect, causes] = np.abs(total - np.median(total, axis=1)[:, None]).mean(axis=1)
+        blocks = lags[causes]
+        if held_out.nonlinear[effect]:
+            blocks = np.hstack([blocks, _curves(held_out, blocks, effect, causes)])
+        y, varying = held_out.targets[:, effect], held_out.varying[..., effect].sum(axis=0)
+        errors = y - held_out.prediction[:, effect]
+        y, varying, networks = map(_centered, (y, varying, networks))
+        given = np.vstack([blocks.reshape(-1, n), varying])
+        share = max(1 - (len(given) + 1) / n, 0)
+
+        others = np.setdiff1d(np.flatnonzero(held_out.allowed[effect]), causes)
+        size = max(1, 2**18 // (order * n))  # pieces that stay in the cache
+        for start in range(0, len(others), size):
+            some = others[start : start + size]
+            rest = residuals(given, np.vstack([lags[some].reshape(-1, n), y]))
+            tested = rest[:-1].reshape(-1, order, n)
+            pvalues[effect, some] = _linear_pvalues(tested, rest[-1:], share, errors)
+        if len(causes):
+            rest = _given_the_others(blocks, networks, varying, y, causes == effect, order)
+            pvalues[effect, causes] = _combined_pvalues(rest, order, share, errors)
     return pvalues, influence
 
 
-def _contributions(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.ndarray, ...]:
-    """Return the causes the model uses, their influences, and what each adds via the network."""
+def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.ndarray, ...]:
+    """Return the causes to condition on, what each adds to the prediction, and its network part."""
     model, (p, order, n) = held_out.model, lags.shape
     constant = model.constant[:, :, effect].mean(axis=0).T  # (cause, K)
     used = (np.abs(constant) > NEGLIGIBLE).any(axis=1) | (np.arange(p) == effect)
@@ -35,83 +57,79 @@ def _contributions(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np
     # The effect's own last value is free to stand in for a cause, so that part does not count.
     linear = residuals(lags[effect, :1], np.einsum("jk,jkn->jn", constant[causes], lags[causes]))
     networks = held_out.network_shares(effect, causes)
-    sizes = (linear + networks).std(axis=1)
+    total = linear + networks
     if model.binary[effect]:  # from logits to probabilities
-        sizes *= held_out.targets[:, effect].var()
-    # Causes within a standard error of nothing are not worth a place among the covariates.
-    noise = (held_out.targets[:, effect] - held_out.prediction[:, effect]).std()
-    priority = np.where(causes == effect, np.inf, sizes)
+        total *= held_out.targets[:, effect].var()
+    # Causes within a standard error of nothing are not worth their degrees of freedom.
+    noise = np.abs(held_out.targets[:, effect] - held_out.prediction[:, effect]).mean()
+    priority = np.where(causes == effect, np.inf, total.std(axis=1))
     rank = np.argsort(-priority)[: max(2, n // (4 * (order + 3)))]
     rank = rank[priority[rank] > noise / np.sqrt(n)]
-    total = (linear + networks)[rank]
-    return causes[rank], np.abs(total - np.median(total, axis=1, keepdims=True)).mean(axis=1), networks[rank]
+    return causes[rank], total[rank], networks[rank]
 
 
-def _pvalues(
-    held_out: HeldOut,
-    lags: np.ndarray,
-    effect: int,
-    causes: np.ndarray,
+def _curves(held_out: HeldOut, blocks: np.ndarray, effect: int, causes: np.ndarray) -> np.ndarray:
+    """Return three plain curves of each cause at its main lag, (cause, 3, n).
+
+    The network only approximates. These take up what it misses of the other causes, for which a
+    bystander correlated with them would otherwise get the credit.
+    """
+    model = held_out.model
+    size = np.abs(model.readout[:, :, effect]).sum(axis=2) + np.abs(model.constant[:, :, effect])
+    x = blocks[np.arange(len(causes)), size.sum(axis=0).argmax(axis=0)[causes]]
+    return _centered(np.stack([x * x, x * np.abs(x), np.tanh(2 * x)], axis=1))
+
+
+def _given_the_others(
+    blocks: np.ndarray,
     networks: np.ndarray,
+    varying: np.ndarray,
+    y: np.ndarray,
+    own: np.ndarray,
+    order: int,
 ) -> np.ndarray:
-    """Test each allowed cause of one effect, given the other `causes` and the rest of the model."""
-    p, order, n = lags.shape
-    y, varying = held_out.targets[:, effect], held_out.varying[..., effect].sum(axis=0)
-    blocks = lags[causes]
-    curved = held_out.nonlinear[effect]
-    if curved:
-        # The network only approximates. Plain curves take up what it misses of the other
-        # causes, which a bystander correlated with them would otherwise get the credit for.
-        model = held_out.model
-        weight = np.abs(model.readout[:, :, effect]).sum(axis=2) + np.abs(
-            model.constant[:, :, effect]
-        )
-        x = blocks[np.arange(len(causes)), weight.sum(axis=0).argmax(axis=0)[causes]][:, None]
-        blocks = np.concatenate([blocks, x * x, x * np.abs(x), np.tanh(2 * x)], axis=1)
-    design = np.vstack([blocks.reshape(-1, n), np.ones(n)])
-    owner = np.append(np.repeat(causes, blocks.shape[1]), -1)
-
-    pvalues = np.ones(p)
-    others = np.setdiff1d(np.flatnonzero(held_out.allowed[effect]), causes)
-    given = np.vstack([design, varying])
-    left = residuals(given, y[None])
-    for part in np.array_split(others, 1 + len(others) * order * n // 2**18):  # stay in the cache
-        rest = residuals(given, lags[part].reshape(-1, n)).reshape(-1, order, n)
-        pvalues[part] = _linear_pvalues(rest, left, max(1 - len(given) / n, 0))
-
-    rests = np.empty((len(causes), blocks.shape[1] + 2, n))
-    for row, cause in enumerate(causes):
-        tested, dropped = np.vstack([blocks[row], networks[row], y]), [cause]
-        given = np.vstack([design[owner != cause], varying - networks[row]])
-        rests[row] = residuals(given, tested)
-        if _vanishes(rests[row, :order], lags[cause]):
+    """Clear each cause's block, its network part and `y` of the other causes: (cause, b + 2, n)."""
+    rows = np.stack([networks, np.broadcast_to(y, networks.shape), varying - networks], axis=1)
+    rest = residuals_without_each(blocks, rows)
+    for j, lags in enumerate(blocks[:, :order]):
+        if _vanishes(rest[j, :order], lags):
             # Causes that fix each other, as a sine and a cosine do, would both be lost.
-            others = (other for other in causes if other != effect)
-            dropped += [o for o in others if _vanishes(residuals(lags[o], lags[cause]), lags[cause])]
-            rests[row] = residuals(np.vstack([design[~np.isin(owner, dropped)], given[-1]]), tested)
-    share, left = max(1 - len(given) / n, 0), rests[:, -1]
-    pvalues[causes] = _linear_pvalues(rests[:, :order], left, share)
-    if curved:
-        # The network's share was learnt on other windows, so only its own direction counts.
-        network = upper_tail(score_t(rests[:, -2], left, share))
-        curves = joint_pvalue(rests[:, order:-2], left, share)
-        pvalues[causes] = (2 + CURVE / 2) / (1 / pvalues[causes] + 1 / network + CURVE / 2 / curves)
-    return pvalues
+            apart = np.array([not _vanishes(residuals(b[:order], lags), lags) for b in blocks])
+            given = blocks[(apart | own) & (np.arange(len(own)) != j)].reshape(-1, len(y))
+            rest[j] = residuals(given, np.vstack([blocks[j], rows[j]]))
+    return project_out(rest[:, -1:], rest[:, :-1])
+
+
+def _combined_pvalues(rest: np.ndarray, order: int, share: float, errors: np.ndarray) -> np.ndarray:
+    """Combine the tests of each cause's lags and, for a nonlinear effect, curves and network."""
+    lags, curves, network, y = rest[:, :order], rest[:, order:-2], rest[:, -2], rest[:, -1]
+    linear = _linear_pvalues(lags, y, share, errors)
+    if not curves.size:
+        return linear
+    # The network's part was learnt on other windows, so only its own direction counts.
+    learnt = upper_tail(score_t(network, y, share, errors))
+    return 1 / (0.4 / linear + 0.4 / learnt + 0.2 / joint_pvalue(curves, y, share))
+
+
+def _linear_pvalues(
+    lags: np.ndarray, y: np.ndarray, share: float, errors: np.ndarray
+) -> np.ndarray:
+    """Test residual lags (cause, K, n) singly, summed and jointly, and take the harmonic mean.
+
+    A weighted harmonic mean of dependent p-values is nearly a p-value itself where it is small.
+    """
+    order = lags.shape[1]
+    single = 2 * upper_tail(np.abs(score_t(lags, y[:, None], share, errors)))
+    if order == 1:
+        return single[:, 0]
+    summed = 2 * upper_tail(np.abs(score_t(lags.sum(axis=1), y, share, errors)))
+    prior = 1 / np.arange(1, order + 1)
+    return 3 / (1 / single @ (prior / prior.sum()) + 1 / summed + 1 / joint_pvalue(lags, y, share))
+
+
+def _centered(rows: np.ndarray) -> np.ndarray:
+    return rows - rows.mean(axis=-1, keepdims=True)
 
 
 def _vanishes(rest: np.ndarray, whole: np.ndarray) -> bool:
     return bool((rest**2).sum() < 1e-6 * (whole**2).sum())
-
-
-def _linear_pvalues(lags: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
-    """Test residual lags (cause, K, n) singly, summed and jointly, and take the harmonic mean.
-
-    A weighted harmonic mean of dependent p-values is itself close to one where it is small.
-    """
-    order = lags.shape[1]
-    single = 2 * upper_tail(np.abs(score_t(lags, y[:, None], share)))
-    if order == 1:
-        return single[:, 0]
-    summed = 2 * upper_tail(np.abs(score_t(lags.sum(axis=1), y, share)))
-    prior = 1 / np.arange(1, order + 1)
-    return 3 / (1 / single @ (prior / prior.sum()) + 1 / summed + 1 / joint_pvalue(lags, y, share))

@@ -8,9 +8,9 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from sklgvar._data.problem import N_FOLDS, Problem
+from sklgvar._model import CLIP
 
 STEPS_PER_EPOCH = 16
-BMIN = 64
 _HELD_OUT_LIMIT = 8192
 
 Batch = tuple[dict[str, Tensor], Tensor]
@@ -23,19 +23,22 @@ class Batches(Dataset):
         self,
         problem: Problem,
         z: Tensor,
-        batch_size: int,
+        weights: np.ndarray,
         rng: np.random.Generator | None = None,
     ) -> None:
         """With `rng`, draw from the windows each copy may see; without, list those it may not."""
         self.windows, self.z, self.rng = problem.windows, z, rng
+        self.weights = weights.astype(np.float32)
+        # Batches grow with the rows, to keep their noise near the data's, while steps stay cheap.
+        affordable = 2**20 // (problem.order * len(problem.allowed) ** 2)
+        size = max(48, min(problem.n_windows // 12, affordable, 512))
         if rng is None:
             sample = problem.sample(_HELD_OUT_LIMIT)
-            self.pools = [sample[problem.folds[sample] == fold] for fold in range(N_FOLDS)]
-            self.length = max(map(len, self.pools))
-            self.batch_size = 4 * batch_size
+            self.pools = [sample[part] for part in problem.parts(sample)]
+            self.batch_size, self.length = 4 * size, max(map(len, self.pools))
         else:
             self.pools = [np.flatnonzero(problem.folds != fold) for fold in range(N_FOLDS)]
-            self.batch_size = min(batch_size, *map(len, self.pools))
+            self.batch_size = min(size, *map(len, self.pools))
             self.length = STEPS_PER_EPOCH * self.batch_size
 
     def __len__(self) -> int:
@@ -43,14 +46,13 @@ class Batches(Dataset):
 
     def __iter__(self) -> Iterator[Batch]:
         positions = np.stack([self._draw(pool) for pool in self.pools], axis=1)  # (length, S)
-        rows = torch.as_tensor(self.windows.rows[positions], device=self.z.device)
-        paired = torch.as_tensor(self.windows.has_next[positions], device=self.z.device)
-        for start in range(0, self.length, self.batch_size):
-            part = slice(start, start + self.batch_size)
-            values = torch.embedding(self.z, rows[part])  # (batch, S, K + 1, p)
+        columns = self.windows.rows, self.windows.has_next, self.weights
+        pieces = (torch.as_tensor(c[positions], device=self.z.device) for c in columns)
+        for rows, paired, weight in zip(*(t.split(self.batch_size) for t in pieces), strict=True):
+            values = torch.embedding(self.z, rows)  # (batch, S, K + 1, p)
             # The next window's lags are this one's target and all but its oldest lag.
-            X = {"lags": values[:, :, 1:], "following": values[:, :, :-1], "paired": paired[part]}
-            yield X, values[:, :, 0]
+            X = {"lags": values[:, :, 1:], "following": values[:, :, :-1]}
+            yield X | {"paired": paired, "weight": weight}, values[:, :, 0]
 
     def _draw(self, pool: np.ndarray) -> np.ndarray:
         if self.rng is None:
@@ -61,7 +63,13 @@ class Batches(Dataset):
         return np.concatenate(drawn + [self.rng.permutation(pool) for _ in range(passes)])
 
 
-def batch_size_for(problem: Problem) -> int:
-    """Grow the batch with the rows, to keep its noise near the data's, while steps stay cheap."""
-    affordable = 2**20 // (problem.order * len(problem.allowed) ** 2)
-    return max(BMIN, min(problem.n_windows // 8, affordable, 512))
+def leverage_weights(problem: Problem) -> np.ndarray:
+    """Weigh down the windows with far-out lags, of which a handful could steer the whole fit.
+
+    Errors out there grow like products, with the square of the distance, so squared errors are
+    divided by its fourth power. The weights ignore the target, and so bias nothing.
+    """
+    extreme = np.maximum(problem.z.max(axis=1), -problem.z.min(axis=1))
+    reach = extreme[problem.windows.rows[:, 1:]].max(axis=1)
+    usual = max(CLIP, 2 * np.median(reach))  # among many variables, one is always far out
+    return (usual / np.maximum(reach, usual)) ** 4

@@ -34,17 +34,23 @@ class GVARLoss(nn.Module):
             following = module.hidden(X["following"].permute(1, 2, 3, 0), weights)
             rough = smoothness((following - hidden) * paired, readout)
             rough = rough / X["paired"].sum(0).clamp(min=1)
-        error = self.error(module, prediction, y)
+        error = self.error(module, prediction, X, y)
         return torch.stack([error, self.lam * sparsity, self.gamma * rough]).mean(1)
 
-    def error(self, module: GVARModule, prediction: Tensor, y: Tensor) -> Tensor:
+    def error(
+        self, module: GVARModule, prediction: Tensor, X: dict[str, Tensor], y: Tensor
+    ) -> Tensor:
         """Return each copy's prediction error, summed over the variables: (S,)."""
-        error = errors(module, prediction, y).mean(2)
+        error = (errors(module, prediction, y) * X["weight"].T.unsqueeze(1)).mean(2)
         if self.penalty == "edge":
             # With root errors the right penalty does not depend on the noise, and dividing a
             # cross-entropy by the target's deviation puts its gradient on the same scale.
             roots = error.clamp(min=1e-16).sqrt()
-            error = torch.where(module.binary, error / module.noise, roots) if module.any_binary else roots
+            error = (
+                torch.where(module.binary, error / module.noise, roots)
+                if module.any_binary
+                else roots
+            )
         return error.sum(1)
 
 

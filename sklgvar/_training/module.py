@@ -42,8 +42,8 @@ class GVARModule(nn.Module):
             "offset": model.offset[..., None],
             "output_unit": unit,
             "constant_unit": unit[:, None] * allowed / geometry.spread,
-            "readout_unit": (NLR * unit[:, None] * allowed)[:, None],
-            "weight_unit": allowed[:, None] * min(HLR, 1 / np.sqrt(len(allowed))),
+            "readout_unit": (unit[:, None] * allowed / 2)[:, None],
+            "weight_unit": allowed[:, None] * min(0.2, 1 / np.sqrt(len(allowed))),
         }
         for name, value in buffers.items():
             self.register_buffer(name, _tensor(value))
@@ -110,9 +110,6 @@ class GVARModule(nn.Module):
         varying = (hidden * _each_unit(readout, lags)).sum(1).sum(2)
         linear = (constant @ lags).sum(1) + (self.intercept * self.output_unit).unsqueeze(2)
         return linear + varying, varying, hidden, constant, weights, readout
-
-
-NLR, HLR = 0.5, 0.2
 
 
 def _each_unit(weight: Tensor, rows: Tensor) -> Tensor:

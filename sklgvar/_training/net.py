@@ -37,7 +37,7 @@ class GVARNet(NeuralNet):
         self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False
     ) -> Tensor:
         if not training:
-            return self.criterion_.error(self.module_, y_pred[0], y_true).mean()
+            return self.criterion_.error(self.module_, y_pred[0], X, y_true).mean()
         terms = self.criterion_(self.module_, y_pred, X, y_true)
         for name, value in zip(TERMS, terms.tolist(), strict=True):
             if not math.isfinite(value):

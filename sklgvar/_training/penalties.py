@@ -35,10 +35,7 @@ def edge_penalty(constant: Tensor, readout: Tensor, weights: list[Tensor], lag: 
     readout = readout * lag.unsqueeze(3)
     single = (readout.abs().sum(-1, keepdim=True) * slope.clamp(min=1)).flatten(1).sum(1)
     grouped = _root((readout * readout).sum(1).sum(2))
-    return (linear + (2 * TAU) * grouped).flatten(1).sum(1) / 2 + LN * single
-
-
-LN, TAU = 0.5, 0.75
+    return (linear.add(grouped, alpha=1.5).flatten(1).sum(1) + single) / 2
 
 
 def smoothness(change: Tensor, readout: Tensor) -> Tensor:

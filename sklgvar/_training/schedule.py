@@ -9,7 +9,10 @@ from torch import Tensor
 from sklgvar._training.batches import Batch
 from sklgvar._training.loss import errors
 
-DECAY, CUTS, DECIDE, TOL, TN = 0.4, 5, 3, 2.0, 2.0
+CUTS = 5
+_DECAY = 0.4
+# By this cut the optimiser's jitter is small, and two epochs remain to adapt to the decision.
+_DECIDING_CUT = 3
 
 
 class Converged(Exception):
@@ -34,39 +37,43 @@ class HeldOutSchedule(Callback):
 
     def on_batch_end(self, net: Any, batch: Batch, training: bool, **step: Any) -> None:
         if not training:
-            outputs = [output.permute(2, 0, 1) for output in step["y_pred"][:2]]
-            self.seen_.append(torch.stack([*outputs, batch[1]]).flatten(1, 2))
+            (X, y), outputs = batch, step["y_pred"][:2]
+            parts = [*(o.permute(2, 0, 1) for o in outputs), y, X["weight"][..., None].expand_as(y)]
+            self.seen_.append(torch.stack(parts).flatten(1, 2))
 
     def on_epoch_end(self, net: Any, **kwargs: Any) -> None:
         module = net.module_
-        prediction, varying, y = torch.cat(self.seen_, dim=1)  # each (n, p)
+        prediction, varying, y, weight = torch.cat(self.seen_, dim=1)  # each (n, p)
         self.seen_ = []
         # As a share of what the variable's own last value leaves unexplained.
-        error = errors(module, prediction.T[None], y[:, None]).mean(2)[0]
+        error = (errors(module, prediction.T[None], y[:, None])[0] * weight.T).mean(1)
         error = error / torch.where(module.binary, 0.5, module.noise**2)
         best, self.best_ = self.best_, error if self.best_ is None else error.fmin(self.best_)
         if best is None:
             return
         # Gains below the worth of a couple of parameters are noise. One variable that still
         # improves fast also counts, since the mean of many would hide it.
-        gain, tolerance = best - error, max(TOL / self.n_windows, 1e-3)
+        gain, tolerance = best - error, max(2 / self.n_windows, 1e-3)
         if gain.mean() > tolerance or gain.max() > 20 * tolerance:
             return
         self.cuts_ += 1
         if self.cuts_ == CUTS:
             raise Converged
         for group in net.optimizer_.param_groups:
-            group["lr"] *= DECAY
-        if self.cuts_ == DECIDE and self.choose_linear:
-            module.readout_unit[~_helps(module.binary, prediction, varying, y)] = 0
+            group["lr"] *= _DECAY
+        if self.cuts_ == _DECIDING_CUT and self.choose_linear:
+            module.readout_unit[_varying_t(module.binary, prediction, varying, y, weight) < 2] = 0
 
 
-def _helps(binary: Tensor, prediction: Tensor, varying: Tensor, y: Tensor) -> Tensor:
-    """Does the varying part predict, beyond any rescaling of the linear part? (p,)"""
+def _varying_t(
+    binary: Tensor, prediction: Tensor, varying: Tensor, y: Tensor, weight: Tensor
+) -> Tensor:
+    """Return the t statistic (p,) of the varying part, given any rescaling of the linear part."""
     linear = prediction - varying
     linear = torch.where(binary, linear.sigmoid(), linear)
     y = torch.where(binary, (y > 0).to(y.dtype), y)
-    linear, varying, y = (a - a.mean(0) for a in (linear, varying, y))
+    share, root = weight / weight.sum(0), weight.sqrt()
+    linear, varying, y = (root * (a - (share * a).sum(0)) for a in (linear, varying, y))
     size = linear.square().sum(0).clamp(min=1e-20)
     varying, y = (a - linear * (a * linear).sum(0) / size for a in (varying, y))
-    return torch.cosine_similarity(varying, y, dim=0, eps=1e-20) * len(y) ** 0.5 > TN
+    return torch.cosine_similarity(varying, y, dim=0, eps=1e-20) * len(y) ** 0.5

@@ -6,12 +6,11 @@ import numpy as np
 
 from sklgvar._data.problem import N_FOLDS, Problem
 from sklgvar._model import Model, clip
+from sklgvar._training.screen import screen
 
 # A unit |x + 1.5| is nearly linear in x, and makes products; a unit |x| makes saturation.
 _GATE_BIASES = np.array([1.5, 0.0])
-ABSW, SELF = 0.75, 1
-_SCREEN_WINDOWS = 10_000
-_SCREEN_PRODUCTS = 2e9
+_WINDOW_LIMIT = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +24,17 @@ class Geometry:
 
 
 def starting_point(
-    problem: Problem, hidden_layer_sizes: tuple[int, ...], rng: np.random.Generator
+    problem: Problem, weights: np.ndarray, layer_sizes: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[Model, Geometry]:
-    """Return a model in which each variable follows its own last value, and the geometry."""
-    positions = problem.sample(_SCREEN_WINDOWS)
-    lags, targets = problem.gather(positions)
+    """Return a model in which each variable follows its own last value, and the geometry.
+
+    Each first-layer unit starts as a gate on one variable, chosen by `screen`.
+    """
+    positions = problem.sample(_WINDOW_LIMIT)
+    (lags, targets), weights = problem.gather(positions), weights[positions]
     order, n, p = lags.shape
-    x, y = lags - lags.mean(axis=1, keepdims=True), targets - targets.mean(axis=0)
+    root, share = np.sqrt(weights)[:, None], weights / weights.sum()
+    x, y = root * (lags - (share @ lags)[:, None]), root * (targets - share @ targets)
 
     own = x[0] * problem.allowed.diagonal()
     variance = np.maximum((own**2).mean(axis=0), 1e-12)
@@ -40,84 +43,46 @@ def starting_point(
     noise = np.maximum(y.std(axis=0), 1e-4)
     overlap = own.T @ x / n / variance[:, None]
     np.fill_diagonal(overlap[0], 0.0)
-    left = (x**2).mean(axis=1)[:, None] - overlap**2 * variance[:, None]
-    spread = np.sqrt(np.maximum(left, 1e-4))
-    geometry = Geometry(noise, overlap, spread, y.T @ x / n / noise[:, None] / spread)
+    # Weighted twice, as the variance of a weighted gradient is.
+    left = (weights @ x**2)[:, None] - 2 * overlap * ((weights * own.T) @ x)
+    left += overlap**2 * (weights @ own**2)[:, None]
+    spread = np.sqrt(np.maximum(left / n, 1e-4))
+    correlation = np.clip(y.T @ x / n / noise[:, None] / spread, -1, 1)
 
     constant = np.zeros((N_FOLDS, order, p, p), dtype=np.float32)
     constant[:, 0] = np.diag(slope)
-    intercept = (targets - slope * lags[0]).mean(axis=0)
+    intercept = share @ (targets - slope * lags[0])
     rate = np.clip(intercept[problem.binary], 0.5 / n, 1 - 0.5 / n)
     intercept[problem.binary] = np.log(rate / (1 - rate))
 
-    gates = np.abs(clip(lags)[:, :, None] + _GATE_BIASES[:, None]).reshape(order, n, -1)
-    centers = gates.mean(axis=1)  # (K, 2p)
-    gates -= centers[:, None]
-    scores = _screen(problem, problem.parts(positions), x, y, gates, geometry.correlation)
-    # Units beyond the 2p candidates repeat them, and differ by their bias.
-    width = hidden_layer_sizes[0]
-    best = np.argsort(-scores, axis=-1, kind="stable")[..., np.arange(width) % (2 * p)]
-    weights = [np.eye(p, dtype=np.float32)[best % p] * problem.allowed[:, None]]
-    biases = [_GATE_BIASES[best // p] + (np.arange(width) >= 2 * p) * rng.normal(size=best.shape)]
-    offset = centers[np.arange(order)[:, None, None], best]
-    for size in hidden_layer_sizes[1:]:
-        # Deeper layers begin by handing their inputs on, with noise to tell repeats apart.
-        source = np.arange(size) % width
-        weight = (
-            np.eye(width)[source] + rng.normal(size=(*best.shape[:3], size, width)) / width / 10
-        )
-        weights.append(weight)
-        biases.append(np.zeros(weight.shape[:-1]))
-        offset, width = np.einsum("...oi,...i->...o", weight, offset), size
+    gates = np.abs(clip(lags)[:, :, None] + _GATE_BIASES[:, None]).reshape(order, n, 2 * p)
+    centers = gates.mean(axis=1)
+    priority = np.where(problem.allowed, np.abs(correlation) + np.eye(p), -1)
+    scores = screen(x, y, gates - centers[:, None], problem.parts(positions), priority)
+    scores = np.where(np.tile(problem.allowed, 2), scores, -1)
+    layers, biases, offset = _hidden_layers(scores, centers, layer_sizes, rng)
+    layers[0] *= problem.allowed[:, None]
+
     readout = np.zeros((*offset.shape, p), dtype=np.float32)
     intercept = np.tile(intercept, (N_FOLDS, 1))
-    return Model(intercept, constant, weights, biases, offset, readout, problem.binary), geometry
+    model = Model(intercept, constant, layers, biases, offset, readout, problem.binary)
+    return model, Geometry(noise, overlap, spread, correlation)
 
 
-def _screen(
-    problem: Problem,
-    parts: list[slice],
-    x: np.ndarray,
-    y: np.ndarray,
-    gates: np.ndarray,
-    correlation: np.ndarray,
-) -> np.ndarray:
-    """Score each gate for each effect by its best product with a cause: (S, K, effect, 2p).
-
-    A copy's scores leave out its own fold, so that the fold can test what the copy learns.
-    """
-    order, n, p = x.shape
-    flat = x.swapaxes(0, 1).reshape(n, -1)
-    squares = gates * np.tile(x, 2)
-    squares -= squares.mean(axis=1, keepdims=True)
-    # Linear effects and a variable's own curvature would otherwise drown out everything else.
-    own = squares[0, :, :p].copy()
-    if order * p < n / 2:
-        ridge = flat.T @ flat + order * p * np.eye(order * p) / 10
-        both = np.hstack([y, own])
-        y, own = np.hsplit(both - flat @ np.linalg.solve(ridge, flat.T @ both), 2)
-    whole = y / (y.std(axis=0) + 1e-12)
-    y = y - own * (own * y).sum(axis=0) / ((own**2).sum(axis=0) + 1e-12)
-    x, y, gates = (array.astype(np.float32) for array in (x, y / (y.std(axis=0) + 1e-12), gates))
-
-    def evidence(left: np.ndarray, right: np.ndarray) -> np.ndarray:
-        left = np.broadcast_to(left, x.shape).swapaxes(1, 2)
-        sums = np.stack([left[..., part] @ right[:, part] for part in parts])
-        squares = np.stack([left[..., part] ** 2 @ right[:, part] ** 2 for part in parts])
-        return (sums.sum(axis=0) - sums) ** 2 / (np.abs(squares.sum(axis=0) - squares) + 1e-6)
-
-    scores = evidence(y, squares.astype(np.float32))
-    # All triples cost p^3 per window. Past a budget, only the likeliest causes are partners.
-    n_partners = int(np.clip(_SCREEN_PRODUCTS / (2 * order * n * p**2), 1, p))
-    priority = np.where(problem.allowed, np.abs(correlation) + np.eye(p), -1)
-    for partner in np.argsort(-priority, axis=-1).transpose(2, 0, 1)[:n_partners]:  # (K, effect)
-        product = np.stack([lag[:, columns] for lag, columns in zip(x, partner, strict=True)]) * y
-        product *= problem.allowed[np.arange(p), partner][:, None]
-        np.maximum(scores, evidence(product, gates), out=scores)
-    scores[..., p:] *= ABSW
-    curvature = np.stack([(whole * own)[part].sum(axis=0) for part in parts])
-    spread = np.stack([((whole * own)[part] ** 2).sum(axis=0) for part in parts])
-    curvature = (curvature.sum(axis=0) - curvature) ** 2 / (spread.sum(axis=0) - spread + 1e-12)
-    diagonal = slice(None), 0, np.arange(p), np.arange(p)
-    scores[diagonal] = np.maximum(scores[diagonal], SELF * curvature)
-    return np.where(np.tile(problem.allowed, 2), scores, -1)
+def _hidden_layers(
+    scores: np.ndarray, centers: np.ndarray, sizes: tuple[int, ...], rng: np.random.Generator
+) -> tuple[list[np.ndarray], list[np.ndarray], np.ndarray]:
+    """Return weights, biases and mean outputs of layers that begin with the best gates."""
+    (order, p), width = scores.shape[1:3], sizes[0]
+    # Units beyond the 2p gates repeat them, and differ by their bias.
+    best = np.argsort(-scores, axis=-1, kind="stable")[..., np.arange(width) % (2 * p)]
+    weights = [np.eye(p, dtype=np.float32)[best % p]]
+    biases = [_GATE_BIASES[best // p] + (np.arange(width) >= 2 * p) * rng.normal(size=best.shape)]
+    offset = centers[np.arange(order)[:, None, None], best]
+    for size in sizes[1:]:
+        # Deeper layers begin by handing their inputs on, with noise to tell repeats apart.
+        noise = rng.normal(size=(*best.shape[:3], size, width)) / (10 * width)
+        weights.append(np.eye(width)[np.arange(size) % width] + noise)
+        biases.append(np.zeros(noise.shape[:-1]))
+        offset, width = np.einsum("...oi,...i->...o", weights[-1], offset), size
+    return weights, biases, offset

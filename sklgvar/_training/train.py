@@ -10,14 +10,12 @@ from skorch.history import History
 
 from sklgvar._data.problem import N_FOLDS, Problem
 from sklgvar._model import NEGLIGIBLE, Model
-from sklgvar._training.batches import Batches, batch_size_for
+from sklgvar._training.batches import Batches, leverage_weights
 from sklgvar._training.loss import GVARLoss
 from sklgvar._training.module import GVARModule
 from sklgvar._training.net import GVARNet, diverged
 from sklgvar._training.schedule import HeldOutSchedule
 from sklgvar._training.start import Geometry, starting_point
-
-LAM, PRUNE, BETAS = 1.5, 0.5, (0.85, 0.97)
 
 
 @dataclass(frozen=True)
@@ -35,51 +33,56 @@ class Settings:
     seed: int
 
 
-def train(problem: Problem, settings: Settings, callbacks: list, tie_break: bool = True) -> tuple[Model, GVARNet]:
+def train(
+    problem: Problem, settings: Settings, callbacks: list, tie_break: bool = True
+) -> tuple[Model, GVARNet]:
     """Return the trained model, and the net that trained it.
 
     Pairs that the default penalty removes would all tie at zero. With `tie_break` they keep a
     negligible multiple of their partial correlation, by which the strengths still rank them.
     """
     rng = np.random.default_rng(settings.seed)
-    start, geometry = starting_point(problem, settings.hidden_layer_sizes, rng)
+    # The paper's equation weighs all windows alike.
+    edge = settings.penalty == "edge"
+    weights = leverage_weights(problem) if edge else np.ones(problem.n_windows)
+    start, geometry = starting_point(problem, weights, settings.hidden_layer_sizes, rng)
     n_seen = problem.n_windows * (N_FOLDS - 1) / N_FOLDS
     # An absent cause's correlation with the noise is about 1 / sqrt(n).
-    lam = LAM / math.sqrt(n_seen)
-    if settings.penalty != "edge":  # squared errors have gradients in proportion to the noise
+    lam = 1.5 / math.sqrt(n_seen)
+    if not edge:  # squared errors have gradients in proportion to the noise
         lam *= 2 * float(np.median(geometry.noise))
     lam = lam if settings.lam == "auto" else float(settings.lam)
 
     z = torch.tensor(problem.z, dtype=torch.float32, device=settings.device)
-    batch_size = batch_size_for(problem)
-    schedule = HeldOutSchedule(problem.n_windows, choose_linear=settings.penalty == "edge")
+    batches = Batches(problem, z, weights, rng)
+    schedule = HeldOutSchedule(problem.n_windows, choose_linear=edge)
     net = GVARNet(
         GVARModule(start, geometry, problem.allowed),
         GVARLoss(settings.penalty, lam, settings.gamma, settings.l1_ratio),
         optimizer=torch.optim.Adam,
-        optimizer__betas=BETAS,
+        optimizer__betas=(0.85, 0.97),  # short memories, for a run of a few hundred steps
         optimizer__eps=1e-12,
         optimizer__fused=True,
         # Adam moves every weight at once, so a prediction moves by the root of their number.
         lr=settings.learning_rate * min(1, 10 / math.sqrt(problem.order * len(problem.allowed))),
         max_epochs=settings.max_iter,
-        batch_size=batch_size,
-        train_split=predefined_split(Batches(problem, z, batch_size)),
+        batch_size=batches.batch_size,
+        train_split=predefined_split(Batches(problem, z, weights)),
         callbacks=[*callbacks, ("held_out_schedule", schedule)],
         device=settings.device,
         verbose=0,
     )
     del start
-    net.fit(Batches(problem, z, batch_size, rng))
+    net.fit(batches)
     net.train_split = None
     net.optimizer_.state.clear()
     net.optimizer_.zero_grad()
     model = net.module_.export()
     _refuse_divergence(net, model, geometry, settings)
-    if settings.penalty == "edge":
+    if edge:
         unit = net.module_.output_unit.cpu().numpy()
         remainder = 0.9 * NEGLIGIBLE * tie_break * problem.allowed * geometry.correlation
-        model = _prune(model, geometry, unit * min(PRUNE * lam, n_seen**-0.5), remainder)
+        model = _prune(model, geometry, unit * min(lam / 2, n_seen**-0.5), remainder)
         net.module_.load(model)
     return model, net
 
@@ -122,9 +125,7 @@ def _prune(model: Model, geometry: Geometry, limit: np.ndarray, remainder: np.nd
     gating = (first**2 * used).sum(axis=(1, 3)).mean(axis=0)
     gone = linear + varying + gating < limit[:, None] ** 2
     np.fill_diagonal(gone, False)
-    constant = np.where(gone, remainder, model.constant).astype(
-        np.float32
-    )
+    constant = np.where(gone, remainder, model.constant).astype(np.float32)
     own = np.arange(len(gone))
     constant[:, 0, own, own] += ((model.constant - constant) * geometry.overlap).sum(axis=(1, 3))
     kept = ~gone[:, None]
