@@ -43,6 +43,9 @@ class _GraphScorer:
             graph = pd.DataFrame(graph, model.variable_names_, model.variable_names_)
         return function(self.truth, graph)
 
+    def __reduce__(self) -> tuple:
+        return make_graph_scorer, (self.truth, self.metric)
+
     def __repr__(self) -> str:
         return f"make_graph_scorer(<{len(self.truth)} variables>, {self.metric!r})"
 
@@ -147,3 +150,8 @@ def reversal_agreement_scorer(estimator: object, X: object = None, y: object = N
     True
     """
     return float(find_estimator(estimator)._reversal_agreement())
+
+
+# Pickles name these functions by their public path.
+make_graph_scorer.__module__ = make_ba_scorer.__module__ = "sklgvar"
+reversal_agreement_scorer.__module__ = "sklgvar"

@@ -25,6 +25,8 @@ class WholeSeries(BaseCrossValidator):
     [(array([0, 1, 2]), array([0, 1, 2]))]
     """
 
+    __module__ = "sklgvar"  # pickles name the class by its public path
+
     def split(
         self, X: Sized, y: object = None, groups: object = None
     ) -> Iterator[tuple[NDArray[np.intp], NDArray[np.intp]]]:

@@ -7,6 +7,8 @@ The field names of the dataclasses in `PARTS` are part of the format. To change 
 import copy
 from typing import Any
 
+from skorch.callbacks import Callback
+
 from sklgvar._analysis.graph import Graph
 from sklgvar._data.scaling import Scaling
 from sklgvar._data.table import Table
@@ -29,8 +31,9 @@ def pack(attributes: dict[str, Any]) -> dict[str, Any]:
     if "net_" in state:
         net = attributes["net_"]
         state["net_"] = {"history": net.history.to_list(), "converged": net.converged_}
-        if state["callbacks"]:
-            state["callbacks"] = type(state["callbacks"])(map(_unused, state["callbacks"]))
+        del state["X_fit_"]  # the table holds it, and joblib would write it a second time
+    if isinstance(state.get("callbacks"), list | tuple):
+        state["callbacks"] = type(state["callbacks"])(map(_unused, state["callbacks"]))
     return state | {"format": FORMAT}
 
 
@@ -45,6 +48,7 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
         )
     state |= {name: kind(**state[name]) for name, kind in PARTS.items() if name in state}
     if "net_" in state:
+        state["X_fit_"] = state["_table"].values
         state["net_"] = restore_net(
             state["_model"], state["_settings"], state["lam_"], **state["net_"]
         )
@@ -54,8 +58,8 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
 def _unused(callback: Any) -> Any:
     """Copy a callback without what it learnt in training, which may include the optimiser."""
     if isinstance(callback, tuple | list):
-        return callback[0], _unused(callback[1])
-    if isinstance(callback, type):
+        return tuple(map(_unused, callback))
+    if not isinstance(callback, Callback):  # a name or a class
         return callback
     callback = copy.copy(callback)
     for name in [name for name in vars(callback) if name.endswith("_")]:
