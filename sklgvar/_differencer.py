@@ -55,6 +55,8 @@ class Differencer(
     [nan, 2.0, 3.0, nan, 4.0]
     """
 
+    __module__ = "sklgvar"  # pickles name the class by its public path
+
     __metadata_request__fit = {"series_ids": True}  # noqa: RUF012
     __metadata_request__transform = {"series_ids": True}  # noqa: RUF012
 
@@ -88,6 +90,7 @@ class Differencer(
         check_columns(self, table, reset=True)
         self.differenced_: np.ndarray = differenced
         self.step_: Any = table.step
+        self._categories: dict = table.categories
         self._needs_ids: bool = series_ids is not None and len(table.series_labels) > 1
         return self
 
@@ -107,7 +110,7 @@ class Differencer(
             The differences, in the form of `X`; a DataFrame if `series_ids` is given.
         """
         check_is_fitted(self)
-        table = read_table(X, series_ids, step=self.step_)
+        table = read_table(X, series_ids, step=self.step_, categories=self._categories)
         check_columns(self, table, reset=False)
         if self._needs_ids and not table.labelled and len(table.series_labels) == 1:
             _warn(

@@ -147,7 +147,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
     __metadata_request__fit = {"series_ids": True}  # noqa: RUF012
     __metadata_request__transform = {"series_ids": True}  # noqa: RUF012
     __metadata_request__predict = {"series_ids": True}  # noqa: RUF012
-    __metadata_request__score = {"series_ids": True}  # noqa: RUF012
+    # Pipeline.score always routes sample_weight=None, and fails if no step knows the name.
+    __metadata_request__score = {"series_ids": True, "sample_weight": None}  # noqa: RUF012
 
     net_: GVARNet
 
@@ -460,7 +461,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
-        table = read_table(X, series_ids, step=self._table.step, need_order=need_order)
+        step, categories = self._table.step, self._table.categories
+        table = read_table(X, series_ids, step=step, categories=categories, need_order=need_order)
         check_columns(self, table, reset=False)
         if (
             table.columns is not None
@@ -506,6 +508,10 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         private = {*_storage.PARTS, "_selection", "_had_series_ids"}
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
+
+    def __dir__(self) -> list[str]:
+        # scikit-learn's own dir() and its HTML display read every attribute that is listed.
+        return [name for name in object.__dir__(self) if name != "coef_paths_"]
 
     def __getstate__(self) -> dict[str, Any]:
         return _storage.pack(self.__dict__)

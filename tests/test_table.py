@@ -76,10 +76,11 @@ def test_missing_and_two_valued_readings(X):
     assert_array_equal(read_table(X).values[:, 0], [1, np.nan, 0])
 
 
+ENDS = pd.offsets.MonthEnd(), pd.offsets.BMonthEnd(), pd.offsets.QuarterEnd()
 AXES = [
     *(
         pd.date_range("2019-01-01", periods=33, freq=freq)
-        for freq in ("4ms", "15min", "D", "B", "W", "28D", "MS", "ME", "BME", "BMS", "QE", "YS")
+        for freq in ("4ms", "15min", "D", "B", "W", "28D", "MS", "BMS", "YS", *ENDS)
     ),
     pd.date_range("2021-03-27 12:00", periods=33, freq="h", tz="Europe/Berlin"),
     pd.date_range("2021-10-30 12:00", periods=33, freq="h", tz="Europe/Berlin"),

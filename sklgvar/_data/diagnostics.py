@@ -58,6 +58,11 @@ def _row_problems(table: Table, windows: Windows) -> Iterator[str]:
             f"The worst column is {listing(table.names[[missing.argmax()]])}, with "
             f"{missing.max()} missing readings. To keep more windows, drop it or lower order."
         )
+    if table.labelled and _differenced_as_one(table):
+        yield (
+            "Only the first recording begins with NaN. If a Differencer came before, it was not "
+            "told of the recordings and has subtracted one from another: give series_ids to it."
+        )
     gaps = table.sort[table.jumps > 1]
     if len(gaps):
         yield (
@@ -77,6 +82,13 @@ def _row_problems(table: Table, windows: Windows) -> Iterator[str]:
             f"{order + 1} rows and are left out: {listing(table.series_labels[short])}. Lower "
             "order to use them."
         )
+
+
+def _differenced_as_one(table: Table) -> bool:
+    """Tell whether some column's only NaN open the table, rather than every recording."""
+    first, last = table.sort[0], table.sort[table.starts[-1]]
+    missing = np.isnan(table.values[:, np.isnan(table.values[first])])
+    return bool(first != last and (missing[1:] <= missing[:-1]).all(axis=0)[~missing[last]].any())
 
 
 def _column_problems(
@@ -101,7 +113,7 @@ def _column_problems(
         more = f" and {len(pairs) - 5} more" if len(pairs) > 5 else ""
         yield (
             f"Columns that are a multiple of each other, up to a shift: {', '.join(pairs[:5])}"
-            f"{more}. Their edges cannot be told apart; keep one of each pair."
+            f"{more}. Their edges cannot be told apart and may be missed; keep one of each pair."
         )
 
 

@@ -1,5 +1,6 @@
 """Turn whatever the caller holds into one checked table of numbers, recordings and times."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ from pandas.api.types import infer_dtype
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from sklgvar._data.time import as_dates, as_time, count_steps, is_date_text, ticks
+from sklgvar._data.time import DATE_REMEDY, as_dates, as_time, count_steps, is_date_text, ticks
 
 _TIME_NAMES = {"t", "time", "times", "timestamp", "timestep", "step", "date", "datetime", "year"}
 _TIME_NAMES |= {"quarter", "month", "week", "day", "hour", "period", "frame", "wave"}
@@ -32,6 +33,7 @@ class Table:
     irregular: bool
     jumps: np.ndarray  # (n,) aligned with `sort`: steps since the row before, 0 at a start
     labelled: bool  # whether `series_labels` are the caller's names and not mere positions
+    categories: dict[Any, list]  # by column label: what 0 and 1 stand for
 
     @property
     def names(self) -> pd.Index:
@@ -49,19 +51,24 @@ class Table:
 
 
 def read_table(
-    X: Any, series_ids: Any = None, *, step: Any = None, need_order: bool = True
+    X: Any,
+    series_ids: Any = None,
+    *,
+    step: Any = None,
+    categories: dict[Any, list] | None = None,
+    need_order: bool = True,
 ) -> Table:
     """Convert and check `X`, without warning and without changing it.
 
-    `step` is a time step learnt earlier. With `need_order=False`, for work done row by row,
-    a plain numeric index is not read as time, so it may be shuffled or repeat.
+    `step` and `categories` are those of an earlier table. With `need_order=False`, for work done
+    row by row, a plain numeric index is not read as time, so it may be shuffled or repeat.
     """
     data, ids = _stack(X) if is_recording_list(X) else (as_frame(X), None)
     columns = index = time = None
-    labelled, plain = ids is None, False
+    labelled, plain, categories = ids is None, False, dict(categories or {})
     if isinstance(data, pd.DataFrame):
         index = data.index
-        values, columns, time = _read_frame(data)
+        values, columns, time = _read_frame(data, categories)
         own = index if ids is None else index.droplevel(0)
         if isinstance(own, pd.MultiIndex):
             level = _time_level(index)
@@ -111,7 +118,7 @@ def read_table(
         jumps[1:][same], step, irregular = count_steps(time[sort], same, step)
     return Table(
         values, columns, index, series, labels, time, sort, jumps == 1, step, irregular, jumps,
-        labelled,
+        labelled, categories,
     )  # fmt: skip
 
 
@@ -209,10 +216,17 @@ def _read_array(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
     return check_array(X, dtype=np.float64, order="C", ensure_all_finite=False), ids
 
 
-def _read_frame(frame: pd.DataFrame) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
+def _read_frame(
+    frame: pd.DataFrame, categories: dict[Any, list]
+) -> tuple[np.ndarray, pd.Index, pd.Index | None]:
+    """Return the values, their labels and the time column; add new columns to `categories`."""
     if frame.columns.has_duplicates:
         repeated = frame.columns[frame.columns.duplicated()].unique()
         raise ValueError(f"X has duplicate column names: {listing(repeated)}. Rename or drop them.")
+    header = str(frame.columns[0] if frame.shape[1] else frame.index.name)
+    if frame.shape[1] < 2 and frame.select_dtypes(["number", "bool"]).empty:
+        for separator in {";", "\t"}.intersection(header):
+            raise ValueError(f"X has the one column {header!r}. Read it with sep={separator!r}.")
     times, converted = {}, {}
     for j, (name, dtype) in enumerate(frame.dtypes.items()):
         if isinstance(dtype, np.dtype) and dtype.kind in "biuf":
@@ -220,7 +234,10 @@ def _read_frame(frame: pd.DataFrame) -> tuple[np.ndarray, pd.Index, pd.Index | N
         dates = as_dates(frame.iloc[:, j])
         # A duration may be a variable as well as a time axis, so it is not guessed at.
         if dates is None or dates.dtype.kind == "m":
-            converted[j] = _read_column(name, frame.iloc[:, j])
+            column = frame.iloc[:, j]
+            if isinstance(dtype, pd.CategoricalDtype):
+                column = _recode(name, column, categories.setdefault(name, list(dtype.categories)))
+            converted[j] = _read_column(name, column)
         else:
             times[j] = dates.rename(name)
     if len(times) > 1:
@@ -235,6 +252,17 @@ def _read_frame(frame: pd.DataFrame) -> tuple[np.ndarray, pd.Index, pd.Index | N
         frame = frame.iloc[:, [j for j in range(frame.shape[1]) if j not in times]]
     values = check_array(frame.to_numpy(np.float64), order="C", ensure_all_finite=False)
     return values, frame.columns, next(iter(times.values()), None)
+
+
+def _recode(name: Any, column: pd.Series, categories: list) -> pd.Series:
+    """Number categories as before, though a slice of a table may hold only one of them."""
+    unseen = column[column.notna() & ~column.isin(categories)]
+    if len(unseen):
+        raise ValueError(
+            f"Column {name!r} holds {listing(unseen[:1])}, but had only the categories "
+            f"{listing(categories)} in fit. Rename it, or replace it with NaN."
+        )
+    return column.cat.set_categories(categories)
 
 
 def _read_column(name: Any, column: pd.Series) -> np.ndarray:
@@ -253,7 +281,7 @@ def _read_column(name: Any, column: pd.Series) -> np.ndarray:
     elif column.dtype.kind not in "biuf":
         text = column[[isinstance(value, str | bytes) for value in column]]
         if len(text):
-            problem = f"holds text, such as {text.iloc[0]!r}. {_text_remedy(text)}"
+            problem = _text_problem(text.astype(str))
     if problem:
         raise ValueError(f"Column {name!r} {problem}.")
     try:
@@ -264,18 +292,22 @@ def _read_column(name: Any, column: pd.Series) -> np.ndarray:
         raise TypeError(f"Column {name!r} must hold numbers: {error}") from error
 
 
-def _text_remedy(text: pd.Series) -> str:
-    sample = text.iloc[:100].astype(str)
-    if sample.str.fullmatch(r"\s*[-+]?[\d. ]*,\d+([eE][-+]?\d+)?\s*").any():
-        return 'Read the file with decimal="," (or thousands=",")'
-    if pd.to_numeric(sample, errors="coerce").notna().any():
-        return "Convert it with pandas.to_numeric, or read the file with na_values"
-    if is_date_text(text):
-        return "Read the file with parse_dates, or convert it with pandas.to_datetime"
-    return (
-        "Drop it, encode it with OneHotEncoder (or astype('category') if it has two values), "
-        "or pass it as series_ids if it marks recordings"
-    )
+def _text_problem(text: pd.Series) -> str:
+    # One bad cell makes a whole column text, so the cell to quote is one that is no number.
+    odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
+    example = (odd if len(odd) else text).iloc[0]
+    if re.fullmatch(r"\s*[-+]?[\d. ]*(,\d+)+(\.\d*)?([eE][-+]?\d+)?\s*", example):
+        remedy = 'Read the file with decimal="," (or thousands=",")'
+    elif len(odd) < len(text):
+        remedy = "Convert it with pandas.to_numeric, or read the file with na_values or skiprows"
+    elif is_date_text(text):
+        remedy = DATE_REMEDY
+    else:
+        remedy = (
+            "Drop it, encode it with OneHotEncoder (or astype('category') if it has two values), "
+            "or pass it as series_ids if it marks recordings"
+        )
+    return f"holds text, such as {example!r}. {remedy}"
 
 
 def _time_level(index: pd.MultiIndex) -> int:

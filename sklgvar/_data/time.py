@@ -8,6 +8,10 @@ import pandas as pd
 from pandas.api.types import infer_dtype, is_numeric_dtype
 from scipy.ndimage import median_filter
 
+DATE_REMEDY = (
+    "Read the file with parse_dates, or use pandas.to_datetime. If that fails, pass dayfirst=True "
+    "or a format, and drop rows without a date, such as a total"
+)
 _TOLERANCE = 0.01  # of a step; absorbs rounding in float times
 _DAY = 86_400
 _MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
@@ -52,7 +56,7 @@ def as_time(labels: pd.Index) -> pd.Index | None:
     if is_date_text(labels):
         raise ValueError(
             f"The index holds dates as text, such as {labels[0]!r}, so their order is unknown. "
-            "Read the file with parse_dates=True, or convert them with pandas.to_datetime."
+            f"{DATE_REMEDY}."
         )
     if not isinstance(labels.dtype, np.dtype) or labels.dtype == object:
         labels = pd.Index(labels.to_numpy(), tupleize_cols=False).infer_objects()
@@ -100,7 +104,7 @@ def advance(time: Any, step: Any, count: int) -> pd.Index:
     ahead = np.arange(1, count + 1)
     if isinstance(time, pd.PeriodIndex):
         ordinals = ticks(time)[-1] + ahead * int(step)
-        return pd.PeriodIndex.from_ordinals(ordinals, freq=time.freq)
+        return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=time.dtype))
     clock, size = _split_step(step)
     if clock == "number":
         return pd.Index(time[-1] + ahead * step)

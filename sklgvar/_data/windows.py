@@ -29,6 +29,8 @@ def lag_windows(table: Table, order: int, *, need_target: bool = True) -> Window
     """
     if not isinstance(order, Integral) or order < 1:
         raise ValueError(f"order must be a whole number of at least 1, got {order!r}.")
+    if order >= len(table.sort):  # a mistyped order must not be allocated
+        return Windows(np.empty((0, order + 1), dtype=np.intp), np.empty(0, dtype=bool))
     complete, history = _history(table)
     ends = np.flatnonzero((history >= order) & (complete | (not need_target)))
     has_next = np.zeros(len(ends), dtype=bool)
