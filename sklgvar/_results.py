@@ -8,6 +8,7 @@ import pandas as pd
 from sklgvar._analysis.graph import Graph
 from sklgvar._data.table import Table
 from sklgvar._data.windows import Windows
+from sklgvar._memory import require_memory
 
 
 def edge_table(
@@ -74,5 +75,8 @@ def feature_names(table: Table, order: int, given: Any) -> np.ndarray:
         if table.columns is not None and table.names.inferred_type == "string" and given != names:
             raise ValueError("input_features is not equal to feature_names_in_.")
         names = given
+    count = order * len(names) ** 2
+    each = 80 + 2 * sum(map(len, names)) / len(names)  # a Python string and two pointers to it
+    require_memory(count * each, f"Naming {count:,} coefficients", "Use edges() or coef_path().")
     lags = range(1, order + 1)
     return np.array([f"{j}->{i}@lag{k}" for k in lags for i in names for j in names], dtype=object)
