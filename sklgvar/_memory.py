@@ -30,7 +30,7 @@ def require_memory_to_fit(
     needed = 40 * weights + 8 * n_rows * (5 * p + 2 * order)
     remedy = "Use fewer variables or rows, a lower order or smaller hidden_layer_sizes"
     if penalty != "edge":  # the paper's penalties read every coefficient of a batch
-        needed += 24 * 64 * N_FOLDS * order * p**2
+        needed += 24 * 16 * N_FOLDS * order * p**2
         remedy += ', or penalty="edge"'
     what = f"A model of {p:,} variables and order {order} on {n_rows:,} rows"
     require_memory(needed, what, remedy + ".")
