@@ -43,12 +43,3 @@ sphinx_gallery_conf = {
     "min_reported_time": 600,
     "write_computation_times": False,
 }
-
-
-def _escape_shapes(app, what, name, obj, options, lines):
-    """Keep a shape such as (n_features_in_,) from being read as a link."""
-    lines[:] = [line.replace("(n_features_in_,", r"(n_features_in\_,") for line in lines]
-
-
-def setup(app):
-    app.connect("autodoc-process-docstring", _escape_shapes, priority=900)

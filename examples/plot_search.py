@@ -9,8 +9,6 @@ series are seen only as running totals, so the pipeline differences them first.
 # %%
 # ``make_ba_scorer`` gives the balanced accuracy of the edges. It needs no test rows, so
 # ``WholeSeries`` fits each candidate once, on all of them.
-import warnings
-
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -20,8 +18,6 @@ from sklgvar.plot import plot_matrix, plot_search
 
 X, truth = make_lorenz96(n_samples=300, n_features=10, forcing=30, random_state=0)
 totals = X.cumsum()
-# The first difference is missing, as it should be.
-warnings.filterwarnings("ignore", "1 of .* windows touch NaN")
 
 pipeline = Pipeline(
     [("difference", Differencer()), ("gvar", GVARGrangerEstimator(order=2, random_state=0))]

@@ -37,13 +37,13 @@ class Differencer(
 
     Attributes
     ----------
-    differenced_ : ndarray of shape (n_features_in_,)
+    differenced_ : ndarray of shape (n_features,)
         True for the columns that are differenced.
     step_ : object
         The time step found in `fit`, or None.
     n_features_in_ : int
         Number of variables seen in `fit`. A time column is not counted.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they are strings.
 
     Examples

@@ -15,7 +15,7 @@ from sklgvar._analysis.graph import find_graph
 from sklgvar._analysis.order import generous_order
 from sklgvar._analysis.selection import agreement
 from sklgvar._data.diagnostics import warn_about_data
-from sklgvar._data.forbidden import allowed_edges, column_positions
+from sklgvar._data.forbidden import allowed_edges, column_positions, outside_drivers
 from sklgvar._data.problem import MIN_WINDOWS
 from sklgvar._data.scaling import fit_scaling
 from sklgvar._data.table import Table, check_columns, read_table, require_readings
@@ -233,7 +233,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
                 order = choose_order(
                     make_problem(table, scaling, order, allowed), settings, callbacks
                 )
-            drivers = ~(allowed & ~np.eye(p, dtype=bool)).any(axis=1) & (p > 1)
+            drivers = outside_drivers(allowed)
             windows = lag_windows(table, order)
             warn_about_data(
                 table, windows, scaling, per_series=scaling.per_series, exogenous=drivers

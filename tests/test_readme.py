@@ -26,7 +26,6 @@ def run(page):
     names = {}
     with warnings.catch_warnings():
         warnings.simplefilter("error", UserWarning)
-        warnings.filterwarnings("ignore", "1 of .* windows touch NaN")  # the first difference
         for block in BLOCK.findall((ROOT / page).read_text(encoding="utf-8")):
             exec(compile(textwrap.dedent(block), f"<{page}>", "exec"), names)
     return names

@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import expit
 
 from sklgvar._analysis.regression import solve
+from sklgvar._data.forbidden import outside_drivers
 from sklgvar._data.problem import Problem
 from sklgvar._model import Model, clip
 
@@ -14,6 +15,7 @@ class HeldOut:
     def __init__(self, problem: Problem, model: Model) -> None:
         positions = problem.sample()
         self.model, self.allowed, self.nonlinear = model, problem.allowed, model.nonlinear
+        self.drivers = outside_drivers(problem.allowed)
         self.lags, self.targets = problem.gather(positions)  # (K, n, p), (n, p)
         self.inputs, self.parts = clip(self.lags), problem.parts(positions)
         # Each lag's two terms of the prediction: (K, n, effect).

@@ -51,7 +51,8 @@ def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.nd
     """Return the causes to condition on, what each adds to the prediction, and its network part."""
     model, (p, order, n) = held_out.model, lags.shape
     constant = model.constant[:, :, effect].mean(axis=0).T  # (cause, K)
-    used = (np.abs(constant) > NEGLIGIBLE).any(axis=1) | (np.arange(p) == effect)
+    always = (np.arange(p) == effect) | held_out.drivers
+    used = (np.abs(constant) > NEGLIGIBLE).any(axis=1) | always
     used |= model.readout[:, :, effect].any(axis=(0, 1, 2))
     causes = np.flatnonzero(used & held_out.allowed[effect])
     # The effect's own last value is free to stand in for a cause, so that part does not count.
@@ -62,7 +63,7 @@ def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.nd
         total *= held_out.targets[:, effect].var()
     # Causes within a standard error of nothing are not worth their degrees of freedom.
     noise = np.abs(held_out.targets[:, effect] - held_out.prediction[:, effect]).mean()
-    priority = np.where(causes == effect, np.inf, total.std(axis=1))
+    priority = np.where(causes == effect, np.inf, total.std(axis=1) + noise * always[causes])
     rank = np.argsort(-priority)[: max(2, n // (4 * (order + 3)))]
     rank = rank[priority[rank] > noise / np.sqrt(n)]
     return causes[rank], total[rank], networks[rank]

@@ -49,7 +49,10 @@ def warn_about_data(
 
 def _row_problems(table: Table, windows: Windows) -> Iterator[str]:
     order = windows.rows.shape[1] - 1
-    stretches = np.diff(np.flatnonzero(~table.follows), append=len(table.sort))
+    starts = np.flatnonzero(~table.follows)
+    stretches = np.diff(starts, append=len(table.sort))
+    # Differencing leaves a first row that is all NaN, and no reading is missing there.
+    stretches -= np.isnan(table.values[table.sort[starts]]).all(axis=1)
     possible = np.maximum(stretches - order, 0).sum()
     if possible > len(windows.rows):
         missing = np.isnan(table.values).sum(axis=0)

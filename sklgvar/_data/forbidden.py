@@ -31,6 +31,12 @@ def allowed_edges(forbidden: Any, names: pd.Index) -> np.ndarray:
     return allowed
 
 
+def outside_drivers(allowed: np.ndarray) -> np.ndarray:
+    """Mark the variables that may cause others but that no other may cause, (p,)."""
+    across = allowed & ~np.eye(len(allowed), dtype=bool)
+    return across.any(axis=0) & ~across.any(axis=1)
+
+
 def column_positions(wanted: Any, names: pd.Index, parameter: str) -> list[int]:
     """Find one column or several by label, or by position where no label is an integer."""
     lookup: dict[Any, int] = {name: j for j, name in enumerate(names)}

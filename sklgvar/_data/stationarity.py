@@ -122,6 +122,7 @@ def shared_season(x: np.ndarray, series: np.ndarray, jumps: np.ndarray) -> tuple
     slower = np.maximum.accumulate(power[: _BAND - 3], axis=0)
     height[3:_BAND] *= power[3:_BAND] > 3 * slower
     height[:4] = 0
+    height[-4:] = 0  # series that merely alternate peak at a period of two steps
 
     # A line counts if it is tall in two columns, or fairly tall on average over all of
     # them. Correlated columns are worth fewer independent looks.

@@ -47,7 +47,7 @@ class GVARLoss(nn.Module):
             # cross-entropy by the target's deviation puts its gradient on the same scale.
             roots = error.clamp(min=1e-16).sqrt()
             error = (
-                torch.where(module.binary, error / module.noise, roots)
+                torch.where(module.binary, error * module.output_unit, roots)
                 if module.any_binary
                 else roots
             )

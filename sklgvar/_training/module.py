@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from sklgvar._data.forbidden import outside_drivers
 from sklgvar._model import CLIP, Model
 from sklgvar._training.penalties import edge_loadings
 from sklgvar._training.start import Geometry
@@ -32,7 +33,7 @@ class GVARModule(nn.Module):
         super().__init__()
         # A logit moves a probability q by q (1 - q), which is the noise squared.
         unit = np.where(model.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
-        loading, lag_loading = edge_loadings(geometry.spread)
+        loading, lag_loading = edge_loadings(geometry.spread, outside_drivers(allowed))
         buffers = {
             "own": np.multiply.outer(np.arange(len(geometry.overlap)) == 0, np.eye(len(unit))),
             "overlap": geometry.overlap,
@@ -42,8 +43,8 @@ class GVARModule(nn.Module):
             "offset": model.offset[..., None],
             "output_unit": unit,
             "constant_unit": unit[:, None] * allowed / geometry.spread,
-            "readout_unit": (unit[:, None] * allowed / 2)[:, None],
-            "weight_unit": allowed[:, None] * min(0.2, 1 / np.sqrt(len(allowed))),
+            "readout_unit": _per_unit(unit[:, None] * allowed / 2, model.readout),
+            "weight_unit": _per_unit(allowed * min(0.2, len(allowed) ** -0.5), model.weights[0]),
         }
         for name, value in buffers.items():
             self.register_buffer(name, _tensor(value))
@@ -110,6 +111,11 @@ class GVARModule(nn.Module):
         varying = (hidden * _each_unit(readout, lags)).sum(1).sum(2)
         linear = (constant @ lags).sum(1) + (self.intercept * self.output_unit).unsqueeze(2)
         return linear + varying, varying, hidden, constant, weights, readout
+
+
+def _per_unit(matrix: np.ndarray, layer: np.ndarray) -> np.ndarray:
+    """Repeat (effect, cause) for each unit of a layer: torch is slow to broadcast inner axes."""
+    return np.repeat(matrix[:, None], layer.shape[3], axis=1)
 
 
 def _each_unit(weight: Tensor, rows: Tensor) -> Tensor:

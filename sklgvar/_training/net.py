@@ -8,6 +8,7 @@ from skorch import NeuralNet
 from skorch.callbacks import EarlyStopping, EpochTimer, PassthroughScoring
 from torch import Tensor
 
+from sklgvar._training import gradient
 from sklgvar._training.batches import Batches
 from sklgvar._training.loss import TERMS
 from sklgvar._training.schedule import Converged
@@ -38,7 +39,15 @@ class GVARNet(NeuralNet):
     ) -> Tensor:
         if not training:
             return self.criterion_.error(self.module_, y_pred[0], X, y_true).mean()
-        terms = self.criterion_(self.module_, y_pred, X, y_true)
+        return self._record(self.criterion_(self.module_, y_pred, X, y_true))
+
+    def train_step_single(self, batch: Any, **fit_params: Any) -> dict[str, Any]:
+        if not gradient.is_covered(self.module_, self.criterion_):
+            return super().train_step_single(batch, **fit_params)
+        prediction, terms = gradient.backward(self.module_, self.criterion_.lam, *batch)
+        return {"loss": self._record(terms), "y_pred": (prediction,)}
+
+    def _record(self, terms: Tensor) -> Tensor:
         for name, value in zip(TERMS, terms.tolist(), strict=True):
             if not math.isfinite(value):
                 raise diverged()

@@ -42,10 +42,10 @@ def train(
     negligible multiple of their partial correlation, by which the strengths still rank them.
     """
     rng = np.random.default_rng(settings.seed)
-    # The paper's equation weighs all windows alike.
-    edge = settings.penalty == "edge"
-    weights = leverage_weights(problem) if edge else np.ones(problem.n_windows)
+    edge, weights = settings.penalty == "edge", leverage_weights(problem)
     start, geometry = starting_point(problem, weights, settings.hidden_layer_sizes, rng)
+    if not edge:  # the paper's equation weighs all windows alike
+        weights = np.ones_like(weights)
     n_seen = problem.n_windows * (N_FOLDS - 1) / N_FOLDS
     # An absent cause's correlation with the noise is about 1 / sqrt(n).
     lam = 1.5 / math.sqrt(n_seen)
