@@ -7,8 +7,10 @@ from sklgvar._analysis.regression import residuals, score_t, upper_tail
 from sklgvar._data.problem import MIN_WINDOWS
 from sklgvar._data.table import Table
 from sklgvar._data.windows import lag_windows
+from sklgvar._model import NEGLIGIBLE
 
 MAX_ORDER = 10
+_MAIN_CAUSES = 6
 
 
 def generous_order(table: Table) -> int:
@@ -28,13 +30,17 @@ def generous_order(table: Table) -> int:
 def supported_order(held_out: HeldOut) -> int:
     """Return the last lag that adds to the earlier ones, for one variable or for all together."""
     terms, (order, n, p) = held_out.linear + held_out.varying, held_out.lags.shape
-    for lag in range(order - 1, 0, -1):
-        t = np.empty(p)
-        for effect in range(p):
-            given = np.vstack([terms[:lag, :, effect], held_out.lags[:lag, :, effect], np.ones(n)])
+    sizes = np.abs(held_out.model.constant.mean(axis=0)).sum(axis=0)
+    t = np.zeros((order, p))
+    for effect, size in enumerate(sizes):
+        # The penalty shrinks the early lags' coefficients, and a late lag could make up for it.
+        main = np.argsort(-size)[: min((size > NEGLIGIBLE).sum(), _MAIN_CAUSES, n // (4 * order))]
+        own = terms[..., effect, None]
+        blocks = np.concatenate([own, held_out.lags[..., main]], axis=2).swapaxes(1, 2)
+        for lag in range(1, order):
+            given = np.vstack([blocks[:lag].reshape(-1, n), np.ones(n)])
             rows = np.stack([terms[lag, :, effect], held_out.targets[:, effect]])
-            t[effect] = score_t(*residuals(given, rows))
-        pvalue = 2 * min(p * upper_tail(t.max()), upper_tail(t.sum() / np.sqrt(p)))
-        if pvalue * (order - 1) < 0.05:
-            return lag + 1
-    return 1
+            term, y = residuals(given, rows)
+            t[lag, effect] = score_t(term, y, 1 - len(given) / n)
+    pvalues = 2 * np.minimum(p * upper_tail(t.max(axis=1)), upper_tail(t.sum(axis=1) / np.sqrt(p)))
+    return int(np.flatnonzero(pvalues * (order - 1) < 0.05).max(initial=0)) + 1

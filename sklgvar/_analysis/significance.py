@@ -123,9 +123,11 @@ def _linear_pvalues(
     single = 2 * upper_tail(np.abs(score_t(lags, y[:, None], share, errors)))
     if order == 1:
         return single[:, 0]
-    summed = 2 * upper_tail(np.abs(score_t(lags.sum(axis=1), y, share, errors)))
+    # Sums of the first few lags find a lasting effect, even if the order is generous.
+    summed = 2 * upper_tail(np.abs(score_t(lags.cumsum(axis=1)[:, 1:], y[:, None], share, errors)))
     prior = 1 / np.arange(1, order + 1)
-    return 3 / (1 / single @ (prior / prior.sum()) + 1 / summed + 1 / joint_pvalue(lags, y, share))
+    means = [np.average(1 / p, 1, prior[: p.shape[1]]) for p in (single, summed)]
+    return 3 / (means[0] + means[1] + 1 / joint_pvalue(lags, y, share))
 
 
 def _centered(rows: np.ndarray) -> np.ndarray:

@@ -9,10 +9,10 @@ from torch import Tensor
 from sklgvar._training.batches import Batch
 from sklgvar._training.loss import errors
 
-CUTS = 5
-_DECAY = 0.4
+CUTS = 4
+_DECAY = 0.3
 # By this cut the optimiser's jitter is small, and two epochs remain to adapt to the decision.
-_DECIDING_CUT = 3
+_DECIDING_CUT = 2
 
 
 class Converged(Exception):
@@ -51,9 +51,9 @@ class HeldOutSchedule(Callback):
         best, self.best_ = self.best_, error if self.best_ is None else error.fmin(self.best_)
         if best is None:
             return
-        # Gains below the worth of a couple of parameters are noise. One variable that still
+        # Gains below the worth of a few parameters are noise. One variable that still
         # improves fast also counts, since the mean of many would hide it.
-        gain, tolerance = best - error, max(2 / self.n_windows, 1e-3)
+        gain, tolerance = best - error, max(4 / self.n_windows, 1e-3)
         if gain.mean() > tolerance or gain.max() > 20 * tolerance:
             return
         self.cuts_ += 1

@@ -7,7 +7,7 @@ import numpy as np
 
 # All triples of effect, gate and cause cost p^3 per window. Past this many products, only the
 # likeliest causes are tried.
-_BUDGET = 2e9
+_BUDGET = 4e10
 
 
 def screen(

@@ -8,7 +8,7 @@ import torch
 from skorch.helper import predefined_split
 from skorch.history import History
 
-from sklgvar._data.problem import N_FOLDS, Problem
+from sklgvar._data.problem import N_FOLDS, SAMPLE_LIMIT, Problem
 from sklgvar._model import NEGLIGIBLE, Model
 from sklgvar._training.batches import Batches, leverage_weights
 from sklgvar._training.loss import GVARLoss
@@ -46,8 +46,9 @@ def train(
     start, geometry = starting_point(problem, weights, settings.hidden_layer_sizes, rng)
     if not edge:  # the paper's equation weighs all windows alike
         weights = np.ones_like(weights)
-    n_seen = problem.n_windows * (N_FOLDS - 1) / N_FOLDS
-    # An absent cause's correlation with the noise is about 1 / sqrt(n).
+    n_seen = min(problem.n_windows, SAMPLE_LIMIT) * (N_FOLDS - 1) / N_FOLDS
+    # An absent cause's correlation with the noise is about 1 / sqrt(n). Past the limit, the
+    # noise of the batches outweighs that of the data.
     lam = 1.5 / math.sqrt(n_seen)
     if not edge:  # squared errors have gradients in proportion to the noise
         lam *= 2 * float(np.median(geometry.noise))
@@ -63,8 +64,8 @@ def train(
         optimizer__betas=(0.85, 0.97),  # short memories, for a run of a few hundred steps
         optimizer__eps=1e-12,
         optimizer__fused=True,
-        # Adam moves every weight at once, so a prediction moves by the root of their number.
-        lr=settings.learning_rate * min(1, 10 / math.sqrt(problem.order * len(problem.allowed))),
+        # Adam jitters every weight at once, so the more inputs an effect has, the smaller the step.
+        lr=settings.learning_rate * min(1, 60 / (problem.order * len(problem.allowed))) ** 0.8,
         max_epochs=settings.max_iter,
         batch_size=batches.batch_size,
         train_split=predefined_split(Batches(problem, z, weights)),
