@@ -11,7 +11,7 @@ from sklgvar._data.problem import Problem
 from sklgvar._data.table import read_table
 from sklgvar._data.windows import lag_windows
 from sklgvar._training import gradient
-from sklgvar._training.batches import Batches, leverage_weights
+from sklgvar._training.batches import Batches
 from sklgvar._training.loss import PENALISED_WINDOWS, GVARLoss
 from sklgvar._training.module import GVARModule
 from sklgvar._training.penalties import PENALTIES
@@ -31,7 +31,7 @@ def setup(layers=(2,), binary=False, batch_size=4):
     allowed[2, 1] = False
     problem = Problem(z, windows, allowed, np.array([binary, False, False]))
     weights = rng.uniform(0.5, 1, problem.n_windows)
-    start, geometry = starting_point(problem, weights, layers, rng)
+    start, geometry = starting_point(problem, layers, rng)
     module = GVARModule(start, geometry, allowed).double()
     with torch.no_grad():
         for parameter in module.parameters():
@@ -184,7 +184,7 @@ def test_only_windows_with_a_far_out_lag_are_weighed_down():
     z = np.where(np.arange(60) == 10, -10.0, 1.0)[:, None]
     problem = replace(numbered_problem(), z=z)
     expected = np.where(np.isin(problem.windows.rows[:, 0], [11, 12]), 1 / 16, 1)
-    np.testing.assert_allclose(leverage_weights(problem), expected)
+    np.testing.assert_allclose(problem.weights, expected)
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
@@ -193,7 +193,7 @@ def test_every_tensor_stays_on_the_device(penalty):
     problem = numbered_problem()
     problem = replace(problem, z=np.nan_to_num(problem.z))
     weights, rng = np.ones(problem.n_windows), np.random.default_rng(0)
-    module = GVARModule(*starting_point(problem, weights, (2,), rng), problem.allowed).to("meta")
+    module = GVARModule(*starting_point(problem, (2,), rng), problem.allowed).to("meta")
     X, y = next(iter(Batches(problem, torch.empty(60, 1, device="meta"), weights, rng)))
     terms = GVARLoss(penalty, LAM, GAMMA, ALPHA)(module, module(X["lags"]), X, y)
     terms.sum().backward()

@@ -119,3 +119,17 @@ def test_edges_that_predict_nothing_warn(chain_model):
         nothing = replace(chain_model._graph, selected=np.eye(4, dtype=bool), r2=np.zeros(4))
         check_fit(nothing, chain_model.variable_names_, True, 100)
     assert not records
+
+
+def test_wild_readings_neither_hide_edges_nor_make_them():
+    X, truth = simulate("saturating", 0)
+    X[250] = 1e4  # a glitch in every channel
+    X[40 * np.arange(1, 11), np.arange(10)] = -1e6
+    np.testing.assert_array_equal(off_diagonal(fit(X).adjacency_), off_diagonal(truth))
+
+
+def test_twin_causes_do_not_hide_each_other():
+    X = chain().assign(twin=lambda table: -2 * table.a)
+    with caught():
+        edges = fit(X).edges()
+    assert {"a", "twin"} & set(edges.cause[edges.effect == "b"])

@@ -17,6 +17,7 @@ class HeldOut:
         self.model, self.allowed, self.nonlinear = model, problem.allowed, model.nonlinear
         self.drivers = outside_drivers(problem.allowed)
         self.lags, self.targets = problem.gather(positions)  # (K, n, p), (n, p)
+        self.weights = problem.weights[positions]
         self.inputs, self.parts = clip(self.lags), problem.parts(positions)
         # Each lag's two terms of the prediction: (K, n, effect).
         self.linear, self.varying = np.empty_like(self.lags), np.zeros_like(self.lags)
@@ -52,6 +53,11 @@ class HeldOut:
                 shares[start : start + step, part] = whole - hidden.sum(axis=(1, 2))
         return shares
 
+    def weigh(self, rows: np.ndarray) -> np.ndarray:
+        """Centre and scale rows (..., n), so that plain least squares on them is weighted."""
+        mean = rows @ self.weights / self.weights.sum()
+        return (rows - mean[..., None]) * np.sqrt(self.weights)
+
     def r2(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each variable's R², and that of a linear fit to its own past; 0 if constant."""
         own = np.concatenate([self.lags * self.allowed.diagonal(), np.ones_like(self.lags[:1])])
@@ -71,8 +77,8 @@ class HeldOut:
 
     def typical_r2(self) -> np.ndarray:
         """Return each variable's R² from mean absolute deviations, which a few rows cannot sway."""
-        error = np.abs(self.targets - self.prediction).mean(axis=0)
-        spread = np.abs(self.targets - self.targets.mean(axis=0)).mean(axis=0)
+        error = np.sqrt(self.weights) @ np.abs(self.targets - self.prediction)
+        spread = np.abs(self.weigh(self.targets.T)).sum(axis=1)
         return 1 - (error / np.maximum(spread, 1e-10)) ** 2
 
     def _layers(self, fold: int, effect: int) -> tuple[np.ndarray, np.ndarray]:

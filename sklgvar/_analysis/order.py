@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklgvar._analysis.held_out import HeldOut
-from sklgvar._analysis.regression import residuals, score_t, upper_tail
+from sklgvar._analysis.regression import ScoreTest, residuals, upper_tail
 from sklgvar._data.problem import MIN_WINDOWS
 from sklgvar._data.table import Table
 from sklgvar._data.windows import lag_windows
@@ -35,12 +35,14 @@ def supported_order(held_out: HeldOut) -> int:
     for effect, size in enumerate(sizes):
         # The penalty shrinks the early lags' coefficients, and a late lag could make up for it.
         main = np.argsort(-size)[: min((size > NEGLIGIBLE).sum(), _MAIN_CAUSES, n // (4 * order))]
-        own = terms[..., effect, None]
-        blocks = np.concatenate([own, held_out.lags[..., main]], axis=2).swapaxes(1, 2)
+        blocks = np.concatenate([terms[..., [effect]], held_out.lags[..., main]], axis=2)
+        blocks, y = (
+            held_out.weigh(blocks.swapaxes(1, 2)),
+            held_out.weigh(held_out.targets[:, effect]),
+        )
         for lag in range(1, order):
-            given = np.vstack([blocks[:lag].reshape(-1, n), np.ones(n)])
-            rows = np.stack([terms[lag, :, effect], held_out.targets[:, effect]])
-            term, y = residuals(given, rows)
-            t[lag, effect] = score_t(term, y, 1 - len(given) / n)
+            given = blocks[:lag].reshape(-1, n)
+            term, left = residuals(given, np.stack([blocks[lag, 0], y]))
+            t[lag, effect] = ScoreTest(held_out.weights, left, len(given) + 1).t(term, left)
     pvalues = 2 * np.minimum(p * upper_tail(t.max(axis=1)), upper_tail(t.sum(axis=1) / np.sqrt(p)))
     return int(np.flatnonzero(pvalues * (order - 1) < 0.05).max(initial=0)) + 1

@@ -1,5 +1,7 @@
 """Least squares and score tests. Variables are rows here, and the last axis runs over windows."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -42,32 +44,40 @@ def project_out(x: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return _without_rounding(rows - slopes[..., None] * x, rows)
 
 
-def score_t(
-    x: np.ndarray, y: np.ndarray, share: float = 1.0, errors: np.ndarray | None = None
-) -> np.ndarray:
-    """Return the score statistic for residuals `x` and `y` being uncorrelated.
+@dataclass(frozen=True, eq=False)
+class ScoreTest:
+    """Tests of weighted residuals `x` and `y` being uncorrelated.
 
-    `share` is the share of degrees of freedom left. The variance is the larger of the robust
-    and the classical one: the first fails on mostly-zero data, the second on heavy tails. The
-    robust one may use held-out `errors` for `y`, so that a real effect's largest values do not
-    count as noise.
+    The variance is the larger of the robust and the classical one: the first fails on
+    mostly-zero data, the second on heavy tails.
     """
-    squares = x * x
-    robust = dot(squares, y * y)
-    if errors is not None:
-        robust = np.minimum(robust, squares @ errors**2)
-    variance = np.maximum(robust, squares.sum(axis=-1) * dot(y, y) / y.shape[-1])
-    return dot(x, y) * np.sqrt(share / np.maximum(variance, _TINY**0.5))
 
+    weights: np.ndarray  # (n,) by whose root the rows were multiplied
+    errors: np.ndarray  # (n,) the model's weighted held-out errors
+    n_given: int  # the variables that were regressed out
 
-def joint_pvalue(x: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
-    """Test each block of residuals (m, d, n) against its own `y` (m, n), as `score_t` does."""
-    weighted = x * y[:, None]
-    score = weighted.sum(axis=-1, keepdims=True)
-    robust = weighted @ weighted.swapaxes(1, 2)
-    classical = x @ x.swapaxes(1, 2) * (y * y).mean(axis=-1)[:, None, None]
-    chi2 = np.minimum(*((score * solve(v, score)).sum(axis=(1, 2)) for v in (robust, classical)))
-    return np.maximum(special.chdtrc(x.shape[1], np.maximum(chi2, 0) * share), _TINY)
+    def t(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Return the statistic of each x (..., n)."""
+        squares = x * x
+        # With held-out errors, the largest values of a real effect do not count as noise.
+        robust = np.minimum(dot(squares, y * y), squares @ self.errors**2)
+        variance = np.maximum(robust, squares @ self.weights * self._noise(y))
+        return dot(x, y) * np.sqrt(self._share / np.maximum(variance, _TINY**0.5))
+
+    def joint_pvalue(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Test each block (m, d, n) as a whole, against its own `y` (m, n)."""
+        terms = x * y[:, None]
+        score, robust = terms.sum(axis=-1, keepdims=True), terms @ terms.swapaxes(1, 2)
+        classical = (x * self.weights) @ x.swapaxes(1, 2) * self._noise(y)[:, None, None]
+        chi2 = np.minimum(*((score * solve(v, score)).sum((1, 2)) for v in (robust, classical)))
+        return np.maximum(special.chdtrc(x.shape[1], np.maximum(chi2, 0) * self._share), _TINY)
+
+    def _noise(self, y: np.ndarray) -> np.ndarray:
+        return dot(y, y) / self.weights.sum()
+
+    @property
+    def _share(self) -> float:
+        return max(1 - self.n_given / len(self.weights), 0)
 
 
 def upper_tail(t: np.ndarray) -> np.ndarray:

@@ -4,14 +4,17 @@ import numpy as np
 
 from sklgvar._analysis.held_out import HeldOut
 from sklgvar._analysis.regression import (
-    joint_pvalue,
+    ScoreTest,
     project_out,
     residuals,
     residuals_without_each,
-    score_t,
     upper_tail,
 )
 from sklgvar._model import NEGLIGIBLE
+
+# Each fold helps to train the copies that predict the others, which widens the null distribution
+# of a held-out statistic by a factor between 1 and sqrt(2). This is the middle.
+_CROSS_FIT_SPREAD = 1.2
 
 
 def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
@@ -21,18 +24,17 @@ def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
     """
     order, n, p = held_out.lags.shape
     pvalues, influence = np.ones((p, p)), np.zeros((p, p))
-    lags = _centered(np.ascontiguousarray(held_out.lags.transpose(2, 0, 1)))  # (cause, K, n)
+    lags = held_out.weigh(np.ascontiguousarray(held_out.lags.transpose(2, 0, 1)))  # (cause, K, n)
     for effect in np.flatnonzero(held_out.allowed.any(axis=1)).tolist():
         causes, total, networks = _covariates(held_out, lags, effect)
         influence[effect, causes] = np.abs(total - np.median(total, axis=1)[:, None]).mean(axis=1)
         blocks = lags[causes]
         if held_out.nonlinear[effect]:
-            blocks = np.hstack([blocks, _curves(held_out, blocks, effect, causes)])
+            blocks = np.hstack([blocks, _curves(held_out, effect, causes)])
         y, varying = held_out.targets[:, effect], held_out.varying[..., effect].sum(axis=0)
-        errors = y - held_out.prediction[:, effect]
-        y, varying, networks = map(_centered, (y, varying, networks))
+        y, varying, errors = map(held_out.weigh, (y, varying, y - held_out.prediction[:, effect]))
         given = np.vstack([blocks.reshape(-1, n), varying])
-        share = max(1 - (len(given) + 1) / n, 0)
+        test = ScoreTest(held_out.weights, errors, len(given) + 1)
 
         others = np.setdiff1d(np.flatnonzero(held_out.allowed[effect]), causes)
         size = max(1, 2**18 // (order * n))  # pieces that stay in the cache
@@ -40,10 +42,10 @@ def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
             some = others[start : start + size]
             rest = residuals(given, np.vstack([lags[some].reshape(-1, n), y]))
             tested = rest[:-1].reshape(-1, order, n)
-            pvalues[effect, some] = _linear_pvalues(tested, rest[-1:], share, errors)
+            pvalues[effect, some] = _linear_pvalues(tested, rest[-1:], test)
         if len(causes):
             rest = _given_the_others(blocks, networks, varying, y, causes == effect, order)
-            pvalues[effect, causes] = _combined_pvalues(rest, order, share, errors)
+            pvalues[effect, causes] = _combined_pvalues(rest, order, test)
     return pvalues, influence
 
 
@@ -57,19 +59,21 @@ def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.nd
     causes = np.flatnonzero(used & held_out.allowed[effect])
     # The effect's own last value is free to stand in for a cause, so that part does not count.
     linear = residuals(lags[effect, :1], np.einsum("jk,jkn->jn", constant[causes], lags[causes]))
-    networks = held_out.network_shares(effect, causes)
+    networks = held_out.weigh(held_out.network_shares(effect, causes))
     total = linear + networks
     if model.binary[effect]:  # from logits to probabilities
         total *= held_out.targets[:, effect].var()
     # Causes within a standard error of nothing are not worth their degrees of freedom.
-    noise = np.abs(held_out.targets[:, effect] - held_out.prediction[:, effect]).mean()
+    noise = np.abs(
+        held_out.weigh(held_out.targets[:, effect] - held_out.prediction[:, effect])
+    ).mean()
     priority = np.where(causes == effect, np.inf, total.std(axis=1) + noise * always[causes])
     rank = np.argsort(-priority)[: max(2, n // (4 * (order + 3)))]
     rank = rank[priority[rank] > noise / np.sqrt(n)]
     return causes[rank], total[rank], networks[rank]
 
 
-def _curves(held_out: HeldOut, blocks: np.ndarray, effect: int, causes: np.ndarray) -> np.ndarray:
+def _curves(held_out: HeldOut, effect: int, causes: np.ndarray) -> np.ndarray:
     """Return three plain curves of each cause at its main lag, (cause, 3, n).
 
     The network only approximates. These take up what it misses of the other causes, for which a
@@ -77,8 +81,8 @@ def _curves(held_out: HeldOut, blocks: np.ndarray, effect: int, causes: np.ndarr
     """
     model = held_out.model
     size = np.abs(model.readout[:, :, effect]).sum(axis=2) + np.abs(model.constant[:, :, effect])
-    x = blocks[np.arange(len(causes)), size.sum(axis=0).argmax(axis=0)[causes]]
-    return _centered(np.stack([x * x, x * np.abs(x), np.tanh(2 * x)], axis=1))
+    x = held_out.lags[size.sum(axis=0).argmax(axis=0)[causes], :, causes]
+    return held_out.weigh(np.stack([x * x, x * np.abs(x), np.tanh(2 * x)], axis=1))
 
 
 def _given_the_others(
@@ -101,37 +105,33 @@ def _given_the_others(
     return project_out(rest[:, -1:], rest[:, :-1])
 
 
-def _combined_pvalues(rest: np.ndarray, order: int, share: float, errors: np.ndarray) -> np.ndarray:
+def _combined_pvalues(rest: np.ndarray, order: int, test: ScoreTest) -> np.ndarray:
     """Combine the tests of each cause's lags and, for a nonlinear effect, curves and network."""
     lags, curves, network, y = rest[:, :order], rest[:, order:-2], rest[:, -2], rest[:, -1]
-    linear = _linear_pvalues(lags, y, share, errors)
+    linear = _linear_pvalues(lags, y, test)
     if not curves.size:
         return linear
-    # The network's part was learnt on other windows, so only its own direction counts.
-    learnt = upper_tail(score_t(network, y, share, errors))
-    return 1 / (0.4 / linear + 0.4 / learnt + 0.2 / joint_pvalue(curves, y, share))
+    # The network's part was learnt on other windows, so only its own direction counts. The curves'
+    # lag was picked among all, which Bonferroni pays for.
+    learnt = upper_tail(test.t(network, y) / _CROSS_FIT_SPREAD)
+    curved = np.minimum(order * test.joint_pvalue(curves, y), 1)
+    return 1 / (0.4 / linear + 0.4 / learnt + 0.2 / curved)
 
 
-def _linear_pvalues(
-    lags: np.ndarray, y: np.ndarray, share: float, errors: np.ndarray
-) -> np.ndarray:
+def _linear_pvalues(lags: np.ndarray, y: np.ndarray, test: ScoreTest) -> np.ndarray:
     """Test residual lags (cause, K, n) singly, summed and jointly, and take the harmonic mean.
 
     A weighted harmonic mean of dependent p-values is nearly a p-value itself where it is small.
     """
     order = lags.shape[1]
-    single = 2 * upper_tail(np.abs(score_t(lags, y[:, None], share, errors)))
+    single = 2 * upper_tail(np.abs(test.t(lags, y[:, None])))
     if order == 1:
         return single[:, 0]
     # Sums of the first few lags find a lasting effect, even if the order is generous.
-    summed = 2 * upper_tail(np.abs(score_t(lags.cumsum(axis=1)[:, 1:], y[:, None], share, errors)))
+    summed = 2 * upper_tail(np.abs(test.t(lags.cumsum(axis=1)[:, 1:], y[:, None])))
     prior = 1 / np.arange(1, order + 1)
     means = [np.average(1 / p, 1, prior[: p.shape[1]]) for p in (single, summed)]
-    return 3 / (means[0] + means[1] + 1 / joint_pvalue(lags, y, share))
-
-
-def _centered(rows: np.ndarray) -> np.ndarray:
-    return rows - rows.mean(axis=-1, keepdims=True)
+    return 3 / (means[0] + means[1] + 1 / test.joint_pvalue(lags, y))
 
 
 def _vanishes(rest: np.ndarray, whole: np.ndarray) -> bool:

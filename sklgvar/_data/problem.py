@@ -40,6 +40,19 @@ class Problem:
         block = min(10, self.n_windows // MIN_WINDOWS)
         return np.arange(self.n_windows) // block % N_FOLDS
 
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """Weigh down the windows with far-out lags, of which a handful could steer everything.
+
+        Errors out there grow like products, with the square of the distance, so squared errors
+        are divided by its fourth power. Weighing by the target would bias the fit, so it must be
+        four times as far out to count.
+        """
+        extreme = np.maximum(self.z.max(axis=1), -self.z.min(axis=1))[self.windows.rows]
+        reach = np.maximum(extreme[:, 1:].max(axis=1), extreme[:, 0] / 4)
+        usual = max(5, 2 * np.median(reach))  # among many variables, one is always far out
+        return (usual / np.maximum(reach, usual)) ** 4
+
     def sample(self, limit: int = SAMPLE_LIMIT) -> np.ndarray:
         """Return the positions of all windows, or of `limit` spread over them, by fold."""
         chosen = np.arange(self.n_windows)

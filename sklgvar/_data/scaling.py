@@ -62,6 +62,9 @@ def fit_scaling(table: Table, per_series: bool) -> Scaling:
     center, scale, low, high = (row[0] for row in _moments(values, np.array([0])))
     constant = ~(scale > 0)
     binary = ~constant & ~((values > low) & (values < high)).any(axis=0)
+    far = np.maximum(high - center, center - low) > 0.3 * np.sqrt(len(values)) * scale
+    for j in np.flatnonzero(far & ~binary & ~constant):
+        center[j], scale[j] = _despite_outliers(values[:, j], center[j], scale[j])
     labels = table.series_labels[:0]
     series_center = series_scale = np.empty((0, len(center)))
     if per_series:
@@ -73,6 +76,16 @@ def fit_scaling(table: Table, per_series: bool) -> Scaling:
         constant, binary, np.c_[low, high], center, np.where(constant, 1.0, scale),
         bool(per_series), labels, series_center, series_scale,
     )  # fmt: skip
+
+
+def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[float, float]:
+    """Use the bulk's mean and deviation if a few wild readings would squeeze it to nothing."""
+    z = np.sort((column[~np.isnan(column)] - center) / scale)
+    trim = max(1, len(z) // 200)
+    bulk = z[trim:-trim]
+    if len(bulk) < 20 or not 1e-9 < bulk.std() < 0.25:
+        return center, scale
+    return center + scale * bulk.mean(), scale * bulk.std()
 
 
 def _plain(labels: pd.Index) -> pd.Index:

@@ -8,7 +8,6 @@ from torch import Tensor
 from torch.utils.data import Dataset
 
 from sklgvar._data.problem import N_FOLDS, Problem
-from sklgvar._model import CLIP
 
 STEPS_PER_EPOCH = 16
 _HELD_OUT_LIMIT = 8192
@@ -61,15 +60,3 @@ class Batches(Dataset):
         passes, rest = divmod(self.length, len(pool))
         drawn = [self.rng.choice(pool, rest, replace=False)]
         return np.concatenate(drawn + [self.rng.permutation(pool) for _ in range(passes)])
-
-
-def leverage_weights(problem: Problem) -> np.ndarray:
-    """Weigh down the windows with far-out lags, of which a handful could steer the whole fit.
-
-    Errors out there grow like products, with the square of the distance, so squared errors are
-    divided by its fourth power. The weights ignore the target, and so bias nothing.
-    """
-    extreme = np.maximum(problem.z.max(axis=1), -problem.z.min(axis=1))
-    reach = extreme[problem.windows.rows[:, 1:]].max(axis=1)
-    usual = max(CLIP, 2 * np.median(reach))  # among many variables, one is always far out
-    return (usual / np.maximum(reach, usual)) ** 4

@@ -24,14 +24,14 @@ class Geometry:
 
 
 def starting_point(
-    problem: Problem, weights: np.ndarray, layer_sizes: tuple[int, ...], rng: np.random.Generator
+    problem: Problem, layer_sizes: tuple[int, ...], rng: np.random.Generator
 ) -> tuple[Model, Geometry]:
     """Return a model in which each variable follows its own last value, and the geometry.
 
     Each first-layer unit starts as a gate on one variable, chosen by `screen`.
     """
     positions = problem.sample(_WINDOW_LIMIT)
-    (lags, targets), weights = problem.gather(positions), weights[positions]
+    (lags, targets), weights = problem.gather(positions), problem.weights[positions]
     order, n, p = lags.shape
     root, share = np.sqrt(weights)[:, None], weights / weights.sum()
     x, y = root * (lags - (share @ lags)[:, None]), root * (targets - share @ targets)

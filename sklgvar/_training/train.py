@@ -10,7 +10,7 @@ from skorch.history import History
 
 from sklgvar._data.problem import N_FOLDS, SAMPLE_LIMIT, Problem
 from sklgvar._model import NEGLIGIBLE, Model
-from sklgvar._training.batches import Batches, leverage_weights
+from sklgvar._training.batches import Batches
 from sklgvar._training.loss import GVARLoss
 from sklgvar._training.module import GVARModule
 from sklgvar._training.net import GVARNet, diverged
@@ -42,8 +42,8 @@ def train(
     negligible multiple of their partial correlation, by which the strengths still rank them.
     """
     rng = np.random.default_rng(settings.seed)
-    edge, weights = settings.penalty == "edge", leverage_weights(problem)
-    start, geometry = starting_point(problem, weights, settings.hidden_layer_sizes, rng)
+    edge, weights = settings.penalty == "edge", problem.weights
+    start, geometry = starting_point(problem, settings.hidden_layer_sizes, rng)
     if not edge:  # the paper's equation weighs all windows alike
         weights = np.ones_like(weights)
     n_seen = min(problem.n_windows, SAMPLE_LIMIT) * (N_FOLDS - 1) / N_FOLDS
