@@ -27,16 +27,14 @@ from benchmarks.data import EXPERIMENTS, QUICK_EXPERIMENTS, Experiment, load
 
 # The grid that the paper's GVAR is tuned over, for each family of series. Its penalties leave the
 # hidden layers free, so a low learning rate regularises too, as the paper's does.
-GVAR_GRIDS: dict[str, dict[str, list[Any]]] = {
-    family: {"lam": lam, "gamma": gamma, "learning_rate": [rate]}
-    for family, (lam, gamma, rate) in {
-        "lorenz96-f10": ([0.3, 0.45, 0.6, 0.8], [0, 0.1, 0.3], 0.003),
-        "lorenz96-f40": ([0.1, 0.2, 0.3, 0.45], [0, 0.3, 1], 0.03),
-        "lotka-volterra": ([0.0003, 0.001, 0.004], [0, 0.1, 1], 0.005),
-        "linear": ([0.05, 0.08, 0.1, 0.12, 0.15], [0.3, 1, 3, 10, 30], 0.03),
-        "netsim": ([0.1, 0.3, 0.5, 0.7], [1, 3, 30], 0.001),
-        "sweep": ([0.1, 0.3, 0.6], [0.1, 1], 0.01),
-    }.items()
+GVAR_AXES = ("lam", "gamma", "learning_rate")
+GVAR_GRIDS: dict[str, list[list[float]]] = {
+    "lorenz96-f10": [[0.3, 0.45, 0.6, 0.8], [0, 0.1, 0.3], [0.003]],
+    "lorenz96-f40": [[0.1, 0.2, 0.3, 0.45], [0, 0.3, 1], [0.03]],
+    "lotka-volterra": [[0.0003, 0.001, 0.004], [0, 0.1, 1], [0.005]],
+    "linear": [[0.05, 0.08, 0.1, 0.12, 0.15], [0.3, 1, 3, 10, 30], [0.03]],
+    "netsim": [[0.1, 0.3, 0.5, 0.7], [1, 3, 30], [0.001]],
+    "sweep": [[0.1, 0.3, 0.6], [0.1, 1], [0.01]],
 }
 NEURAL_PEERS: dict[str, dict[str, Any]] = {
     "cmlp": {"lams": [0.01, 0.03, 0.06, 0.12, 0.25], "hidden": 16},
@@ -60,7 +58,7 @@ def settings_for(method: str, experiment: Experiment, quick: bool) -> methods.Se
         model = sklgvar.GVARGrangerEstimator(
             order=order, penalty="elastic_net", selection="stability", random_state=0
         )
-        grid = GVAR_GRIDS[experiment.family]
+        grid = dict(zip(GVAR_AXES, GVAR_GRIDS[experiment.family], strict=True))
         if quick:
             grid = {name: values[: 2 if name == "lam" else 1] for name, values in grid.items()}
         return {"fixed": model.get_params(), "grid": grid}

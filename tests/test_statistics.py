@@ -69,6 +69,7 @@ def test_the_papers_systems_are_recovered_whatever_the_seed(make, order):
         assert balanced_accuracy(truth, default(X, order, seed).adjacency_) > 0.98
 
 
+@pytest.mark.filterwarnings("ignore:Columns that share a season")
 def test_the_papers_method_ranks_the_edges_of_lorenz_96():
     X, truth = make_lorenz96(n_features=10, random_state=0)
     model = fit(X, penalty="elastic_net", selection="stability")
@@ -121,6 +122,7 @@ def test_edges_that_predict_nothing_warn(chain_model):
     assert not records
 
 
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.WeakFitWarning")
 def test_wild_readings_neither_hide_edges_nor_make_them():
     X, truth = simulate("saturating", 0)
     X[250] = 1e4  # a glitch in every channel
