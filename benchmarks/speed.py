@@ -106,6 +106,7 @@ def search(X: NDArray, truth: NDArray) -> None:
 
     for workers in ("new", "warm", "warm", "warm"):
         print(f"n_jobs=1 / n_jobs=2, {workers} workers: {run(1) / run(2):.2f}", flush=True)
+    # Without OMP_NUM_THREADS, this shows that joblib divides the cores among its workers.
     print("threads per worker:", Parallel(2)(delayed(_threads)() for _ in range(2)))
 
 

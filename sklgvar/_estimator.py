@@ -76,7 +76,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
     hidden_layer_sizes : tuple of int, default=(4,)
         The hidden layers of each network. There is one network for each lag and each effect.
     learning_rate : float, default=0.03
-        Adam's first step size, relative to each variable's noise.
+        Adam's first step size, relative to each variable's noise. It is scaled down where
+        ``order * n_features`` exceeds 60.
     max_iter : int, default=100
         The most epochs of a training run. An epoch is a fixed number of batches, whatever the
         number of rows, and training ends earlier once the held-out error has settled.

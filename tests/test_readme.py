@@ -53,6 +53,10 @@ def test_data_page_recovers_the_graph_behind_a_trend():
     assert ("x", "w") in pairs(run("docs/data.rst")["pipeline"][-1])
 
 
+def test_tuning_page_finds_the_true_graph():
+    assert run("docs/tuning.rst")["search"].best_score_ > 0.9
+
+
 def test_readme_links_lead_to_files():
     links = re.findall(r"<(\S+)>`_|image:: (\S+)", (ROOT / "README.rst").read_text("utf-8"))
     assert links
