@@ -44,8 +44,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
     Parameters
     ----------
     order : int or "auto", default="auto"
-        The number of lags. ``"auto"`` first fits up to 10, and keeps those up to the last that
-        helps to predict held-out rows.
+        The number of lags. ``"auto"`` first fits up to 10, fewer for short or very wide tables,
+        and keeps those up to the last that helps to predict held-out rows.
     lam : float or "auto", default="auto"
         The weight of the sparsity penalty. It multiplies the penalty summed over all coefficients,
         beside a prediction error summed over the standardised variables: root mean squared error

@@ -20,7 +20,7 @@ from sklgvar._training.start import starting_point
 P, K, LAM, GAMMA, ALPHA = 3, 3, 0.3, 0.7, 0.4
 
 
-def setup(layers=(2,), binary=False, batch_size=4):
+def random_case(layers=(2,), binary=False, batch_size=4):
     """A module with random weights, in float64, and one batch from two recordings."""
     rng = np.random.default_rng(0)
     z = rng.normal(size=(40, P)) * [1, 1, 4]
@@ -128,7 +128,7 @@ def assert_same(terms, gradients, expected, module):
     + [("lasso", {"batch_size": PENALISED_WINDOWS + 2})],
 )
 def test_the_loss_and_its_gradient_match_the_formula(penalty, options):
-    module, geometry, X, y = setup(**options)
+    module, geometry, X, y = random_case(**options)
     assert X["paired"].any() and not X["paired"].all()
     terms = GVARLoss(penalty, LAM, GAMMA, ALPHA)(module, module(X["lags"]), X, y)
     gradients = torch.autograd.grad(terms.sum(), list(module.parameters()))
@@ -136,7 +136,7 @@ def test_the_loss_and_its_gradient_match_the_formula(penalty, options):
 
 
 def test_the_hand_derived_gradient_matches_the_formula():
-    module, geometry, X, y = setup()
+    module, geometry, X, y = random_case()
     assert gradient.is_covered(module, GVARLoss("edge", LAM, 0.0, ALPHA))
     terms = gradient.backward(module, LAM, X, y)[1]
     gradients = [parameter.grad for parameter in module.parameters()]
@@ -144,7 +144,7 @@ def test_the_hand_derived_gradient_matches_the_formula():
 
 
 def test_the_exported_model_is_the_mean_of_the_copies():
-    module, _, X, _ = setup(layers=(3, 2))
+    module, _, X, _ = random_case(layers=(3, 2))
     lags = X["lags"][0, 0]
     expected = torch.stack([coefficients(module, copy, lags) for copy in range(4)]).mean(0)
     found = module.export().paths(lags.numpy(), np.arange(K)[None])[0]
