@@ -82,10 +82,18 @@ def edge_confidence(
         raise ValueError(f"n_resamples must be a whole number of at least 2, got {n_resamples!r}.")
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(2**31, size=n_resamples + 1).tolist()
-    template = _template(estimator, X, series_ids, seeds.pop())
+    model = _fitted(estimator, X, series_ids, seeds.pop())
     table = read_table(X, series_ids)
+    if model._needs_series_ids and series_ids is None and len(table.series_labels) == 1:
+        _warn(
+            "fit was given series_ids but edge_confidence was not, so X is read as one recording. "
+            "Pass series_ids.",
+            DataWarning,
+        )
+    order = model.order_ if model.order == "auto" else model.order
+    template = clone(model).set_params(order=order, verbose=0)
     allowed = allowed_edges(template.forbidden, table.names)
-    windows = lag_windows(table, int(template.order))
+    windows = lag_windows(table, int(order))
     units = _units(table, windows)
 
     # Filtered here as well as in each refit: threads share the filters, and may not restore them.
@@ -111,8 +119,8 @@ def edge_confidence(
     )
 
 
-def _template(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrangerEstimator:
-    """Return the unfitted estimator that every refit clones, with its order settled."""
+def _fitted(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrangerEstimator:
+    """Return the fitted estimator whose parameters and order the refits take."""
     model = getattr(estimator, "best_estimator_", estimator)
     if isinstance(model, Pipeline):
         raise TypeError(
@@ -123,16 +131,7 @@ def _template(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGran
     if isinstance(model, GVARGrangerEstimator) and not hasattr(model, "order_"):
         # This fit also checks the parameters, and gives the warnings that the data deserve.
         model = clone(model).set_params(random_state=seed).fit(X, series_ids=series_ids)
-    model = find_estimator(model)
-    lost = model._had_series_ids and len(model._table.series_labels) > 1 and series_ids is None
-    if lost and len(read_table(X).series_labels) == 1:
-        _warn(
-            "fit was given series_ids but edge_confidence was not, so X is read as one recording. "
-            "Pass series_ids.",
-            DataWarning,
-        )
-    order = model.order_ if model.order == "auto" else model.order
-    return clone(model).set_params(order=order, verbose=0)
+    return find_estimator(model)
 
 
 def _units(table: Table, windows: Windows) -> np.ndarray:

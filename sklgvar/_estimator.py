@@ -222,7 +222,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         require_readings(table)
         order = generous_order(table) if self.order == "auto" else int(self.order)
         n_rows, p = table.values.shape
-        require_windows(table, lag_windows(table, order), MIN_WINDOWS)
+        windows = lag_windows(table, order)
+        require_windows(table, windows, MIN_WINDOWS)
         require_memory_to_fit(n_rows, p, order, settings.hidden_layer_sizes, settings.penalty)
         allowed = allowed_edges(self.forbidden, table.names)
         scaling = fit_scaling(table, per_series=self.standardize == "series")
@@ -232,14 +233,14 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             callbacks = [*(self.callbacks or []), *bar]
             if pilot:
                 order = choose_order(
-                    make_problem(table, scaling, order, allowed), settings, callbacks
+                    make_problem(table, scaling, windows, allowed), settings, callbacks
                 )
+                windows = lag_windows(table, order)
             drivers = outside_drivers(allowed)
-            windows = lag_windows(table, order)
             warn_about_data(
                 table, windows, scaling, per_series=scaling.per_series, exogenous=drivers
             )
-            problem = make_problem(table, scaling, order, allowed)
+            problem = make_problem(table, scaling, windows, allowed)
             model, graph, found = find_graph(problem, settings, self.selection, self.fdr, callbacks)
         check_fit(graph, table.names, found["net_"].converged_, settings.max_iter)
 
@@ -301,7 +302,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             raise ValueError(f"lag must be a whole number from 1 to {self.order_}, got {lag!r}.")
         z, rows = self._scaling.apply(self._table), windows.rows[:, lag]
         path = self._model.path(z, rows[:, None], i, j)[:, lag - 1]
-        return self.windows_.assign(
+        return _results.window_table(self._table, windows).assign(
             lagged_row=rows, coefficient=path, contribution=path * z[rows, j]
         )
 
@@ -475,7 +476,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
                 "order."
             )
         matters = need_order or self._scaling.per_series
-        lost = self._had_series_ids and len(self._table.series_labels) > 1 and not table.labelled
+        lost = self._needs_series_ids and not table.labelled
         if matters and lost and len(table.series_labels) == 1:
             _warn(
                 "fit was given series_ids but this call was not, so X is read as one recording. "
@@ -497,11 +498,15 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
     def _labelled(self) -> bool:
         return self._table.columns is not None
 
+    @property
+    def _needs_series_ids(self) -> bool:
+        return self._had_series_ids and len(self._table.series_labels) > 1
+
     def _reversal_agreement(self) -> float:
         """Compare the graph with the one that the same settings find with time reversed."""
         if hasattr(self, "agreement_"):
             return float(self.agreement_.max())
-        problem = make_problem(self._table, self._scaling, self.order_, self._graph.allowed)
+        problem = make_problem(self._table, self._scaling, self._windows(), self._graph.allowed)
         backwards = find_graph(problem.reversed(), self._settings, *self._selection, [])[1]
         return agreement(self._graph.selected, backwards.selected.T, self._graph.allowed)
 

@@ -9,15 +9,15 @@ from sklgvar._analysis.order import supported_order
 from sklgvar._data.problem import Problem
 from sklgvar._data.scaling import Scaling
 from sklgvar._data.table import Table, listing
-from sklgvar._data.windows import lag_windows
+from sklgvar._data.windows import Windows
 from sklgvar._training.train import Settings, train
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning, _warn
 
 
-def make_problem(table: Table, scaling: Scaling, order: int, allowed: np.ndarray) -> Problem:
-    """Standardise and window a table; constant columns neither cause nor are caused."""
+def make_problem(table: Table, scaling: Scaling, windows: Windows, allowed: np.ndarray) -> Problem:
+    """Standardise a table; constant columns neither cause nor are caused."""
     allowed = allowed & np.outer(~scaling.constant, ~scaling.constant)
-    return Problem(scaling.apply(table), lag_windows(table, order), allowed, scaling.binary)
+    return Problem(scaling.apply(table), windows, allowed, scaling.binary)
 
 
 def choose_order(problem: Problem, settings: Settings, callbacks: list) -> int:

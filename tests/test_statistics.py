@@ -10,6 +10,7 @@ from statsmodels.tsa.api import VAR
 from benchmarks.systems import simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar._fitting import check_fit
+from sklgvar._matrices import off_diagonal
 from sklgvar.datasets import make_linear, make_lorenz96, make_lotka_volterra
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning
 from sklgvar.metrics import auroc, balanced_accuracy
@@ -17,10 +18,6 @@ from sklgvar.metrics import auroc, balanced_accuracy
 
 def default(X, order, seed=0):
     return GVARGrangerEstimator(order, random_state=seed).fit(X)
-
-
-def off_diagonal(matrix):
-    return matrix[~np.eye(len(matrix), dtype=bool)]
 
 
 @pytest.mark.parametrize("penalty", ["edge", "elastic_net"])

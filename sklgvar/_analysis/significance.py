@@ -26,13 +26,13 @@ def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
     pvalues, influence = np.ones((p, p)), np.zeros((p, p))
     lags = held_out.weigh(np.ascontiguousarray(held_out.lags.transpose(2, 0, 1)))  # (cause, K, n)
     for effect in np.flatnonzero(held_out.allowed.any(axis=1)).tolist():
-        causes, total, networks = _covariates(held_out, lags, effect)
+        y, varying = held_out.targets[:, effect], held_out.varying[..., effect].sum(axis=0)
+        y, varying, errors = map(held_out.weigh, (y, varying, y - held_out.prediction[:, effect]))
+        causes, total, networks = _covariates(held_out, lags, effect, np.abs(errors).mean())
         influence[effect, causes] = np.abs(total - np.median(total, axis=1)[:, None]).mean(axis=1)
         blocks = lags[causes]
         if held_out.nonlinear[effect]:
             blocks = np.hstack([blocks, _curves(held_out, effect, causes)])
-        y, varying = held_out.targets[:, effect], held_out.varying[..., effect].sum(axis=0)
-        y, varying, errors = map(held_out.weigh, (y, varying, y - held_out.prediction[:, effect]))
         given = np.vstack([blocks.reshape(-1, n), varying])
         test = ScoreTest(held_out.weights, errors, len(given) + 1)
 
@@ -49,7 +49,9 @@ def pair_evidence(held_out: HeldOut) -> tuple[np.ndarray, np.ndarray]:
     return pvalues, influence
 
 
-def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.ndarray, ...]:
+def _covariates(
+    held_out: HeldOut, lags: np.ndarray, effect: int, noise: float
+) -> tuple[np.ndarray, ...]:
     """Return the causes to condition on, what each adds to the prediction, and its network part."""
     model, (p, order, n) = held_out.model, lags.shape
     constant = model.constant[:, :, effect].mean(axis=0).T  # (cause, K)
@@ -64,9 +66,6 @@ def _covariates(held_out: HeldOut, lags: np.ndarray, effect: int) -> tuple[np.nd
     if model.binary[effect]:  # from logits to probabilities
         total *= held_out.targets[:, effect].var()
     # Causes within a standard error of nothing are not worth their degrees of freedom.
-    noise = np.abs(
-        held_out.weigh(held_out.targets[:, effect] - held_out.prediction[:, effect])
-    ).mean()
     priority = np.where(causes == effect, np.inf, total.std(axis=1) + noise * always[causes])
     rank = np.argsort(-priority)[: max(2, n // (4 * (order + 3)))]
     rank = rank[priority[rank] > noise / np.sqrt(n)]
