@@ -1,11 +1,11 @@
 """Nonlinear Granger causality with scikit-learn's API. Every matrix is [effect, cause]."""
 
 from sklgvar import datasets, exceptions, metrics, plot
-from sklgvar._confidence import edge_confidence
 from sklgvar._differencer import Differencer
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
-from sklgvar._split import WholeSeries
+from sklgvar._search.confidence import edge_confidence
+from sklgvar._search.scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
+from sklgvar._search.split import WholeSeries
 
 __version__ = "0.1.0"
 

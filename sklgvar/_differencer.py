@@ -9,8 +9,8 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
-from sklgvar._data.forbidden import column_positions
-from sklgvar._data.table import Table, as_frame, check_columns, is_recording_list, read_table
+from sklgvar._input.forbidden import column_positions
+from sklgvar._input.table import Table, as_frame, check_columns, is_recording_list, read_table
 from sklgvar.exceptions import DataWarning, _warn
 
 

@@ -10,20 +10,20 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sklgvar import _prediction, _results, _storage
 from sklgvar._analysis.graph import find_graph
 from sklgvar._analysis.order import generous_order
 from sklgvar._analysis.selection import agreement
-from sklgvar._data.diagnostics import warn_about_data
-from sklgvar._data.forbidden import allowed_edges, column_positions, outside_drivers
-from sklgvar._data.problem import MIN_WINDOWS
-from sklgvar._data.scaling import fit_scaling
-from sklgvar._data.table import Table, check_columns, read_table, require_readings
-from sklgvar._data.windows import Windows, lag_windows, require_windows
+from sklgvar._checks.diagnostics import warn_about_data
+from sklgvar._checks.memory import require_memory, require_memory_to_fit
 from sklgvar._fitting import check_fit, choose_order, make_problem
-from sklgvar._memory import require_memory, require_memory_to_fit
-from sklgvar._parameters import is_count, read_settings
-from sklgvar._summary import Summary, summarize
+from sklgvar._input.forbidden import allowed_edges, column_positions, outside_drivers
+from sklgvar._input.parameters import is_count, read_settings
+from sklgvar._input.problem import MIN_WINDOWS
+from sklgvar._input.scaling import fit_scaling
+from sklgvar._input.table import Table, check_columns, read_table, require_readings
+from sklgvar._input.windows import Windows, lag_windows, require_windows
+from sklgvar._result import prediction, storage, tables
+from sklgvar._result.summary import Summary, summarize
 from sklgvar._training.progress import progress
 from sklgvar.exceptions import DataWarning, _warn
 
@@ -276,7 +276,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         ``segment``, which counts the unbroken runs of steps.
         """
         windows = self._windows()
-        return _results.window_table(self._table, windows)
+        return tables.window_table(self._table, windows)
 
     def coef_path(self, cause: Any, effect: Any, lag: int | None = None) -> pd.DataFrame:
         """Follow one coefficient through the training data, without computing the others.
@@ -302,7 +302,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             raise ValueError(f"lag must be a whole number from 1 to {self.order_}, got {lag!r}.")
         z, rows = self._scaling.apply(self._table), windows.rows[:, lag]
         path = self._model.path(z, rows[:, None], i, j)[:, lag - 1]
-        return _results.window_table(self._table, windows).assign(
+        return tables.window_table(self._table, windows).assign(
             lagged_row=rows, coefficient=path, contribution=path * z[rows, j]
         )
 
@@ -324,7 +324,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         """
         check_is_fitted(self)
         pvalues = getattr(self, "pvalues_", None)
-        return _results.edge_table(self._graph, self.variable_names_, pvalues, include_rejected)
+        return tables.edge_table(self._graph, self.variable_names_, pvalues, include_rejected)
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the graph with arrows from cause to effect.
@@ -334,7 +334,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         networkx.DiGraph
             A node for each variable, and the columns of `edges` as edge attributes.
         """
-        return _results.digraph(self.edges(), self.variable_names_)
+        return tables.digraph(self.edges(), self.variable_names_)
 
     def summary(self) -> Summary:
         """Describe the data used, the model, its held-out accuracy and the edges.
@@ -402,7 +402,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             two-valued column gets the probability of its higher value.
         """
         table = self._read(X, series_ids)
-        return _prediction.predict(self._model, self._scaling, table)
+        return prediction.predict(self._model, self._scaling, table)
 
     def score(self, X: Any, y: Any = None, series_ids: ArrayLike | None = None) -> float:
         """Return the one-step R², averaged over the variables that are not constant.
@@ -420,7 +420,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         float
         """
         table = self._read(X, series_ids)
-        return _prediction.score(self._model, self._scaling, table)
+        return prediction.score(self._model, self._scaling, table)
 
     def forecast(
         self, X: Any, steps: int, series_ids: ArrayLike | None = None
@@ -444,7 +444,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         table = self._read(X, series_ids)
         if not is_count(steps):
             raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
-        return _prediction.forecast(self._model, self._scaling, table, steps)
+        return prediction.forecast(self._model, self._scaling, table, steps)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the columns of `transform`, as in ``"rain->flow@lag1"``.
@@ -459,7 +459,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         ndarray of shape (order * n_features * n_features,)
         """
         check_is_fitted(self)
-        return _results.feature_names(self._table, self.order_, input_features)
+        return tables.feature_names(self._table, self.order_, input_features)
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
@@ -511,7 +511,7 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         return agreement(self._graph.selected, backwards.selected.T, self._graph.allowed)
 
     def _forget(self) -> None:
-        private = {*_storage.PARTS, "_selection", "_had_series_ids"}
+        private = {*storage.PARTS, "_selection", "_had_series_ids"}
         for name in [name for name in vars(self) if name.endswith("_") or name in private]:
             delattr(self, name)
 
@@ -520,10 +520,10 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         return [name for name in object.__dir__(self) if name != "coef_paths_"]
 
     def __getstate__(self) -> dict[str, Any]:
-        return _storage.pack(self.__dict__)
+        return storage.pack(self.__dict__)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(_storage.unpack(state))
+        self.__dict__.update(storage.unpack(state))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

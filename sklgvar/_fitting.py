@@ -6,10 +6,10 @@ import pandas as pd
 from sklgvar._analysis.graph import Graph
 from sklgvar._analysis.held_out import HeldOut
 from sklgvar._analysis.order import supported_order
-from sklgvar._data.problem import Problem
-from sklgvar._data.scaling import Scaling
-from sklgvar._data.table import Table, listing
-from sklgvar._data.windows import Windows
+from sklgvar._input.problem import Problem
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table, listing
+from sklgvar._input.windows import Windows
 from sklgvar._training.train import Settings, train
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning, _warn
 

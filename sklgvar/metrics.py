@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.metrics import average_precision_score, roc_auc_score
 
-from sklgvar._matrices import aligned_pairs
+from sklgvar._input.matrices import aligned_pairs
 
 __all__ = [
     "accuracy",

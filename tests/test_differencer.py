@@ -10,8 +10,8 @@ from sklearn.base import BaseEstimator
 from sklearn.pipeline import make_pipeline
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from sklgvar._data.table import read_table
 from sklgvar._differencer import Differencer
+from sklgvar._input.table import read_table
 from sklgvar.exceptions import DataWarning
 
 X = pd.DataFrame(np.random.default_rng(0).normal(size=(24, 2)), columns=["a", "b"])

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sklgvar._data.forbidden import allowed_edges
+from sklgvar._input.forbidden import allowed_edges
 
 NAMES = pd.Index(["sun", "ice", "rain"])
 MASK = np.array([[0, 1, 1], [0, 0, 1], [0, 0, 0]])

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import zscore
 
-from sklgvar._data.scaling import fit_scaling
-from sklgvar._data.table import read_table
+from sklgvar._input.scaling import fit_scaling
+from sklgvar._input.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 

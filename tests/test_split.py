@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from sklgvar._split import WholeSeries
+from sklgvar._search.split import WholeSeries
 
 
 @pytest.mark.parametrize(

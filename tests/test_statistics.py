@@ -10,7 +10,7 @@ from statsmodels.tsa.api import VAR
 from benchmarks.systems import simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar._fitting import check_fit
-from sklgvar._matrices import off_diagonal
+from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_linear, make_lorenz96, make_lotka_volterra
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning
 from sklgvar.metrics import auroc, balanced_accuracy

@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._analysis.held_out import HeldOut
 from sklgvar._analysis.selection import significant, stability_selection, substantial
 from sklgvar._analysis.significance import pair_evidence
-from sklgvar._data.problem import Problem
+from sklgvar._input.problem import Problem
 from sklgvar._model import NEGLIGIBLE, Model
 from sklgvar._training.train import Settings, train
 

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.special import expit
 
 from sklgvar._analysis.regression import solve
-from sklgvar._data.forbidden import outside_drivers
-from sklgvar._data.problem import Problem
+from sklgvar._input.forbidden import outside_drivers
+from sklgvar._input.problem import Problem
 from sklgvar._model import Model, clip
 
 

@@ -4,9 +4,9 @@ import numpy as np
 
 from sklgvar._analysis.held_out import HeldOut
 from sklgvar._analysis.regression import ScoreTest, residuals, upper_tail
-from sklgvar._data.problem import MIN_WINDOWS
-from sklgvar._data.table import Table
-from sklgvar._data.windows import lag_windows
+from sklgvar._input.problem import MIN_WINDOWS
+from sklgvar._input.table import Table
+from sklgvar._input.windows import lag_windows
 from sklgvar._model import NEGLIGIBLE
 
 MAX_ORDER = 10

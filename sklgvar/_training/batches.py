@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from sklgvar._data.problem import N_FOLDS, Problem
+from sklgvar._input.problem import N_FOLDS, Problem
 
 STEPS_PER_EPOCH = 16
 _HELD_OUT_LIMIT = 8192

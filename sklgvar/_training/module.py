@@ -4,7 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sklgvar._data.forbidden import outside_drivers
+from sklgvar._input.forbidden import outside_drivers
 from sklgvar._model import CLIP, Model
 from sklgvar._training.penalties import edge_loadings
 from sklgvar._training.start import Geometry

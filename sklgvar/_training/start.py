@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._data.problem import N_FOLDS, Problem
+from sklgvar._input.problem import N_FOLDS, Problem
 from sklgvar._model import Model, clip
 from sklgvar._training.screen import screen
 

@@ -8,7 +8,7 @@ import torch
 from skorch.helper import predefined_split
 from skorch.history import History
 
-from sklgvar._data.problem import N_FOLDS, SAMPLE_LIMIT, Problem
+from sklgvar._input.problem import N_FOLDS, SAMPLE_LIMIT, Problem
 from sklgvar._model import NEGLIGIBLE, Model
 from sklgvar._training.batches import Batches
 from sklgvar._training.loss import GVARLoss

@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from sklgvar._data.forbidden import column_positions
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._lookup import find_estimator
+from sklgvar._input.forbidden import column_positions
+from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sklgvar._lookup import find_estimator
+from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._style import COLORS, add_legend, get_axes
 
 if TYPE_CHECKING:

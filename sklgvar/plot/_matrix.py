@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._lookup import find_estimator
-from sklgvar._matrices import aligned_pairs, check_graph
+from sklgvar._input.matrices import aligned_pairs, check_graph
+from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._style import (
     LITERAL,
     SIGN_COLORS,

@@ -6,7 +6,7 @@ import sys
 from itertools import pairwise
 from pathlib import Path
 
-from sklgvar._data.problem import N_FOLDS
+from sklgvar._input.problem import N_FOLDS
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sklgvar._data.table import Table
+from sklgvar._input.table import Table
 
 
 @dataclass(frozen=True, eq=False)

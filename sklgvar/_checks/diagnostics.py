@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sklgvar._data.scaling import Scaling
-from sklgvar._data.stationarity import between_variance, remove_drivers, shared_season, trending
-from sklgvar._data.table import Table, listing
-from sklgvar._data.windows import Windows
+from sklgvar._checks.stationarity import between_variance, remove_drivers, shared_season, trending
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table, listing
+from sklgvar._input.windows import Windows
 from sklgvar.exceptions import DataWarning, NonStationarityWarning, PoolingWarning, _warn
 
 

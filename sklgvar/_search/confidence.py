@@ -11,13 +11,13 @@ from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
 
-from sklgvar._data.forbidden import allowed_edges
-from sklgvar._data.problem import MIN_WINDOWS
-from sklgvar._data.table import Table, read_table
-from sklgvar._data.windows import Windows, lag_windows, require_windows
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._lookup import find_estimator
-from sklgvar._parameters import draw_seed, is_count
+from sklgvar._input.forbidden import allowed_edges
+from sklgvar._input.parameters import draw_seed, is_count
+from sklgvar._input.problem import MIN_WINDOWS
+from sklgvar._input.table import Table, read_table
+from sklgvar._input.windows import Windows, lag_windows, require_windows
+from sklgvar._search.lookup import find_estimator
 from sklgvar.exceptions import ConvergenceWarning, DataWarning, GVARWarning, _warn
 
 if TYPE_CHECKING:

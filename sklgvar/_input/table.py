@@ -10,7 +10,7 @@ from pandas.api.types import infer_dtype
 from sklearn.utils import check_array
 from sklearn.utils.validation import validate_data
 
-from sklgvar._data.time import DATE_REMEDY, as_dates, as_time, count_steps, is_date_text, ticks
+from sklgvar._input.time import DATE_REMEDY, as_dates, as_time, count_steps, is_date_text, ticks
 
 _TIME_NAMES = {"t", "time", "times", "timestamp", "timestep", "step", "date", "datetime", "year"}
 _TIME_NAMES |= {"quarter", "month", "week", "day", "hour", "period", "frame", "wave"}

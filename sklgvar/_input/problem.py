@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sklgvar._data.windows import Windows
+from sklgvar._input.windows import Windows
 
 N_FOLDS = 4
 MIN_WINDOWS = 2 * N_FOLDS

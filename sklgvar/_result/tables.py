@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from sklgvar._analysis.graph import Graph
-from sklgvar._data.table import Table
-from sklgvar._data.windows import Windows
-from sklgvar._memory import require_memory
+from sklgvar._checks.memory import require_memory
+from sklgvar._input.table import Table
+from sklgvar._input.windows import Windows
 
 
 def edge_table(

@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sklgvar import metrics
-from sklgvar._lookup import find_estimator
-from sklgvar._matrices import check_graph
+from sklgvar._input.matrices import check_graph
+from sklgvar._search.lookup import find_estimator
 
 # Each metric, with the fitted attribute that it judges.
 _METRICS: dict[str, tuple[Callable[[ArrayLike, ArrayLike], float], str]] = {

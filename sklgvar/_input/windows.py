@@ -6,8 +6,8 @@ from numbers import Integral
 import numpy as np
 import pandas as pd
 
-from sklgvar._data.table import Table, listing
-from sklgvar._data.time import advance
+from sklgvar._input.table import Table, listing
+from sklgvar._input.time import advance
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import r2_score
 
-from sklgvar._data.scaling import Scaling
-from sklgvar._data.table import Table
-from sklgvar._data.windows import future_times, lag_windows, last_rows, require_windows
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table
+from sklgvar._input.windows import future_times, lag_windows, last_rows, require_windows
 from sklgvar._model import Model
 
 

@@ -10,8 +10,8 @@ from typing import Any
 from skorch.callbacks import Callback
 
 from sklgvar._analysis.graph import Graph
-from sklgvar._data.scaling import Scaling
-from sklgvar._data.table import Table
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table
 from sklgvar._model import Model
 from sklgvar._training.train import Settings, restore_net
 

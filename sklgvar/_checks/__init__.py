@@ -1,0 +1,1 @@
+"""Refuse what cannot be fitted, and warn of what may mislead."""

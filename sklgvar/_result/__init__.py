@@ -1,0 +1,1 @@
+"""What reads a fitted model: tables, the summary, predictions and storage."""

@@ -1,0 +1,1 @@
+"""What serves a search or a resampling: scorers, the splitter and refits."""
