@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.colors import same_color
+from plotting import BLUE, ORANGE, Given, figures, links, texts  # noqa: F401
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline, make_pipeline
 
@@ -15,7 +16,6 @@ from sklgvar import Differencer, GVARGrangerEstimator, WholeSeries, plot
 pytestmark = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
 
 A, B, C = NAMES = ["_a", r"$\bad{$", "Dissolved oxygen at the lower weir (mg per litre)"]
-ORANGE, BLUE = "#D55E00", "#0072B2"
 OF_EDGES = [plot.plot_matrix, plot.plot_graph, plot.plot_coef_paths, plot.plot_effect]
 
 
@@ -32,10 +32,6 @@ def fit(X, series_ids=None, **params):
     return GVARGrangerEstimator(**params).fit(X, series_ids=series_ids)
 
 
-def texts(items):
-    return [item.get_text() for item in items]
-
-
 def lines(ax):
     return {line.get_label(): line for line in ax.lines}
 
@@ -43,13 +39,6 @@ def lines(ax):
 def cells(line):
     """Return a matrix's marks as (cause, effect)."""
     return {(int(x), int(y)) for x, y in line.get_xydata()}
-
-
-@pytest.fixture(autouse=True)
-def figures():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")
@@ -79,23 +68,9 @@ def test_matrix_marks_hits_misses_and_false_edges(model, labelled):
     assert cells(marks["false edge"]) == {(1, 2)}
 
 
-def test_graph_arrows_run_from_cause_to_effect(model):
-    ax = plot.plot_graph(model)
-    ax.figure.canvas.draw()
-    nodes = {text.get_text(): np.array(text.xy) for text in ax.texts}
-    arrows, middles = {}, {}
-    for arrow in ax.patches:
-        ends = [min(nodes, key=lambda n: np.hypot(*nodes[n] - xy)) for xy in arrow._posA_posB]
-        arrows[tuple(ends)] = arrow
-        middles[tuple(ends)] = arrow.get_connectionstyle().connect(*arrow._posA_posB).vertices[1]
-    assert set(arrows) == {(A, B), (B, A), (B, C)}
-    assert same_color(arrows[A, B].get_facecolor()[:3], ORANGE)
-    assert same_color(arrows[B, A].get_facecolor()[:3], BLUE)
-    assert np.hypot(*middles[A, B] - middles[B, A]) > 0.3
-    widths = [
-        arrows[e.cause, e.effect].get_arrowstyle().tail_width for e in model.edges().itertuples()
-    ]
-    assert (np.diff(widths) < 0).all()
+def test_graph_shows_the_edges_of_a_fit(model):
+    drawn = {link.ends: link.color for link in links(plot.plot_graph(model))}
+    assert drawn == {(0, 1): ORANGE, (1, 0): BLUE, (1, 2): ORANGE}
 
 
 @pytest.mark.parametrize("function", OF_EDGES)
@@ -156,6 +131,18 @@ def test_effect_is_drawn_against_the_lagged_value_in_its_units(model):
     np.testing.assert_array_equal(x, series()[C][1:-1])
     np.testing.assert_array_equal(y, model.coef_path(A, B, 1).coefficient)
     assert ax.get_xlabel() == f"{C}, at lag 1"
+
+
+@pytest.mark.parametrize(("kind", "kept"), [("contribution", [0, 4]), ("coefficient", [0, 3, 4])])
+def test_effect_leaves_out_missing_readings_and_absent_rows(kind, kept):
+    given = Given([(0, 1)], ["a", "b"])
+    given.X_fit_ = np.c_[[10, 11, np.nan, 13, 14], np.zeros(5)]
+    path = pd.DataFrame({"lagged_row": [0, -1, 2, 3, 4], "coefficient": [1, 2, 3, 4, 5]})
+    path["contribution"] = [5, 4, 3, np.nan, 1]
+    given.coef_path = lambda cause, effect, lag: path
+    ax = plot.plot_effect(given, "a", "b", kind=kind)
+    expected = np.c_[10 + np.array(kept), path[kind][kept]]
+    assert ax.collections[0].get_offsets().tolist() == expected.tolist()
 
 
 def test_history_shows_the_terms_that_are_not_zero(model):

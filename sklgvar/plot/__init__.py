@@ -7,6 +7,8 @@ from sklgvar.plot._coefficients import plot_coef_paths, plot_effect
 from sklgvar.plot._curves import plot_history, plot_stability
 from sklgvar.plot._graph import plot_graph
 from sklgvar.plot._matrix import plot_matrix
+from sklgvar.plot._periods import plot_periods
+from sklgvar.plot._response import plot_response
 from sklgvar.plot._search import plot_search
 
 __all__ = [
@@ -15,6 +17,8 @@ __all__ = [
     "plot_graph",
     "plot_history",
     "plot_matrix",
+    "plot_periods",
+    "plot_response",
     "plot_search",
     "plot_stability",
 ]

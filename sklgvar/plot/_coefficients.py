@@ -13,6 +13,7 @@ from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
+from sklgvar.plot._time import label_time_axis, time_places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -81,6 +82,8 @@ def plot_effect(
 ) -> Axes:
     """Draw one edge against a variable's value, to show the shape of the effect.
 
+    Steps at which either value is missing are left out.
+
     Parameters
     ----------
     estimator : GVARGrangerEstimator, Pipeline or search
@@ -113,12 +116,16 @@ def plot_effect(
         cause, effect = edges["cause"].iloc[0], edges["effect"].iloc[0]
     path, names = model.coef_path(cause, effect, lag), model.variable_names_
     (column,) = column_positions([cause if against is None else against], names, "against")
+    path = path[path["lagged_row"] >= 0]  # -1 stands for a row that the table does not have
+    x, y = model.X_fit_[path["lagged_row"], column], path[kind].to_numpy()
+    known = np.isfinite(x) & np.isfinite(y)
+    count = max(known.sum(), 1)
 
     ax = get_axes(ax, 5)
     ax.axhline(0, color="0.7", linewidth=0.8)
     ax.scatter(
-        model.X_fit_[path["lagged_row"], column], path[kind], s=9, color=COLORS[0], linewidths=0,
-        alpha=float(np.clip(400 / len(path), 0.1, 0.8)), rasterized=len(path) > 5000,
+        x[known], y[known], s=9, color=COLORS[0], linewidths=0,
+        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > 5000,
     )  # fmt: skip
     ax.set_title(_edge_name(model, cause, effect), fontsize="medium", **LITERAL)
     ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
@@ -134,8 +141,6 @@ def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:
 
 def _time_axis(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
     """Label the x axis, and return each window's place on it."""
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
-
     time = pd.Index(windows["time"])
     starts = np.flatnonzero(~windows["series"].duplicated())
     spans = windows.groupby("series", sort=False, observed=True)["time"].agg(["first", "last"])
@@ -152,11 +157,5 @@ def _time_axis(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
             for start in starts[1:]:
                 ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
         return np.arange(len(time))
-    ax.set_xlabel("time (s)" if time.dtype.kind == "m" else "time")
-    if isinstance(time, pd.PeriodIndex):
-        time = time.to_timestamp()
-    if isinstance(time, pd.DatetimeIndex):
-        locator = AutoDateLocator(tz=time.tz)
-        ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, time.tz))
-        time = time.tz_convert(None) if time.tz else time
-    return np.asarray(time.total_seconds() if isinstance(time, pd.TimedeltaIndex) else time)
+    label_time_axis(ax, time)
+    return time_places(time)

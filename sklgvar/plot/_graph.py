@@ -5,32 +5,59 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
+from sklgvar._estimator import GVARGrangerEstimator
+from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
+from sklgvar.plot._boxes import Boxes, draw_boxes, fit_boxes
+from sklgvar.plot._circle import circle_crossings, circle_room, draw_circle, fit_circle
+from sklgvar.plot._layers import arrange, causal_rank, layer_numbers
 from sklgvar.plot._style import (
-    LITERAL,
+    FONT,
     SIGN_COLORS,
+    SMALLEST_FONT,
     add_legend,
     get_axes,
+    require_matplotlib,
     say_empty,
     size_points,
-    text_inches,
 )
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_ONE_WAY_SHARE = 0.75  # of the linked pairs; with fewer, layers suggest a flow that is not there
+_SPARE_TANGLES = 0.25  # for each link: seeing the flow is worth a few more than the circle has
+_MAX_TANGLES = 3  # for each link; with more, links cannot be followed from layer to layer
+# Graphs beyond these cannot be read on the largest page, so no time goes into laying them out.
+_MAX_LAYERS = 40
+_MAX_LENGTH = 2000  # layers passed by all links together
+# Sizes in points. A new figure fits the page if its names stay large enough, and otherwise grows.
+_PAGE = 72 * np.array([10, 7.5])
+_LARGEST_PAGE = 2 * _PAGE
+_LEGEND = np.array([290, 30])
+_BORDER = np.array([20, 40])  # leaves room for a title
+_COMFORTABLE_FONT = 8
+_DASHES = (0, (2.5, 1.5))
 
-def plot_graph(estimator: object, *, ax: Axes | None = None) -> Axes:
+
+def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = None) -> Axes:
     """Draw an arrow from each cause to its effect: width by strength, colour by sign.
 
-    The variables go clockwise round a circle, in the order of the columns. Self-loops are left
-    out. For another layout, draw the estimator's ``to_networkx()`` with networkx.
+    A mostly one-way graph is drawn in layers from causes to effects, across or down, with the
+    variables that have no link in rows below. Where there is much feedback, or layers would be
+    more tangled or leave the names too small, the variables go clockwise round a circle in the
+    order of the columns. Self-loops are left out. For another layout, draw the estimator's
+    ``to_networkx()`` with networkx.
 
     Parameters
     ----------
     estimator : GVARGrangerEstimator, Pipeline or search
         A fitted estimator, or something that holds one.
+    same_step : bool, default=False
+        Also draw the estimator's ``same_step_links()``, dashed, with an arrowhead only where a
+        link is directed. Their widths compare with each other, not with the lagged edges'.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default, a new figure.
 
@@ -39,55 +66,133 @@ def plot_graph(estimator: object, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
-    names, p = [str(name) for name in model.variable_names_], len(model.variable_names_)
-    side, margin, spokes = min(3.6 + 0.1 * p, 11), 2 * text_inches(names), p > 12
-    ax = get_axes(ax, side + margin, side + spokes * margin + 0.3)
-    from matplotlib.lines import Line2D
-    from matplotlib.patches import FancyArrowPatch
-
-    # The names lie inside the Axes, so that neither the legend nor a title can run into them.
-    half = size_points(ax) / 2
-    fontsize = min(10, 4 * half.min() / p)
-    room = 72 * text_inches(names, fontsize) * np.array([1, spokes]) + 18
-    radius = max((half - room).min(), 0.4 * half.min())
-    node = min(11, 2.5 * radius / p)
-    angles = np.pi - 2 * np.pi * (np.arange(p) + 0.5) / p
-    xy = np.c_[np.cos(angles), np.sin(angles)]
-    ax.scatter(xy[:, 0], xy[:, 1], s=node**2, color="0.25", linewidths=0, zorder=3)
-    for name, (x, y), angle in zip(names, xy, np.degrees(angles), strict=True):
-        # Many names fit only as spokes; those on the left are turned to read left to right.
-        rotation = (angle + 180 * (x < 0)) * spokes
-        ax.annotate(
-            name, (x, y), (node * x, (node + 3 * (not spokes)) * y), textcoords="offset points",
-            ha="right" if x < 0 else "left",
-            va="center", rotation=rotation, rotation_mode="anchor", fontsize=fontsize, **LITERAL,
-        )  # fmt: skip
-
-    found = (model.adjacency_ != 0) & ~np.eye(p, dtype=bool)
-    strength = model.strength_matrix_[found]
-    widths = node * (0.04 + 0.3 * strength / strength.max(initial=1e-12))
-    for (effect, cause), width in zip(np.argwhere(found), widths, strict=True):
-        start, end = xy[cause], xy[effect]
-        # Short arrows bend inwards, to clear the nodes between their ends. The two arrows of a
-        # pair bend apart.
-        clockwise = np.sign(end[0] * start[1] - end[1] * start[0])
-        bend = clockwise * 0.5 * (1 - np.hypot(*(end - start)) / 2) ** 2
-        bend += 0.2 * found[cause, effect]
-        arrow = FancyArrowPatch(
-            start, end, connectionstyle=f"arc3,rad={bend:.3f}", shrinkA=0.7 * node,
-            shrinkB=0.7 * node, mutation_scale=1, linewidth=0, alpha=0.85,
-            arrowstyle=f"simple,tail_width={width:.3f},head_width={1.5 * width + 0.5 * node:.3f},"
-            f"head_length={width + 0.7 * node:.3f}",
-            facecolor=SIGN_COLORS[model.signs_[effect, cause]],
-        )  # fmt: skip
-        ax.add_patch(arrow)
-
-    right, top = 1 + room / radius
-    ax.set(xlim=(-right, right), ylim=(-top, top), aspect="equal")
+    if not isinstance(same_step, bool | np.bool_):
+        raise ValueError(f"same_step must be True or False, got {same_step!r}.")
+    require_matplotlib()
+    names, links = [str(name) for name in model.variable_names_], _links(model, same_step)
+    boxes = _in_layers(names, links, ax)
+    if ax is None:
+        width, height = circle_room(names) if boxes is None else _boxes_room(boxes)
+        ax = get_axes(None, max(width, _LEGEND[0]) / 72, (height + _LEGEND[1]) / 72, bare=True)
+    room = size_points(ax)
+    if boxes is None:
+        routes, scale = draw_circle(ax, names, links[["cause", "effect"]].to_numpy(), room)
+        _draw_links(ax, links, routes, scale, unit=1)
+    else:
+        unit = draw_boxes(ax, boxes, room)
+        _draw_links(ax, links, boxes.routes, boxes.scale(room), unit)
     ax.set_axis_off()
-    if not found.any():
+    if links.empty:
         return say_empty(ax)
+    _add_key(ax, links, same_step)
+    return ax
+
+
+def _links(model: GVARGrangerEstimator, same_step: bool) -> pd.DataFrame:
+    """List what to draw, with variables as positions and `weight` as a share of the strongest."""
+    names = model.variable_names_
+    found = (model.adjacency_ != 0) & ~np.eye(len(names), dtype=bool)
+    effect, cause = np.nonzero(found)
+    lagged = pd.DataFrame(
+        {"cause": cause, "effect": effect, "sign": model.signs_[found]}
+        | {"weight": _shares(model.strength_matrix_[found]), "directed": True, "lagged": True}
+    )
+    if not same_step or (table := model.same_step_links()).empty:
+        return lagged
+    within = table[["sign", "directed"]].assign(
+        cause=column_positions(table["cause"], names, "cause"),
+        effect=column_positions(table["effect"], names, "effect"),
+        weight=_shares(table["strength"].to_numpy()),
+        lagged=False,
+    )
+    return pd.concat([lagged, within], ignore_index=True)
+
+
+def _shares(strengths: np.ndarray) -> np.ndarray:
+    strengths = np.maximum(np.abs(strengths), np.finfo(np.float32).tiny)
+    return strengths / strengths.max(initial=0)
+
+
+def _in_layers(names: list[str], links: pd.DataFrame, ax: Axes | None) -> Boxes | None:
+    """Lay the graph out in layers, or return None if the circle reads better."""
+    if not 0 < len(links) <= _MAX_LENGTH:
+        return None
+    columns = links[["cause", "effect"]].to_numpy()
+    linked = np.unique(columns)
+    ends, weights = np.searchsorted(linked, columns), links["weight"].to_numpy()
+    directed = links["directed"].to_numpy(dtype=bool)
+
+    rank = causal_rank(len(linked), ends[directed], weights[directed])
+    backward = directed & (rank[ends[:, 0]] > rank[ends[:, 1]])
+    pair = ends.min(axis=1) * len(linked) + ends.max(axis=1)
+    one_way = np.setdiff1d(pair[directed], pair[backward])
+    if len(one_way) < _ONE_WAY_SHARE * len(np.unique(pair)):
+        return None
+
+    layer = layer_numbers(rank, ends, weights)
+    lengths = np.abs(layer[ends[:, 1]] - layer[ends[:, 0]])
+    if layer.max() >= _MAX_LAYERS or lengths.sum() > _MAX_LENGTH:
+        return None
+    layers = arrange(layer, ends)
+    # Each step against the flow stops the eye as a crossing does. This keeps a ring on the circle.
+    tangles = layers.crossings + lengths[backward].sum()
+    bearable = circle_crossings(columns) + _SPARE_TANGLES * len(links)
+    if tangles > min(bearable, _MAX_TANGLES * len(links)):
+        return None
+
+    boxes = fit_boxes(names, linked, layers, _PAGE if ax is None else size_points(ax))
+    room = _LARGEST_PAGE if ax is None else size_points(ax)
+    _, circle_font = fit_circle(names, room)
+    readable = FONT * boxes.scale(room) >= min(SMALLEST_FONT, circle_font)
+    return boxes if readable else None
+
+
+def _boxes_room(boxes: Boxes) -> np.ndarray:
+    """Return the width and height for a new figure's drawing."""
+    scale = max(boxes.scale(_PAGE), _COMFORTABLE_FONT / FONT)
+    return boxes.extent * min(scale, boxes.scale(_LARGEST_PAGE)) + _BORDER
+
+
+def _draw_links(
+    ax: Axes, links: pd.DataFrame, routes: list[np.ndarray], scale: float, unit: float
+) -> None:
+    """Draw each link along its route, at `scale` of full size. A data unit is `unit` points."""
+    from matplotlib.collections import LineCollection, PolyCollection
+
+    thickest = np.where(links["lagged"], 2.6, 1.2)  # dashes grow with the width, and get coarse
+    widths = scale * (0.7 + thickest * links["weight"].to_numpy())
+    colors = np.array([SIGN_COLORS[sign] for sign in links["sign"]])
+    directed = links["directed"].to_numpy(dtype=bool)
+    shafts, heads = list(routes), []
+    for k in np.flatnonzero(directed):
+        shafts[k], head = _arrow(routes[k], (widths[k] + 5 * scale) / unit)
+        heads.append(head)
+    styles = ["solid" if lagged else _DASHES for lagged in links["lagged"]]
+    if shafts:
+        lines = LineCollection(shafts, linewidths=widths, colors=colors, linestyles=styles)
+        ax.add_collection(lines, autolim=False).set_alpha(0.85)
+        tips = PolyCollection(heads, facecolors=colors[directed], linewidths=0, zorder=2)
+        ax.add_collection(tips, autolim=False)
+
+
+def _arrow(route: np.ndarray, head_length: float) -> tuple[np.ndarray, np.ndarray]:
+    """Split a route into a shaft and the three corners of a head, the tip first."""
+    travelled = np.r_[0, np.cumsum(np.hypot(*np.diff(route, axis=0).T))]
+    shaft_length = travelled[-1] - head_length
+    base = np.array([np.interp(shaft_length, travelled, values) for values in route.T])
+    ahead = route[-1] - base
+    wing = 0.45 * np.array([ahead[1], -ahead[0]])
+    # The shaft ends within the head, so that no seam shows between them.
+    shaft = np.vstack([route[travelled < shaft_length], base + 0.1 * ahead])
+    return shaft, np.array([route[-1], base + wing, base - wing])
+
+
+def _add_key(ax: Axes, links: pd.DataFrame, same_step: bool) -> None:
+    from matplotlib.lines import Line2D
+
     handles = [Line2D([], [], color=SIGN_COLORS[sign], linewidth=2.5) for sign in (1, -1)]
     labels = ["positive", "negative"]
-    add_legend(ax, handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=2)
-    return ax
+    if same_step:
+        handles.append(Line2D([], [], color="0.3", linewidth=1.5, linestyle=_DASHES))
+        labels.append("same step (none)" if links["lagged"].all() else "same step")
+    add_legend(ax, handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)

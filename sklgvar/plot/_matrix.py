@@ -13,6 +13,7 @@ from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._style import (
     LITERAL,
     SIGN_COLORS,
+    SMALLEST_FONT,
     add_legend,
     get_axes,
     say_empty,
@@ -92,7 +93,7 @@ def plot_matrix(
         markerscale=7 / size, handletextpad=0.1, columnspacing=0.8, borderaxespad=0.1,
     )  # fmt: skip
 
-    stride = int(np.ceil(5 / cell))  # smaller names cannot be read
+    stride = int(np.ceil(SMALLEST_FONT / cell))
     font = {"fontsize": min(10, 0.95 * cell * stride), **LITERAL}
     upright = 72 * text_inches(names, font["fontsize"]) < 0.8 * cell
     ax.set_xticks(range(0, p, stride), names[::stride], rotation=0 if upright else 90, **font)

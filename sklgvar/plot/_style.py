@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -15,21 +16,51 @@ COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 SIGN_COLORS = {1: COLORS[1], -1: COLORS[0], 0: "#777777"}
 # For text that holds the user's names, which must not be read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+FONT = 10  # points, for names that have room
+SMALLEST_FONT = 5  # smaller names cannot be read
+LINE_HEIGHT = 1.3  # in font sizes, at which lines of text keep apart
+_WRAP = 18  # characters: two or three words a line
 
 
-def get_axes(ax: Axes | None, width: float = 6.0, height: float = 3.6) -> Axes:
-    """Return `ax`, or the Axes of a new figure of this size in inches."""
-    if ax is not None:
-        return ax
+def require_matplotlib() -> None:
+    """Say how to get matplotlib, if it is missing."""
     try:
-        from matplotlib import pyplot
+        import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
             'sklgvar.plot needs matplotlib. Install it, or sklgvar with its "plot" extra.'
         ) from error
+
+
+def get_axes(
+    ax: Axes | None, width: float = 6.0, height: float = 3.6, *, bare: bool = False
+) -> Axes:
+    """Return `ax`, or the Axes of a new figure of this size in inches; if bare, with no frame."""
+    if ax is not None:
+        return ax
+    require_matplotlib()
+    from matplotlib import pyplot
+
     figure, new = pyplot.subplots(figsize=(width, height), layout="compressed")
+    new.axis(not bare)
     figure.draw_without_rendering()  # settles the Axes' size, from which fonts and marks follow
     return new
+
+
+def text_points(text: str) -> tuple[float, float]:
+    """Measure the width and height of a text in the full-size font."""
+    from matplotlib.font_manager import FontProperties
+    from matplotlib.textpath import text_to_path
+
+    font, lines = FontProperties(size=FONT), text.split("\n")
+    widths = [text_to_path.get_text_width_height_descent(line, font, False)[0] for line in lines]
+    return max(widths), LINE_HEIGHT * FONT * len(lines)
+
+
+def wordings(names: list[str]) -> list[list[str]]:
+    """Return the names whole, and then wrapped if any is long."""
+    wrapped = [textwrap.fill(name, _WRAP) for name in names]
+    return [names] if wrapped == names else [names, wrapped]
 
 
 def text_inches(names: Iterable[Any], fontsize: float = 10) -> float:

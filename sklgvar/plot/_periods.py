@@ -1,0 +1,116 @@
+"""When each edge is active."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sklgvar._input.forbidden import column_positions
+from sklgvar._search.lookup import find_estimator
+from sklgvar.plot._style import (
+    FONT,
+    LINE_HEIGHT,
+    LITERAL,
+    SIGN_COLORS,
+    SMALLEST_FONT,
+    add_legend,
+    get_axes,
+    require_matplotlib,
+    say_empty,
+    size_points,
+    text_inches,
+)
+from sklgvar.plot._time import label_time_axis, time_places
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PAGE_ROWS = 40  # steady edges are added only as far as the figure still fits a page
+_MAX_ROWS = 150  # a figure two feet tall
+_ROW_INCHES = 0.17
+
+
+def plot_periods(estimator: object, *, ax: Axes | None = None) -> Axes:
+    """Draw when each edge is active: a row for each edge, with bars coloured by sign.
+
+    The bars are the lines of the estimator's ``edge_periods()``. Edges that change come first, in
+    the order of their first change, and then the steady ones. If there are too many to read, the
+    last are left out, and the plot says how many.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    require_matplotlib()
+    periods, names = model.edge_periods(), model.variable_names_
+    if periods.empty:
+        return say_empty(get_axes(ax))
+    time = pd.Index(model.windows_["time"])
+    steps = np.unique(_numbers(time))
+    bars = pd.DataFrame(
+        {end: column_positions(periods[end], names, end) for end in ("cause", "effect")}
+        | {end: _numbers(pd.Index(periods[end], dtype=time.dtype)) for end in ("start", "end")}
+        | {"sign": periods["sign"].to_numpy()}
+    )
+    change = _first_changes(bars, steps[0], steps[-1])
+    steady = np.isinf(change.to_numpy())
+
+    count = min(len(change), max(_PAGE_ROWS, (~steady).sum()), _MAX_ROWS)
+    labels = [f"{names[cause]} → {names[effect]}" for cause, effect in change.index[:count]]
+    ax = get_axes(ax, 6 + text_inches(labels, 8), 1.6 + _ROW_INCHES * count)
+    room = size_points(ax)[1] / LINE_HEIGHT
+    count = int(np.clip(room / SMALLEST_FONT, 1, count))
+    bars["row"] = change.index.get_indexer(pd.MultiIndex.from_frame(bars[["cause", "effect"]]))
+    bars = bars[bars["row"] < count]
+
+    # A bar covers its first and last step whole, so stretches that follow each other touch.
+    step = np.median(np.diff(steps)) if len(steps) > 1 else 1
+    colors = [SIGN_COLORS[sign] for sign in bars["sign"]]
+    ax.barh(
+        bars["row"], bars["end"] - bars["start"] + step, 0.7, bars["start"] - step / 2,
+        color=colors, edgecolor=colors, linewidth=0.5,  # the outline shows the briefest stretch
+    )  # fmt: skip
+    ax.set_yticks(range(count), labels[:count], fontsize=min(FONT - 1, room / count), **LITERAL)
+    ax.set(xlim=(steps[0] - step / 2, steps[-1] + step / 2), ylim=(count - 0.5, -0.5))
+    ax.grid(axis="y", color="0.9")
+    ax.set_axisbelow(True)
+    label_time_axis(ax, time)
+    _add_key(ax, steady[count:])
+    return ax
+
+
+def _numbers(time: pd.Index) -> np.ndarray:
+    """Return each time's place on the axis as a plain number."""
+    from matplotlib.dates import date2num
+
+    places = time_places(time)
+    return date2num(places) if places.dtype.kind == "M" else places.astype(float)
+
+
+def _first_changes(bars: pd.DataFrame, first: float, last: float) -> pd.Series:
+    """Return when each (cause, effect) first changes, earliest first; infinity if it never does."""
+    stops = bars["end"].where(bars["end"] < last, np.inf)
+    changes = bars["start"].where(bars["start"] > first, stops)
+    by_edge = changes.groupby([bars["cause"], bars["effect"]], sort=False)
+    return by_edge.min().sort_values(kind="stable")
+
+
+def _add_key(ax: Axes, left_out_is_steady: np.ndarray) -> None:
+    from matplotlib.patches import Patch
+
+    counts = {"changing": (~left_out_is_steady).sum(), "steady": left_out_is_steady.sum()}
+    left_out = " and ".join(f"{count} {kind}" for kind, count in counts.items() if count)
+    if left_out:
+        ax.set_xlabel(f"{ax.get_xlabel()}\nEdges not shown: {left_out}")
+    handles = [Patch(color=SIGN_COLORS[sign]) for sign in (1, -1)]
+    add_legend(ax, handles, ["positive", "negative"])

@@ -1,0 +1,108 @@
+"""What follows a shock to one variable."""
+
+from __future__ import annotations
+
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sklgvar._input.forbidden import column_positions
+from sklgvar._search.lookup import find_estimator
+from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, text_inches
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MAX_SHOWN = 6  # more bands than this cannot be told apart
+_LEGEND_WRAP = 32  # characters
+
+
+def plot_response(
+    estimator: object,
+    cause: Any,
+    steps: int = 20,
+    *,
+    size: float | None = None,
+    variables: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw how variables respond when `cause` is raised at step 0, each with its 95% band.
+
+    The lines are the estimator's ``impulse_response``, each in its variable's own units. A
+    variable whose standard deviation is under a tenth of the largest one shown would look flat,
+    so it is magnified by a power of ten, which the legend gives.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    cause : label or int
+        The variable that is raised.
+    steps : int, default=20
+        How many steps to follow the response for.
+    size : float, default=None
+        By how much `cause` is raised, in its units; by default, by one standard deviation of its
+        one-step error.
+    variables : label, int or list of them, default=None
+        The variables to draw. By default, up to six that respond most for their standard
+        deviation; the legend says how many are left out.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    names = model.variable_names_
+    (shocked,) = column_positions([cause], names, "cause")
+    shown = None if variables is None else column_positions(variables, names, "variables")
+    if shown == []:
+        raise ValueError("variables is empty. Name one or more, or pass None.")
+    table = model.impulse_response(cause, steps, size=size)
+    table = table.assign(variable=column_positions(table["variable"], names, "variable"))
+    curves = table.pivot(index="step", columns="variable")
+    deviations = pd.DataFrame(model.X_fit_).std()
+    deviations = deviations.where(deviations > 0)  # a constant has no scale to judge by
+    note = ""
+    if shown is None:
+        shown, note = _most_moved(curves["response"], deviations)
+
+    powers = np.floor(np.log10(deviations[shown].max() / deviations)).fillna(0).astype(int)
+    labels = [
+        textwrap.fill(str(names[k]), _LEGEND_WRAP)
+        + (f" (drawn × {10.0 ** powers[k]:g})" if powers[k] else "")
+        for k in shown
+    ]
+    lines_of_text = "\n".join([*labels, note]).splitlines()
+    ax = get_axes(ax, 6 + text_inches(lines_of_text, 8), max(3.6, 1 + 0.2 * len(lines_of_text)))
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    lines = []
+    for i, k in enumerate(shown):
+        curve = curves.xs(k, axis=1, level="variable") * 10.0 ** powers[k]
+        color, style = COLORS[i % len(COLORS)], ["-", "--", ":"][i // len(COLORS) % 3]
+        ax.fill_between(curve.index, curve["low"], curve["high"], color=color, alpha=0.15, lw=0)
+        lines += ax.plot(curve["response"], color=color, linestyle=style, label=labels[i])
+    shock = curves["response"][shocked].iloc[0]
+    title = f"{names[shocked]} {'lowered' if shock < 0 else 'raised'} by {abs(shock):.3g}"
+    ax.set_title(title, fontsize="medium", **LITERAL)
+    ax.set(xlabel="steps after the shock", ylabel="response in own units, with 95% band")
+    ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
+    ax.margins(x=0)
+    add_legend(ax, lines, labels, title=note, title_fontsize="small", alignment="left")
+    return ax
+
+
+def _most_moved(responses: pd.DataFrame, deviations: pd.Series) -> tuple[list[int], str]:
+    """Choose the variables to draw, whatever their units, and say what is left out."""
+    peaks = responses.abs().max()
+    moved = (peaks / deviations)[peaks > 0].sort_values(ascending=False, kind="stable")
+    if moved.empty:  # a shock of size zero
+        moved = peaks
+    shown = list(moved.index[:_MAX_SHOWN])
+    if len(shown) == len(peaks):
+        return shown, ""
+    reason = "smaller responses" if (peaks.drop(shown) > 0).any() else "no response"
+    return shown, f"{len(peaks) - len(shown)} of {len(peaks)} not shown:\n{reason}"
