@@ -94,7 +94,8 @@ def test_skew_and_compound_growth():
 
 def test_the_remedies_give_the_true_graph():
     skewed, total = np.exp(1.5 * X), X.assign(total=X.a + X.b + X.c)
-    for remedied in np.log(skewed), total.drop(columns="total"):
+    growing = 100 * np.exp((0.02 * X + 0.01).cumsum())
+    for remedied in np.log(skewed), np.log(growing).diff()[1:], total.drop(columns="total"):
         assert said(remedied) == ""
         assert signed_edges(fit(remedied)) == CHAIN
 
@@ -109,7 +110,7 @@ QUIET = {
     "clean": lambda: X,
     "positive": lambda: X - X.min() + 0.1,
     "mild skew": lambda: np.exp(0.2 * X),
-    "one outlier": lambda: (X + 20).mask(X == X.max(), 1e6),
+    "one outlier": lambda: (X + 20).mask(X.max() == X, 1e6),
     "mostly zeros": lambda: np.exp(2 * X).where(X > 1, 0),
     "two-valued": lambda: 1 + 99 * (X > 1),
     "floods": floods,

@@ -6,11 +6,11 @@ import numpy as np
 
 from sklgvar._checks.skew import needs_log
 from sklgvar._checks.sums import Tie, find_ties
+from sklgvar._checks.wording import first_few
 from sklgvar._input.table import Table, listing
 
 # A long table is judged on stretches spread over its length.
 _STRETCHES, _STRETCH_ROWS = 50, 100
-_MOST_QUOTED = 5
 
 
 def column_problems(table: Table) -> Iterator[str]:
@@ -20,12 +20,13 @@ def column_problems(table: Table) -> Iterator[str]:
     ties = [tie for tie in ties if tie.holds(table.values)]
     ties.sort(key=lambda tie: tie.columns.tolist())
     yield from _about_ties(table, ties)
-    skewed = [j for j in np.flatnonzero(needs_log(sample, follows)) if _positive(table, j)]
+    skewed = [j for j in np.flatnonzero(needs_log(sample, follows)).tolist() if _positive(table, j)]
     if skewed:
         yield (
             "Columns that are strongly skewed or grow by compounding, so that their changes scale "
             f"with their level: {listing(table.names[skewed])}. Their largest values dominate "
-            "the fit, so edges may be false or missed. Fit their logs, as in np.log(X[columns])."
+            "the fit, so edges may be false or missed. Fit their logs, as in np.log(X[columns]), "
+            "and for those that grow, the changes of their logs, as in np.log(X[columns]).diff()."
         )
 
 
@@ -66,23 +67,18 @@ def _about_ties(table: Table, ties: list[Tie]) -> Iterator[str]:
             constants.append(f"({listing(names)})")
     if pairs:
         yield (
-            f"Columns that are a multiple of each other, up to a shift: {_quote(pairs, ', ')}. "
+            f"Columns that are a multiple of each other, up to a shift: {first_few(pairs, ', ')}. "
             "Their edges cannot be told apart and may be missed; keep one of each pair."
         )
     if totals:
         yield (
-            f"The columns {_quote(totals, '; ')}. Any one of them can stand in for the others, so "
-            "edges may be false or missed. Drop the column that was computed from the rest."
+            f"The columns {first_few(totals, '; ')}. Any one of them can stand in for the others, "
+            "so edges may be false or missed. Drop the column that was computed from the rest."
         )
     if constants:
         yield (
-            f"Columns that add up to a constant: {_quote(constants, ', ')}. As with shares or an "
-            "average reference, each then holds part of all the others, which creates false edges "
-            "that dropping one column does not remove. Fit the amounts as they were before the "
-            "total was divided out or the mean subtracted; without those, the graph is in doubt."
+            f"Columns that add up to a constant: {first_few(constants, ', ')}. As with shares or "
+            "an average reference, each then holds part of all the others, which creates false "
+            "edges that dropping one column does not remove. Fit the amounts as they were before "
+            "the total was divided out or the mean subtracted; without them, the graph is in doubt."
         )
-
-
-def _quote(items: list[str], separator: str) -> str:
-    more = f" and {len(items) - _MOST_QUOTED} more" if len(items) > _MOST_QUOTED else ""
-    return separator.join(items[:_MOST_QUOTED]) + more

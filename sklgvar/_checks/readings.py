@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sklgvar._checks.codes import find_codes, shared_extremes
-from sklgvar._checks.fills import Fills, find_copies, find_lines
+from sklgvar._checks.copies import find_copies
+from sklgvar._checks.fills import Fills
+from sklgvar._checks.lines import find_lines
+from sklgvar._checks.wording import first_few
 from sklgvar._input.table import Table, listing
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2
-_MOST_QUOTED = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,9 +87,10 @@ def _mask(table: Table, *rows_by_column: dict[int, np.ndarray]) -> Table:
 def _about_codes(table: Table, codes: dict[int, list[float]]) -> Iterator[str]:
     if codes:
         values = sorted({value for found in codes.values() for value in found})
+        quoted = first_few([f"{value:.10g}" for value in values], ", ")
         yield (
             f"Values far outside the other readings of {listing(table.names[list(codes)])} are "
-            f"taken as codes for a missing reading: {_quote([f'{v:.10g}' for v in values], ', ')}. "
+            f"taken as codes for a missing reading: {quoted}. "
             "Replace them with NaN to silence this warning."
         )
 
@@ -100,7 +103,7 @@ def _about_stuck(table: Table, copies: dict[int, Fills]) -> Iterator[str]:
     ]
     if places:
         yield (
-            f"Readings that are stuck on one value are taken as missing: {_quote(places, '; ')} "
+            f"Readings that are stuck on one value are taken as missing: {first_few(places, '; ')} "
             "(counting from 0). Replace them with NaN to silence this warning."
         )
 
@@ -121,12 +124,7 @@ def _about_periods(table: Table, found: dict[int, Fills], how: str) -> Iterator[
         yield (
             f"Columns that seem to be read less often than the rows, every {period} steps, and "
             f"{how} in between: {listing(names)}. Unless they are inputs that really move so, "
-            "their edges may be false or missed. Drop them, or resample to the rows in which they "
-            f"are read, as in X.iloc[first::{period}]; effects that die out within {period} steps "
-            "are then lost."
+            "their edges may be false or missed. If they cannot be read at every step, resample to "
+            f"the rows in which they are read, as in X.iloc[first::{period}]. The graph is then "
+            "that of the longer step: brief effects are lost, and indirect ones can look direct."
         )
-
-
-def _quote(items: list[str], separator: str) -> str:
-    more = f" and {len(items) - _MOST_QUOTED} more" if len(items) > _MOST_QUOTED else ""
-    return separator.join(items[:_MOST_QUOTED]) + more
