@@ -1,21 +1,30 @@
 """Differencing that keeps rows aligned and respects time order and recordings."""
 
-from numbers import Integral
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
+from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
 from sklgvar._input.forbidden import column_positions
-from sklgvar._input.table import Table, as_frame, check_columns, is_recording_list, read_table
-from sklgvar.exceptions import DataWarning, _warn
+from sklgvar._input.later import Form, read_later
+from sklgvar._input.parameters import is_count
+from sklgvar._input.table import Table, check_columns, read_table
+from sklgvar._input.time import LATE, steps_between
+from sklgvar._pickling import PickledByPublicName
+from sklgvar._result.plain import from_plain, to_plain
+
+_TINY = 1e-6  # of a step; keeps two rows of one month or hour apart on the clock
 
 
 # scikit-learn's output wrapping is off: it would strip the time axis and the recordings.
 class Differencer(
+    PickledByPublicName,
     OneToOneFeatureMixin,
     TransformerMixin,
     BaseEstimator,
@@ -23,10 +32,14 @@ class Differencer(
 ):
     """Replace each reading by its change since an earlier step, to remove a trend or season.
 
-    The output has the rows, order, labels and form of the input (a polars frame becomes a
-    pandas one), with NaN where the earlier row is missing: at the start of each recording
-    and after a gap. Recordings marked by `series_ids` are handed to the next step as a
-    first index level named ``"series"``.
+    The earlier row is found by its time. The output has the rows, order, labels and form of the
+    input (other labelled tables become pandas frames), with NaN where the earlier row is missing:
+    at the start of each recording and after a gap. Irregular rows count as equal steps, but no
+    difference spans an outage.
+
+    Recordings marked by `series_ids` are handed to the next step as a first index level, named
+    ``"series"`` or after their column. With both metadata routing and `set_output`, the index is
+    left alone, so that a ``ColumnTransformer`` can join the output to other columns.
 
     Parameters
     ----------
@@ -55,10 +68,13 @@ class Differencer(
     [nan, 2.0, 3.0, nan, 4.0]
     """
 
-    __module__ = "sklgvar"  # pickles name the class by its public path
-
     __metadata_request__fit = {"series_ids": True}  # noqa: RUF012
     __metadata_request__transform = {"series_ids": True}  # noqa: RUF012
+
+    # Defaults for transformers that were stored before these were learnt.
+    _columns: pd.Index | None = None
+    _all_columns: list | None = None  # with those of times and recordings, if there are any
+    _series_name: Any = None
 
     def __init__(self, periods: int = 1, columns: Any = None) -> None:
         self.periods = periods
@@ -73,16 +89,17 @@ class Differencer(
             Rows are time steps.
         y : None
             Ignored.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
         self : Differencer
             The fitted transformer.
         """
-        if not isinstance(self.periods, Integral) or self.periods < 1:
+        if not is_count(self.periods):
             raise ValueError(f"periods must be a whole number of at least 1, got {self.periods!r}.")
+        X = as_frame(X)
         table = read_table(X, series_ids)
         differenced = np.full(len(table.names), self.columns is None)
         if self.columns is not None:
@@ -92,6 +109,9 @@ class Differencer(
         self.step_: Any = table.step
         self._categories: dict = table.categories
         self._needs_ids: bool = series_ids is not None and len(table.series_labels) > 1
+        self._columns, self._series_name = table.columns, table.series_name
+        given = list(getattr(as_frame(X[0]) if is_recording_list(X) else X, "columns", []))
+        self._all_columns = given if len(given) > len(table.names) else None
         return self
 
     def transform(self, X: Any, series_ids: Any = None) -> Any:
@@ -101,8 +121,8 @@ class Differencer(
         ----------
         X : array-like of shape (n_samples, n_features), or several recordings
             Rows are time steps.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -110,24 +130,19 @@ class Differencer(
             The differences, in the form of `X`; a DataFrame if `series_ids` is given.
         """
         check_is_fitted(self)
-        table = read_table(X, series_ids, step=self.step_, categories=self._categories)
-        check_columns(self, table, reset=False)
-        if self._needs_ids and not table.labelled and len(table.series_labels) == 1:
-            _warn(
-                "Differencer was fitted with series_ids but got none now, so X is taken as one "
-                "recording. Pass series_ids (in a Pipeline, enable metadata routing), or give X "
-                "a (series, time) MultiIndex.",
-                DataWarning,
-            )
+        X = as_frame(X)
+        form = Form(self._columns, self.step_, self._categories, self._series_name, self._needs_ids)
+        table = read_later(self, form, X, series_ids)
         earlier = _earlier_rows(table, self.periods)
         change = np.where(earlier[:, None] < 0, np.nan, table.values - table.values[earlier])
         values = np.where(self.differenced_, change, table.values)
-        if series_ids is not None:
+        if (series_ids is not None or table.series_name is not None) and not self._keeps_index():
             return _with_recordings(values, X, table)
         if is_recording_list(X):
-            parts = np.split(values, np.cumsum([len(part) for part in X])[:-1])
-            return [_like(part, given, table) for part, given in zip(parts, X, strict=True)]
-        return _like(values, X, table)
+            given = [as_frame(part) for part in X]
+            parts = np.split(values, np.cumsum([len(part) for part in given])[:-1])
+            return [_like(part, like, table) for part, like in zip(parts, given, strict=True)]
+        return self._in_container(_like(values, X, table))
 
     def fit_transform(self, X: Any, y: Any = None, series_ids: Any = None) -> Any:
         """Fit, then difference `X`.
@@ -138,8 +153,8 @@ class Differencer(
             Rows are time steps.
         y : None
             Ignored.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -148,20 +163,65 @@ class Differencer(
         """
         return self.fit(X, series_ids=series_ids).transform(X, series_ids=series_ids)
 
-    def set_output(self, *, transform: str | None = None) -> "Differencer":
-        """Accept a Pipeline's output setting; the output always keeps the input's form.
+    def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
+        """Name the columns of `transform`, a time column among them.
 
         Parameters
         ----------
-        transform : str, default=None
-            Ignored, since another container could lose the time axis or the recordings.
+        input_features : array-like of str, default=None
+            The input names. If names were seen in `fit`, these must match them.
+
+        Returns
+        -------
+        ndarray of str
+        """
+        if self._all_columns is None:
+            return super().get_feature_names_out(input_features)
+        if input_features is not None and list(input_features) != self._all_columns:
+            super().get_feature_names_out(input_features)  # raises, unless they are the variables
+        moved = None if self._keeps_index() else self._series_name
+        return np.array([str(name) for name in self._all_columns if name != moved], dtype=object)
+
+    def set_output(self, *, transform: str | None = None) -> "Differencer":
+        """Choose the container of the output, where that loses no time axis and no recordings.
+
+        Parameters
+        ----------
+        transform : {"default", "pandas", "polars"}, default=None
+            None changes nothing. Lists and 3-D arrays always keep their form, and a frame with
+            an index of its own stays a pandas frame.
 
         Returns
         -------
         self : Differencer
             The transformer.
         """
+        if transform is not None:
+            self._sklearn_output_config = {"transform": transform}  # clone copies this name
         return self
+
+    def _container(self) -> str:
+        own = getattr(self, "_sklearn_output_config", {})
+        return own.get("transform", get_config()["transform_output"])
+
+    def _keeps_index(self) -> bool:
+        """Tell whether the output may be joined by index, while routing carries the recordings."""
+        return get_config()["enable_metadata_routing"] and self._container() != "default"
+
+    def _in_container(self, out: Any) -> Any:
+        if self._container() == "default" or out.ndim != 2:
+            return out
+        if isinstance(out, np.ndarray):
+            out = pd.DataFrame(out, columns=self.get_feature_names_out())
+        if self._container() == "polars" and out.index.equals(pd.RangeIndex(len(out))):
+            return nw.from_native(out).to_polars()
+        return out
+
+    def __getstate__(self) -> dict[str, Any]:
+        return to_plain(dict(super().__getstate__()))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(from_plain(state))
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -171,20 +231,23 @@ class Differencer(
 
 def _earlier_rows(table: Table, periods: int) -> np.ndarray:
     """Return the position of the row `periods` steps before each row, or -1."""
-    # Recordings are laid on one clock, too far apart for a difference to reach across.
-    clock = np.cumsum(np.where(table.jumps == 0, periods + 1, table.jumps))
-    found = np.searchsorted(clock, clock - periods)
+    time = table.time[table.sort]
+    elapsed = steps_between(time[0], time, table.step)
+    steps = table.jumps if elapsed is None else np.diff(elapsed, prepend=0)
+    # All rows are laid on one clock, with recordings and outages too far apart to reach across.
+    apart = (table.jumps == 0) | (table.irregular & ~table.follows)
+    clock = pd.Index(np.cumsum(np.where(apart, periods + 1, np.clip(steps, _TINY, periods + 1))))
+    found = clock.get_indexer(clock - periods, method="nearest", tolerance=LATE)
     earlier = np.empty_like(table.sort)
-    earlier[table.sort] = np.where(clock[found] == clock - periods, table.sort[found], -1)
+    earlier[table.sort] = np.where(found >= 0, table.sort[found], -1)
     return earlier
 
 
 def _like(values: np.ndarray, X: Any, table: Table) -> Any:
     if table.columns is None:
         return values.reshape(X.shape) if getattr(X, "ndim", 2) == 3 else values
-    X = as_frame(X)
     frame = pd.DataFrame(values, index=X.index, columns=table.columns)
-    for name in X.columns[~X.columns.isin(table.columns)]:  # the time column
+    for name in X.columns[~X.columns.isin(table.columns)]:  # times and recordings
         frame.insert(X.columns.get_loc(name), name, X[name].array)
     return frame
 
@@ -194,7 +257,13 @@ def _with_recordings(values: np.ndarray, X: Any, table: Table) -> pd.DataFrame:
         frame = pd.DataFrame(values, index=table.time, columns=table.names)
     else:
         frame = _like(values, X, table)
-    if not isinstance(frame.index, pd.MultiIndex):
-        levels = [table.series_labels.to_flat_index()[table.series], frame.index]
-        frame.index = pd.MultiIndex.from_arrays(levels, names=["series", frame.index.name])
-    return frame
+    name, index = table.series_name, frame.index
+    if name is not None and name in frame.columns:
+        frame = frame.drop(columns=name)
+    if index.nlevels > max(1, len(table.time_levels)):  # it already names the recordings
+        return frame
+    if name is not None and index.names in ([None], [name]):
+        # Beside a level of any name, only "time" is sure to be read as time.
+        index = (table.time if index.name == name else index).rename("time")
+    labels = table.series_labels.to_flat_index()[table.series]
+    return frame.set_axis(prepend_level(index, labels.rename("series" if name is None else name)))

@@ -17,15 +17,16 @@ from sklgvar._checks.diagnostics import warn_about_data
 from sklgvar._checks.memory import require_memory, require_memory_to_fit
 from sklgvar._fitting import check_fit, choose_order, make_problem
 from sklgvar._input.forbidden import allowed_edges, column_positions, outside_drivers
+from sklgvar._input.later import Form, read_later, variable_features
 from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.problem import MIN_WINDOWS
 from sklgvar._input.scaling import fit_scaling
 from sklgvar._input.table import Table, check_columns, read_table, require_readings
 from sklgvar._input.windows import Windows, lag_windows, require_windows
+from sklgvar._pickling import PickledByPublicName
 from sklgvar._result import prediction, storage, tables
 from sklgvar._result.summary import Summary, summarize
 from sklgvar._training.progress import progress
-from sklgvar.exceptions import DataWarning, _warn
 
 if TYPE_CHECKING:
     import networkx
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from sklgvar._training.net import GVARNet
 
 
-class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
+class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator):
     """Find which time series drive which, at what lag and with what sign.
 
     Small neural networks output the coefficients of a vector autoregression (GVAR, Marcinkevičs
@@ -142,8 +143,6 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
     [('w', 'y'), ('w', 'z'), ('x', 'w'), ('y', 'z')]
     """
 
-    __module__ = "sklgvar"  # pickles name the class by its public path
-
     # Asked for by default, so that routing cannot drop the recordings.
     __metadata_request__fit = {"series_ids": True}  # noqa: RUF012
     __metadata_request__transform = {"series_ids": True}  # noqa: RUF012
@@ -201,8 +200,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             One row for each time step. Several recordings may come as a list, as a 3-D array
             (series, time, variable) or under a (series, time) ``MultiIndex``.
         y : ignored
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -354,8 +353,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             In any form that `fit` takes.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -392,8 +391,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
             In any form that `fit` takes.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -412,8 +411,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         X : array-like or DataFrame of shape (n_samples, n_features)
             In any form that `fit` takes.
         y : ignored
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -433,8 +432,8 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
             In any form that `fit` takes. Each recording must end in ``order_`` complete rows.
         steps : int
             How many steps to go.
-        series_ids : array-like of shape (n_samples,), default=None
-            The recording that each row belongs to.
+        series_ids : array-like of shape (n_samples,) or column label, default=None
+            The recording that each row belongs to, or the column that says so.
 
         Returns
         -------
@@ -459,32 +458,15 @@ class GVARGrangerEstimator(TransformerMixin, BaseEstimator):
         ndarray of shape (order * n_features * n_features,)
         """
         check_is_fitted(self)
+        input_features = variable_features(self._table, input_features)
         return tables.feature_names(self._table, self.order_, input_features)
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
-        step, categories = self._table.step, self._table.categories
-        table = read_table(X, series_ids, step=step, categories=categories, need_order=need_order)
-        check_columns(self, table, reset=False)
-        if (
-            table.columns is not None
-            and self._labelled
-            and table.names.tolist() != self.variable_names_.tolist()
-        ):
-            raise ValueError(
-                "The feature names should match those that were passed during fit, in the same "
-                "order."
-            )
-        matters = need_order or self._scaling.per_series
-        lost = self._needs_series_ids and not table.labelled
-        if matters and lost and len(table.series_labels) == 1:
-            _warn(
-                "fit was given series_ids but this call was not, so X is read as one recording. "
-                "Pass series_ids; in a search or Pipeline, turn on metadata routing or give X a "
-                "(series, time) MultiIndex.",
-                DataWarning,
-            )
-        return table
+        fitted = self._table
+        needs_ids = self._needs_series_ids and (need_order or self._scaling.per_series)
+        form = Form(fitted.columns, fitted.step, fitted.categories, fitted.series_name, needs_ids)
+        return read_later(self, form, X, series_ids, need_order=need_order)
 
     def _windows(self) -> Windows:
         check_is_fitted(self)

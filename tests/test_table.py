@@ -7,8 +7,8 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.base import BaseEstimator
 
+from sklgvar._input.future import future_times
 from sklgvar._input.table import check_columns, read_table, require_readings
-from sklgvar._input.windows import future_times
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sklgvar._checks.layout import layout_problems
 from sklgvar._checks.stationarity import between_variance, remove_drivers, shared_season, trending
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table, listing
@@ -15,6 +16,8 @@ def warn_about_data(
     table: Table, windows: Windows, scaling: Scaling, *, per_series: bool, exogenous: np.ndarray
 ) -> None:
     """Give each warning that applies, once. `exogenous` marks the outside drivers."""
+    for message in layout_problems(table, exogenous):
+        _warn(message, DataWarning)
     z = scaling.apply(table)
     for message in (*_row_problems(table, windows), *_column_problems(table, windows, scaling, z)):
         _warn(message, DataWarning)

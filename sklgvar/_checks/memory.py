@@ -1,17 +1,14 @@
 """Refuse work that cannot fit in memory, before any of it is done."""
 
-import math
-import os
-import sys
 from itertools import pairwise
-from pathlib import Path
 
+from sklgvar._checks.memory_limit import memory_limit
 from sklgvar._input.problem import N_FOLDS
 
 
 def require_memory(n_bytes: float, what: str, remedy: str) -> None:
     """Raise a ValueError if `what` needs more memory than this process can have."""
-    limit = _limit()
+    limit = memory_limit()
     if n_bytes > limit:
         raise ValueError(
             f"{what} needs about {n_bytes / 2**30:,.1f} GiB of memory, and at most "
@@ -34,26 +31,3 @@ def require_memory_to_fit(
         remedy += ', or penalty="edge"'
     what = f"A model of {p:,} variables and order {order} on {n_rows:,} rows"
     require_memory(needed, what, remedy + ".")
-
-
-def _limit() -> float:
-    """Return the least of the machine's memory, the container's, and the process's own cap."""
-    if sys.platform == "win32":
-        return math.inf
-    import resource
-
-    page = os.sysconf("SC_PAGE_SIZE")
-    limits: list[float] = [os.sysconf("SC_PHYS_PAGES") * page]
-    for path in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        limits.append(_first_number(path, math.inf))
-    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
-    if cap != resource.RLIM_INFINITY:
-        limits.append(max(cap - _first_number("/proc/self/statm", 0) * page, 0))
-    return min(limits)
-
-
-def _first_number(path: str, default: float) -> float:
-    try:
-        return int(Path(path).read_text().split()[0])
-    except (OSError, ValueError, IndexError):
-        return default

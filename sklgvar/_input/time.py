@@ -1,73 +1,43 @@
-"""Time axes: which labels are times, what one step is, and where steps are missing."""
+"""Clocks: what one step of a time axis is, and how many steps lie between two times."""
 
-import re
-from typing import Any
+from __future__ import annotations
+
+from numbers import Real
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import infer_dtype, is_numeric_dtype
 from scipy.ndimage import median_filter
 
-DATE_REMEDY = (
-    "Read the file with parse_dates, or use pandas.to_datetime. If that fails, pass dayfirst=True "
-    "or a format, and drop rows without a date, such as a total"
-)
-_TOLERANCE = 0.01  # of a step; absorbs rounding in float times
+from sklgvar._input.dates import as_time, is_cftime, read_integer_dates
+
+if TYPE_CHECKING:
+    from sklgvar._input.table import Table
+
+LATE = 0.25  # of a step: a time this far off is still nearer to its step than to halfway
+_ROUNDING = 0.01  # of a step; absorbs rounding in float times
+_MIN_ON_GRID = 0.9  # a regular axis may have a few stray rows
+_MIN_SINGLE_STEPS = 0.4  # with fewer, the grid is just the resolution of irregular times
+_OUTAGE = 10  # times a long interval; random arrivals almost never wait so long
 _DAY = 86_400
-_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
-_DATE_TEXT = re.compile(
-    r"\s*(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|[12]\d{3}([-/m]\d\d?|[- ]?[qw]\d\d?)\b|\d\d?/[12]\d{3}"
-    rf"|q\d[- ]\d{{4}}|\d\d?:\d\d|(\w+,? |\d+-)?{_MONTH}[-., ]+\d|\d{{4}}[- ]{_MONTH}"
-    r"|(19|20)\d\d(\d{4})?$)",
-    re.IGNORECASE,
-)
-
-
-def is_date_text(labels: Any) -> bool:
-    """Tell whether the first few labels are all strings that read as dates or times."""
-    first = labels.dropna().array[:5]
-    return len(first) > 0 and all(isinstance(v, str) and _DATE_TEXT.match(v) for v in first)
-
-
-def as_dates(labels: Any) -> pd.Index | None:
-    """Return a column or index as dates, periods or durations, or None if it is none of them."""
-    if isinstance(labels.dtype, pd.CategoricalDtype):
-        labels = pd.Index(np.asarray(labels))
-    if isinstance(labels.dtype, pd.PeriodDtype):
-        return pd.PeriodIndex(labels)
-    kind = labels.dtype.kind
-    held = infer_dtype(labels, skipna=True) if kind == "O" else None
-    if kind == "m" or held == "timedelta":
-        return pd.TimedeltaIndex(labels)
-    if held == "period":
-        return pd.PeriodIndex(labels)
-    if held in ("date", "datetime"):
-        # Objects may carry several UTC offsets, which no one dtype can hold.
-        aware = any(getattr(v, "tzinfo", None) for v in labels.dropna().array[:1])
-        return pd.DatetimeIndex(pd.to_datetime(labels, utc=aware))
-    return pd.DatetimeIndex(labels) if kind == "M" else None
-
-
-def as_time(labels: pd.Index) -> pd.Index | None:
-    """Return row labels as a time axis, or None if they say nothing about time."""
-    dates = as_dates(labels)
-    if dates is not None:
-        return dates
-    if is_date_text(labels):
-        raise ValueError(
-            f"The index holds dates as text, such as {labels[0]!r}, so their order is unknown. "
-            f"{DATE_REMEDY}."
-        )
-    if not isinstance(labels.dtype, np.dtype) or labels.dtype == object:
-        labels = pd.Index(labels.to_numpy(), tupleize_cols=False).infer_objects()
-    return labels if is_numeric_dtype(labels) and labels.dtype != bool else None
+_DAYS_IN_MONTH = 30.437
+_SECONDS = {"day": _DAY, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 
 
 def ticks(time: pd.Index) -> np.ndarray:
     """Return numbers that sort as the times do."""
     if time.dtype.kind in "iuf":
         return time.to_numpy(np.float64 if time.dtype.kind == "f" else np.int64)
+    if is_cftime(time):  # in microseconds
+        seconds = [_DAY * t.toordinal() + 3600 * t.hour + 60 * t.minute + t.second for t in time]
+        return 10**6 * np.array(seconds, dtype=np.int64) + [t.microsecond for t in time]
     return time.array.view("i8")
+
+
+def on_calendar(time: pd.Index, step: Any) -> pd.Index:
+    """Read integers such as 20200131 as dates, unless `step` shows them to be mere numbers."""
+    dates = None if isinstance(step, Real) else read_integer_dates(time)
+    return time if dates is None else dates
 
 
 def count_steps(time: pd.Index, same: np.ndarray, step: Any) -> tuple[np.ndarray, Any, bool]:
@@ -78,51 +48,108 @@ def count_steps(time: pd.Index, same: np.ndarray, step: Any) -> tuple[np.ndarray
     """
     if not same.any():
         return np.zeros(0, dtype=np.int64), step, False
+    time = on_calendar(time, step)
     if _is_row_counter(time, same):
-        return _count_interleaved(ticks(time), same), step, False
-    spans = {clock: span[same] for clock, span in _spans(time).items()}
-    clock, size = _split_step(step)
+        return _count_interleaved(ticks(time), same), None, False
+    spans = {clock: span[same] for clock, span in _spans(time, same).items()}
+    clock, size = split_step(step)
     if clock in spans:
         return _whole_steps(spans[clock] / size), step, False
 
     # The lower quartile is unmoved by gaps above it and by a few stray rows below it.
     sizes = {c: np.quantile(s, 0.25, method="lower") for c, s in spans.items() if s.min() > 0}
-    counts = {c: _whole_steps(spans[c] / sizes[c]) for c in sizes}
-    clock = max(counts, key=lambda c: np.count_nonzero(counts[c] == 1))
+    single = {c: np.mean(np.abs(spans[c] / sizes[c] - 1) <= _ROUNDING) for c in sizes}
+    clock = max(single, key=lambda c: single[c])
     ratio = spans[clock] / sizes[clock]
-    on_grid = np.abs(ratio - np.rint(ratio)) <= _TOLERANCE
+    on_grid = np.abs(ratio - np.rint(ratio)) <= _ROUNDING
     counter = time.dtype.kind in "iu" and sizes[clock] == 1
-    if counter or (on_grid.mean() >= 0.9 and np.mean(counts[clock] == 1) >= 0.4):
-        return counts[clock], _join_step(clock, sizes[clock].item()), False
+    if counter or (on_grid.mean() >= _MIN_ON_GRID and single[clock] >= _MIN_SINGLE_STEPS):
+        return _whole_steps(ratio), _join_step(clock, sizes[clock].item()), False
     # Irregular rows count as equal steps, but an outage is still a gap.
     span = spans.get("elapsed", spans[clock])
-    return np.where(span > 10 * np.quantile(span, 0.9), 2, 1), None, True
+    return np.where(span > _OUTAGE * np.quantile(span, 0.9), 2, 1), None, True
 
 
-def advance(time: Any, step: Any, count: int) -> pd.Index:
-    """Return the `count` times that follow a recording's sorted `time`."""
-    ahead = np.arange(1, count + 1)
-    if isinstance(time, pd.PeriodIndex):
-        ordinals = ticks(time)[-1] + ahead * int(step)
-        return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=time.dtype))
-    clock, size = _split_step(step)
-    if clock == "number":
-        return pd.Index(time[-1] + ahead * step)
-    if clock == "elapsed":
-        return pd.Index([time[-1] + step * int(k) for k in ahead])
-    wall, offsets = time.tz_localize(None), [step * int(k) for k in ahead]
+def steps_between(origin: Any, times: pd.Index, step: Any) -> np.ndarray | None:
+    """Return the signed number of steps from the label `origin` to each of `times`, as floats.
+
+    Months and business days are counted whole. The result is None without a `step`, and if
+    `origin`, `times` and `step` do not belong to one kind of axis.
+    """
+    start, axis = as_time(pd.Index([origin])), as_time(pd.Index(times))
+    if step is None or start is None or axis is None:
+        return None
+    start, axis = on_calendar(start, step), on_calendar(axis, step)
+    if _kind(start) != _kind(axis):
+        return None
+    clock, size = split_step(step)
+    dated = isinstance(axis, pd.DatetimeIndex)
+    if dated and axis.tz is not None:
+        axis = axis.tz_convert(start.tz)
+    if clock == "number" and axis.dtype.kind not in "mM" and not is_cftime(axis):
+        return (ticks(axis) - ticks(start)) / size
+    if clock == "month" and (dated or is_cftime(axis)):
+        return (_months(axis) - _months(start)) / size
+    if clock == "elapsed" and is_cftime(axis):
+        return (ticks(axis) - ticks(start)) / 1e6 / size
+    if clock in ("wall", "business") and dated:
+        start, axis = start.tz_localize(None), axis.tz_localize(None)
+    elif clock != "elapsed" or axis.dtype.kind not in "mM":
+        return None
+    if clock == "business":
+        first, days = (labels.to_numpy().astype("M8[D]") for labels in (start, axis))
+        return np.busday_count(first, days) / size
+    return (axis - start[0]).to_numpy() / np.timedelta64(1, "s") / size
+
+
+def describe_steps(count: float, table: Table) -> str:
+    """Write a number of steps in the units of the table's time axis, as in "24 hours"."""
+    step, amount = table.step, count
+    if isinstance(table.time, pd.PeriodIndex) and isinstance(step, int | float):
+        step, amount = _period_as_step(table.time), count * step
+    clock, size = split_step(step)
     if clock == "month":
-        # Stay on month ends, or on first or last working days, if the recording does.
-        anchors = pd.offsets.MonthEnd, pd.offsets.BMonthEnd, pd.offsets.BMonthBegin
-        kept = [a for a in anchors if all(map(a().is_on_offset, wall[-24:]))]
-        if kept and not (wall.day == 1).all():
-            offsets = [kept[0](int(size * k)) for k in ahead]
-    future = pd.DatetimeIndex([wall[-1] + offset for offset in offsets])
-    return future.tz_localize(time.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward")
+        amount, unit = (amount * size / 12, "year") if size % 12 == 0 else (amount * size, "month")
+    elif clock == "business":
+        amount, unit = amount * size, "business day"
+    elif clock in ("elapsed", "wall"):
+        # The largest unit that fits into one step, or twice into the whole.
+        room = max(size, amount * size / 2)
+        unit = next((name for name, length in _SECONDS.items() if length <= room), "millisecond")
+        amount = amount * size / _SECONDS[unit]
+    else:
+        unit = "step"
+    number = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
+    return f"{number} {unit}" + ("" if number == "1" else "s")
 
 
-def _spans(time: Any) -> dict[str, np.ndarray]:
+def split_step(step: Any) -> tuple[str, Any]:
+    """Return the clock that a step is measured on, and its size there."""
+    if isinstance(step, pd.Timedelta):
+        return "elapsed", step / pd.Timedelta(seconds=1)
+    if isinstance(step, pd.offsets.BDay):
+        return "business", step.n
+    if isinstance(step, pd.DateOffset):
+        ((unit, size),) = step.kwds.items()
+        return "month" if unit == "months" else "wall", size
+    return "unknown" if step is None else "number", step
+
+
+def _join_step(clock: str, size: Any) -> Any:
+    if clock == "elapsed":
+        return pd.Timedelta(round(size * 1e9)) if size < _DAY else pd.Timedelta(seconds=size)
+    if clock == "business":
+        return pd.offsets.BDay(size)
+    if clock == "number":
+        return size
+    return pd.DateOffset(months=size) if clock == "month" else pd.DateOffset(seconds=size)
+
+
+def _spans(time: Any, same: np.ndarray) -> dict[str, np.ndarray]:
     """Measure each interval on every clock that suits the axis; earlier clocks win ties."""
+    if is_cftime(time):
+        seconds = np.diff(ticks(time)) / 1e6
+        return _monthly(time, seconds, same) | {"elapsed": seconds}
     if time.dtype.kind not in "mM":
         return {"number": np.diff(ticks(time))}
     second = np.timedelta64(1, "s")
@@ -137,38 +164,49 @@ def _spans(time: Any) -> dict[str, np.ndarray]:
     days = wall.astype("M8[D]")
     if np.is_busday(days).all() and not (seconds % _DAY).any():
         spans["business"] = np.busday_count(days[:-1], days[1:])
-    months = np.diff(wall.astype("M8[M]").view("i8"))
+    return _monthly(time, seconds, same) | spans
+
+
+def _monthly(time: pd.Index, seconds: np.ndarray, same: np.ndarray) -> dict[str, np.ndarray]:
+    """Measure the intervals in months, if those within recordings are close to whole months."""
+    months = np.diff(_months(time))
+    days = 30 if is_cftime(time) and time[0].calendar == "360_day" else _DAYS_IN_MONTH
     # Five days of slack cover February and months dated by a working day.
-    if (np.abs(seconds / _DAY - 30.437 * months) < 5.5).all() and months.any():
-        spans = {"month": months, **spans}
-    return spans
+    close = np.abs(seconds / _DAY - days * months) < 5.5
+    return {"month": months} if close[same].all() and months[same].any() else {}
 
 
-def _join_step(clock: str, size: Any) -> Any:
-    if clock == "elapsed":
-        return pd.Timedelta(round(size * 1e9)) if size < _DAY else pd.Timedelta(seconds=size)
-    if clock == "business":
-        return pd.offsets.BDay(size)
-    if clock == "number":
-        return size
-    return pd.DateOffset(months=size) if clock == "month" else pd.DateOffset(seconds=size)
+def _months(time: Any) -> np.ndarray:
+    if is_cftime(time):
+        return np.array([12 * date.year + date.month for date in time])
+    return time.tz_localize(None).to_numpy().astype("M8[M]").view("i8")
 
 
-def _split_step(step: Any) -> tuple[str, Any]:
-    if isinstance(step, pd.Timedelta):
-        return "elapsed", step / pd.Timedelta(seconds=1)
-    if isinstance(step, pd.offsets.BDay):
-        return "business", step.n
-    if isinstance(step, pd.DateOffset):
-        ((unit, size),) = step.kwds.items()
-        return "month" if unit == "months" else "wall", size
-    return "unknown" if step is None else "number", step
+def _kind(time: Any) -> Any:
+    """Return something that is equal for two axes only if their labels can be subtracted."""
+    if is_cftime(time):
+        return time[0].calendar
+    if isinstance(time, pd.DatetimeIndex):
+        return "local dates" if time.tz is None else "dates with a zone"
+    return {"i": "numbers", "u": "numbers", "f": "numbers", "m": "durations"}.get(
+        time.dtype.kind, str(time.dtype)
+    )
+
+
+def _period_as_step(time: Any) -> Any:
+    """Return the length of one of an axis's periods."""
+    code = time.freq.rule_code.split("-")[0].removesuffix("E")
+    if months := {"Y": 12, "A": 12, "Q": 3, "M": 1}.get(code):
+        return pd.DateOffset(months=months)
+    return pd.offsets.BDay() if code == "B" else pd.Timedelta(1, unit=code)
 
 
 def _whole_steps(ratio: np.ndarray) -> np.ndarray:
     """Round to whole steps, with 1 kept for intervals that really are one step."""
-    gap = np.clip(np.rint(ratio), 2, 2**31)
-    return np.where(np.abs(ratio - 1) <= _TOLERANCE, 1, gap).astype(np.int64)
+    whole = np.rint(ratio)
+    # A few late rows are still steps. If most rows are off the grid, the rate has changed.
+    slack = LATE if np.median(np.abs(ratio - whole)) <= _ROUNDING else _ROUNDING
+    return np.where(np.abs(ratio - 1) <= slack, 1, np.clip(whole, 2, 2**31)).astype(np.int64)
 
 
 def _is_row_counter(time: pd.Index, same: np.ndarray) -> bool:

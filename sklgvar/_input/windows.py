@@ -4,10 +4,8 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-import pandas as pd
 
 from sklgvar._input.table import Table, listing
-from sklgvar._input.time import advance
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,24 +71,6 @@ def last_rows(table: Table, order: int) -> np.ndarray:
             "consecutive rows without NaN. Fill the missing readings or cut off the end."
         )
     return table.sort[ends[:, None] - np.arange(order)]
-
-
-def future_times(table: Table, steps: int) -> list[pd.Index]:
-    """Return the next `steps` time labels of each recording.
-
-    Where the step is unknown, the recording's median interval stands in for it.
-    """
-    future = []
-    for rows in np.split(table.sort, table.starts[1:]):
-        time, step = table.time[rows], table.step
-        if step is None and time.dtype.kind == "O":  # periods
-            step = 1
-        elif step is None and len(time) > 1:
-            step = (time[1:] - time[:-1]).sort_values()[(len(time) - 2) // 2]
-        elif step is None and time.dtype.kind in "mM":
-            raise ValueError("One timestamp does not tell the time step. Give at least two rows.")
-        future.append(advance(time, 1 if step is None else step, steps).rename(time.name))
-    return future
 
 
 def _history(table: Table) -> tuple[np.ndarray, np.ndarray]:

@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 from sklearn.metrics import r2_score
 
+from sklgvar._input.future import future_index
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
-from sklgvar._input.windows import future_times, lag_windows, last_rows, require_windows
+from sklgvar._input.windows import lag_windows, last_rows, require_windows
 from sklgvar._model import Model
 
 
@@ -45,13 +46,7 @@ def forecast(model: Model, scaling: Scaling, table: Table, steps: int) -> np.nda
     out = np.where(model.binary, out, center + out * scale).reshape(-1, p)
     if table.columns is None:
         return out
-    first, *rest = future_times(table, steps)
-    index = first.append(rest) if rest else first
-    if rest or table.labelled:
-        name = table.series_labels.name or "series"
-        labels = table.series_labels.to_flat_index().repeat(steps)
-        index = pd.MultiIndex.from_arrays([labels, index], names=[name, first.name])
-    return pd.DataFrame(out, index, table.columns)
+    return pd.DataFrame(out, future_index(table, steps), table.columns)
 
 
 def _as_input(model: Model, scaling: Scaling, out: np.ndarray) -> np.ndarray:

@@ -6,6 +6,8 @@ from typing import Any
 
 import pandas as pd
 
+from sklgvar._input.description import describe_reading
+
 _MAX_ROWS = 60
 
 
@@ -64,6 +66,7 @@ def summarize(estimator: Any) -> Summary:
     n_pairs = estimator._graph.allowed.sum() - estimator._graph.allowed.trace()
     facts = {
         "Data": f"{n_rows} rows, {p} variables, {len(table.series_labels)} recording(s)",
+        **describe_reading(table),
         "Rows used": f"{n_windows} predicted; {n_rows - n_windows} left out",
         "Model": f"order {estimator.order_}, {estimator.nonlinear_.sum()} nonlinear variable(s)",
         "Penalty": f"{settings.penalty}, lam {estimator.lam_:.3g}, gamma {settings.gamma:g}",

@@ -53,8 +53,8 @@ def edge_confidence(
         Pipeline, pass its last step, and the data as that step receives them.
     X : array-like or DataFrame of shape (n_samples, n_features)
         In any form that ``fit`` takes.
-    series_ids : array-like of shape (n_samples,), default=None
-        The recording that each row belongs to.
+    series_ids : array-like of shape (n_samples,) or column label, default=None
+        The recording that each row belongs to, or the column that says so.
     n_resamples : int, default=50
         The number of refits.
     n_jobs : int, default=None
@@ -83,7 +83,7 @@ def edge_confidence(
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(2**31, size=n_resamples + 1).tolist()
     model = _fitted(estimator, X, series_ids, seeds.pop())
-    table = read_table(X, series_ids)
+    table = read_table(X, series_ids, series_name=model._table.series_name)
     if model._needs_series_ids and series_ids is None and len(table.series_labels) == 1:
         _warn(
             "fit was given series_ids but edge_confidence was not, so X is read as one recording. "

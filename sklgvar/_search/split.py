@@ -9,8 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import BaseCrossValidator
 
+from sklgvar._pickling import PickledByPublicName
 
-class WholeSeries(BaseCrossValidator):
+
+class WholeSeries(PickledByPublicName, BaseCrossValidator):
     """One split, with all rows on both sides.
 
     Graph scorers judge what was learnt, not a prediction, so holding rows back would only waste
@@ -24,8 +26,6 @@ class WholeSeries(BaseCrossValidator):
     >>> list(WholeSeries().split(np.zeros((3, 2))))
     [(array([0, 1, 2]), array([0, 1, 2]))]
     """
-
-    __module__ = "sklgvar"  # pickles name the class by its public path
 
     def split(
         self, X: Sized, y: object = None, groups: object = None

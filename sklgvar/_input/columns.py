@@ -1,0 +1,161 @@
+"""Turn the cells of a frame or an array into numbers, or say why that cannot be done."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import infer_dtype
+from sklearn.utils import check_array
+
+from sklgvar._input.dates import DATE_REMEDY, as_dates, is_date_text
+from sklgvar._input.labels import default_names, listing
+
+_ENCODER = "OneHotEncoder(drop='first', sparse_output=False)"
+
+
+def read_array(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
+    """Return the values as rows, and for a 3-D array the number of each row's recording."""
+    if np.ma.isMaskedArray(X):
+        X = np.where(np.ma.getmaskarray(X), np.nan, X.data) if np.ma.is_masked(X) else X.data
+    if isinstance(X, list | tuple) and len({np.shape(row) for row in X}) > 1:
+        raise ValueError(
+            "The rows of X differ in length. Give each recording the shape (time, variable)."
+        )
+    X = check_array(X, dtype=None, ensure_all_finite=False, allow_nd=True, input_name="X")
+    ids = None
+    if X.ndim > 3:
+        raise ValueError(f"X has {X.ndim} axes. Give (time, variable) or (series, time, variable).")
+    if X.ndim == 3:
+        ids = np.repeat(np.arange(len(X)), X.shape[1])
+        X = X.reshape(len(ids), X.shape[2])
+    if X.dtype.kind not in "biuf":
+        frame = pd.DataFrame(X, columns=default_names(X.shape[1]))
+        X = np.column_stack([_read_column(name, column) for name, column in frame.items()])
+    return check_array(X, dtype=np.float64, order="C", ensure_all_finite=False), ids
+
+
+def read_frame(
+    frame: pd.DataFrame, known: dict[Any, list] | None
+) -> tuple[np.ndarray, pd.Index, pd.Index | None, dict[Any, list]]:
+    """Return the values, their labels, the time column, and what 0 and 1 stand for.
+
+    `known` holds the categories found in fit, and is None in fit itself.
+    """
+    if frame.columns.has_duplicates:
+        repeated = frame.columns[frame.columns.duplicated()].unique()
+        raise ValueError(f"X has duplicate column names: {listing(repeated)}. Rename or drop them.")
+    header = str(frame.columns[0] if frame.shape[1] else frame.index.name)
+    if frame.shape[1] < 2 and frame.select_dtypes(["number", "bool"]).empty:
+        for separator in {";", "\t"}.intersection(header):
+            raise ValueError(f"X has the one column {header!r}. Read it with sep={separator!r}.")
+    times, converted, categories = {}, {}, dict(known or {})
+    for j, (name, dtype) in enumerate(frame.dtypes.items()):
+        if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and name not in categories:
+            continue
+        dates = as_dates(frame.iloc[:, j])
+        # A duration may be a variable as well as a time axis, so it is not guessed at.
+        if dates is None or dates.dtype.kind == "m":
+            column = frame.iloc[:, j]
+            if isinstance(dtype, pd.CategoricalDtype) and known is None:
+                categories[name] = list(dtype.categories)
+            elif name in categories:
+                column = _as_categories(name, column, categories[name])
+            elif isinstance(dtype, pd.CategoricalDtype):
+                column = _as_numbers(name, column)
+            converted[j] = _read_column(name, column)
+        else:
+            times[j] = dates.rename(name)
+    if len(times) > 1:
+        raise ValueError(
+            f"X has several columns of dates: {listing(frame.columns[list(times)])}. Keep only "
+            "the one that is the time axis."
+        )
+    frame = frame.copy(deep=False)
+    for j, column in converted.items():
+        frame.isetitem(j, column)
+    if times:
+        frame = frame.iloc[:, [j for j in range(frame.shape[1]) if j not in times]]
+    values = check_array(frame.to_numpy(np.float64), order="C", ensure_all_finite=False)
+    return values, frame.columns, next(iter(times.values()), None), categories
+
+
+def _as_categories(name: Any, column: pd.Series, categories: list) -> pd.Series:
+    """Number a column's values as in fit, whatever its dtype is now."""
+    values = column.astype(object)
+    codes = values.map({category: code for code, category in enumerate(categories)})
+    unseen = values[values.notna() & codes.isna()]
+    if not len(unseen):
+        return codes.astype(np.float64)
+    if all(isinstance(v, str) for v in categories) and values.dropna().isin([0, 1]).all():
+        return values  # already numbered
+    raise ValueError(
+        f"Column {name!r} holds {listing(unseen[:1])}, but had only the categories "
+        f"{listing(categories)} in fit. Rename it, or replace it with NaN."
+    )
+
+
+def _as_numbers(name: Any, column: pd.Series) -> pd.Series:
+    """Take the values, not the codes, of a column that was not categorical in fit."""
+    if len(column.cat.categories) > 2:
+        return column  # refused when it is read, as in fit
+    if column.cat.categories.dtype.kind in "biuf":
+        return column.astype(np.float64)
+    raise ValueError(
+        f"Column {name!r} has the categories {listing(column.cat.categories)}, but held numbers "
+        "in fit. Map the categories to those numbers."
+    )
+
+
+def _read_column(name: Any, column: pd.Series) -> np.ndarray:
+    problem = None
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        if len(column.cat.categories) <= 2:
+            return np.where(column.isna(), np.nan, column.cat.codes)
+        problem = (
+            f"has {len(column.cat.categories)} categories, and only two can be one variable. "
+            f"Encode it with {_ENCODER}, or pass series_ids={name!r} if it marks recordings"
+        )
+    elif column.dtype.kind == "c" or infer_dtype(column) == "complex":
+        problem = "is complex. Complex data not supported: split it into two real columns"
+    elif as_dates(column) is not None:
+        problem = "holds times. Make it the index of a DataFrame, or convert it to numbers"
+    elif column.dtype.kind not in "biuf":
+        text = column[[isinstance(value, str | bytes) for value in column]]
+        if len(text):
+            problem = _text_problem(name, text.astype(str))
+    if problem:
+        raise ValueError(f"Column {name!r} {problem}.")
+    try:
+        if column.dtype.kind in "biuf":
+            return column.to_numpy(np.float64, na_value=np.nan)
+        return np.where(column.isna(), np.nan, column.to_numpy(object)).astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"Column {name!r} must hold numbers: {error}") from error
+
+
+def _text_problem(name: Any, text: pd.Series) -> str:
+    # One bad cell makes a whole column text, so the cell to quote is one that is no number.
+    odd = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
+    example = (odd if len(odd) else text).iloc[0]
+    signs = [sign for sign in example if sign in "%‰" or unicodedata.category(sign) == "Sc"]
+    if signs and re.fullmatch(r"[-+−(\s]*[\d.,\s]*\d[.)\s]*", example.replace(signs[0], "")):
+        remedy = (
+            f"Convert it to numbers: strip the sign, as in X[{name!r}].str.replace({signs[0]!r}, "
+            "'').astype(float)"
+        )
+        if "," in example:
+            remedy += ", after removing thousands separators or making a decimal comma a point"
+    elif re.fullmatch(r"\s*[-+]?[\d. ]*(,\d+)+(\.\d*)?([eE][-+]?\d+)?\s*", example):
+        remedy = 'Read the file with decimal="," (or thousands=",")'
+    elif len(odd) < len(text):
+        remedy = "Convert it with pandas.to_numeric, or read the file with na_values or skiprows"
+    elif is_date_text(text):
+        remedy = DATE_REMEDY
+    else:
+        remedy = (
+            f"Drop it, encode it with {_ENCODER} (or astype('category') if it has two values), "
+            f"or pass series_ids={name!r} if it marks recordings"
+        )
+    return f"holds text, such as {example!r}. {remedy}"
