@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray
-from conftest import CHAIN, caught, chain, estimator, fit, signed_edges
+from conftest import CHAIN, caught, chain, chain_truth, estimator, fit, signed_edges
 from sklearn.compose import make_column_transformer
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
-from sklgvar import Differencer
+from sklgvar import Differencer, make_ba_scorer
 from sklgvar._checks.layout import layout_problems
 from sklgvar._input.table import read_table
 from sklgvar.exceptions import DataWarning
@@ -147,6 +147,11 @@ ERRORS = {
         X.assign(a=(1e4 * X.a + 1e5).map("€ {:,.0f}".format)),
         lambda X: X.assign(a=X["a"].str.replace(",", "").str.replace("€", "").astype(float)),
     ),
+    "negative numbers with a leading '-'": (
+        X.assign(a=X.a.map(lambda value: f"({-value})" if value < 0 else str(value))),
+        lambda X: X.assign(a=X.a.str.replace("(", "-").str.rstrip(")").astype(float)),
+    ),
+    "errors='coerce'": (csv(MARKED), lambda X: X.assign(d=pd.to_numeric(X.d, errors="coerce"))),
     "sep=';'": (csv(SEMICOLONS), lambda _: csv(SEMICOLONS, sep=";")),
     'decimal=","': (csv(COMMAS, sep=";"), lambda _: csv(COMMAS, sep=";", decimal=",")),
     "na_values": (csv(MARKED), lambda _: csv(MARKED, na_values="?")),
@@ -208,6 +213,38 @@ def test_errors(message):
     with pytest.raises(ValueError, match=message):
         fit(given)
     assert_right(remedy(given))
+
+
+@pytest.mark.parametrize(
+    ("message", "given", "remedy"),
+    [
+        ("missing labels.*drop", (X, np.where(N > 0, SITES, None)), (X[1:], SITES[1:])),
+        ("Give only one of the two", ([X[:150], X[150:]], SITES), (X, SITES)),
+        ("'town' is not a column", (X.assign(site=SITES), "town"), (X.assign(site=SITES), "site")),
+    ],
+)
+def test_errors_about_series_ids(message, given, remedy):
+    with pytest.raises(ValueError, match=message):
+        fit(*given)
+    assert_right(remedy)
+
+
+TRUTH = chain_truth()
+
+
+@pytest.mark.parametrize(
+    ("message", "given", "remedy"),
+    [
+        ("index_col=0", csv(TRUTH.to_csv()), lambda _: csv(TRUTH.to_csv(), index_col=0)),
+        ("truth.T", TRUTH.T.rename_axis(index="cause", columns="effect"), lambda t: t.T),
+        ("Use 0 where there is no edge", TRUTH.where(TRUTH != 0), lambda t: t.fillna(0)),
+        ("to_numpy", TRUTH.rename(index=str.upper, columns=str.upper), lambda t: t.to_numpy()),
+    ],
+)
+def test_errors_about_a_true_graph(message, given, remedy, chain_model):
+    with pytest.raises(ValueError, match=message):
+        make_ba_scorer(given)(chain_model)
+    assert make_ba_scorer(remedy(given))(chain_model) == 1
 
 
 def test_encoding_a_category_keeps_its_effect():

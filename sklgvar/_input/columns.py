@@ -149,8 +149,14 @@ def _text_problem(name: Any, text: pd.Series) -> str:
             remedy += ", after removing thousands separators or making a decimal comma a point"
     elif re.fullmatch(r"\s*[-+]?[\d. ]*(,\d+)+(\.\d*)?([eE][-+]?\d+)?\s*", example):
         remedy = 'Read the file with decimal="," (or thousands=",")'
+    elif re.fullmatch(r"[−–][\d.,]+|\([\d.,]+\)|[\d.,]+-", example.strip()):
+        # Coercing such a column would blank every negative reading.
+        remedy = "Write negative numbers with a leading '-', then convert it with astype(float)"
     elif len(odd) < len(text):
-        remedy = "Convert it with pandas.to_numeric, or read the file with na_values or skiprows"
+        remedy = (
+            "Convert it with pandas.to_numeric (errors='coerce' turns such cells into NaN), or "
+            "read the file with na_values or skiprows"
+        )
     elif is_date_text(text):
         remedy = DATE_REMEDY
     else:
