@@ -25,7 +25,7 @@ def cmlp(X: NDArray, order: int, lams: Sequence[float], n_steps: int, hidden: in
     series = torch.tensor(X, dtype=torch.float32)
     n, p = len(series) - order, series.shape[1]
     lagged = series.unfold(0, order, 1)[:-1].reshape(n, p * order)  # (row, cause × lag)
-    draw = _initialiser()
+    draw = initialiser()
     inputs = draw(len(lams), p, hidden, p, order)  # (lam, effect, unit, cause, lag)
     bias, readout = draw(len(lams) * p * hidden, 1), draw(len(lams) * p, 1, hidden)
     intercept = draw(len(lams) * p, 1, 1)
@@ -35,7 +35,7 @@ def cmlp(X: NDArray, order: int, lams: Sequence[float], n_steps: int, hidden: in
         prediction = readout @ units.view(-1, hidden, n) + intercept
         return prediction.view(-1, p, n) - series[order:].T
 
-    return _train(errors, inputs, [readout], [bias, intercept], lams, n_steps)
+    return train(errors, inputs, [readout], [bias, intercept], lams, n_steps)
 
 
 def clstm(X: NDArray, order: int, lams: Sequence[float], n_steps: int, hidden: int) -> NDArray:
@@ -47,7 +47,7 @@ def clstm(X: NDArray, order: int, lams: Sequence[float], n_steps: int, hidden: i
     p, length = series.shape[1], 4 * order
     pieces = series.unfold(0, length + 1, length).permute(2, 1, 0).contiguous()  # (step, p, piece)
     n_nets, n_pieces = len(lams) * p, pieces.shape[-1]
-    draw = _initialiser()
+    draw = initialiser()
     inputs = draw(len(lams), p, 4 * hidden, p, 1)  # (lam, effect, gate × unit, cause, 1)
     recurrent, bias = draw(n_nets, 4 * hidden, hidden), draw(n_nets * 4 * hidden, 1)
     readout, intercept = draw(n_nets, 1, hidden), draw(n_nets, 1, 1)
@@ -64,23 +64,25 @@ def clstm(X: NDArray, order: int, lams: Sequence[float], n_steps: int, hidden: i
             predictions.append(intercept.baddbmm(readout, state).view(-1, p, n_pieces))
         return (torch.stack(predictions, 2) - pieces[1:].transpose(0, 1)).flatten(2)
 
-    return _train(errors, inputs, [recurrent, readout], [bias, intercept], lams, n_steps)
+    return train(errors, inputs, [recurrent, readout], [bias, intercept], lams, n_steps)
 
 
-def _initialiser() -> Callable[..., Tensor]:
+def initialiser() -> Callable[..., Tensor]:
+    """Return a seeded function that draws a small trainable tensor of a given shape."""
     generator = torch.Generator().manual_seed(0)
     return lambda *shape: (0.1 * torch.randn(shape, generator=generator)).requires_grad_()
 
 
-def _train(
+def train(
     errors: Callable[[], Tensor],
     inputs: Tensor,
     weights: list[Tensor],
     biases: list[Tensor],
     lams: Sequence[float],
     n_steps: int,
+    penalty: Callable[[], Tensor | float] = lambda: 0.0,
 ) -> NDArray:
-    """Minimise each network's mean squared error, ridge on `weights` and lasso on `inputs`."""
+    """Minimise mean squared error, ridge on `weights`, lasso on `inputs` and any `penalty`."""
     group = (2, 4)  # the axes that hold all the weights from one cause into one network
     lam = torch.tensor(lams).view(-1, 1, 1, 1, 1)
     optimizer = torch.optim.Adam(biases)
@@ -93,7 +95,7 @@ def _train(
             parameters["lr"] = learning_rate
         inputs.grad = None
         optimizer.zero_grad()
-        errors().square().mean(dim=-1).sum().backward()
+        (errors().square().mean(dim=-1).sum() + penalty()).backward()
         optimizer.step()
         assert inputs.grad is not None
         with torch.no_grad():

@@ -2,11 +2,12 @@
 
     python -m benchmarks.paper [--data FOLDER] [--quick]
 
-Untuned: sklgvar (its defaults), var (F-test), pcmci. Tuned on the true graph: gvar (the paper's
-penalty and stability selection), cmlp, clstm; their seconds cover the whole grid.
+Untuned: sklgvar (its defaults), var (F-test), pcmci, pcmci+, and on the linear system plain (the
+paper's own network and settings). Tuned on the true graph: gvar (sklgvar with the paper's penalty
+and stability selection), cmlp, clstm, esru, tcdf, dbn; their seconds cover the whole grid.
 
-Each finished run is kept under OUTPUT/METHOD/ and reused while its data and settings stay the
-same. After changing a method's code, delete its folder.
+Each finished run of a peer is kept under OUTPUT/METHOD/ and reused while its data and settings
+stay the same. After changing a peer's code, delete its folder. sklgvar and gvar always run afresh.
 """
 
 from __future__ import annotations
@@ -22,7 +23,7 @@ from joblib import parallel_config
 from tqdm import tqdm
 
 import sklgvar
-from benchmarks import methods, records, tables
+from benchmarks import methods, plain_gvar, records, tables
 from benchmarks.data import EXPERIMENTS, QUICK_EXPERIMENTS, Experiment, load
 
 # The grid that the paper's GVAR is tuned over, for each family of series. Its penalties leave the
@@ -39,13 +40,18 @@ GVAR_GRIDS: dict[str, list[list[float]]] = {
 NEURAL_PEERS: dict[str, dict[str, Any]] = {
     "cmlp": {"lams": [0.01, 0.03, 0.06, 0.12, 0.25], "hidden": 16},
     "clstm": {"lams": [0.005, 0.01, 0.02, 0.05], "hidden": 8},
+    "esru": {"lams": [0.005, 0.01, 0.03, 0.06], "hidden": 10},
 }
 # Short training leaves many groups small but not zero. So that this does not count against the
 # neural peers, they are also tuned over a cutoff, as a share of the largest strength.
 CUTOFFS = [0, 0.05, 0.1, 0.2, 0.3, 0.5]
+# TCDF's authors validate at 0.8. Above 1, nearly every candidate passes.
+SIGNIFICANCES = [0.5, 0.8, 0.9, 0.95, 0.99, 1.1, 2.5]
+DBN_ALPHAS = [0.001, 0.01, 0.05, 0.2]
 
-UNTUNED = ("sklgvar", "var", "pcmci")
-TUNED = ("gvar", "cmlp", "clstm")
+UNTUNED = ("sklgvar", "var", "pcmci", "pcmci+", "plain")
+TUNED = ("gvar", "cmlp", "clstm", "esru", "tcdf", "dbn")
+OURS = ("sklgvar", "gvar")
 FORECASTERS = ("sklgvar", "var")
 
 
@@ -65,7 +71,23 @@ def settings_for(method: str, experiment: Experiment, quick: bool) -> methods.Se
     if method in NEURAL_PEERS:
         fixed = {"order": order, "n_steps": 30 if quick else 300, **NEURAL_PEERS[method]}
         return {"fixed": fixed, "cutoffs": CUTOFFS}
+    if method == "tcdf":
+        # (kernel, hidden layers): the authors' smallest deep network, and one that spans the order.
+        fixed = {"n_steps": 30 if quick else 1000, "significances": SIGNIFICANCES}
+        return {"fixed": fixed, "shapes": [(2, 1), (order + 1, 0)]}
+    if method == "dbn":
+        # Order 1 is the classic network of two slices, whose figures match the paper's.
+        return {"orders": sorted({1, order}), "alphas": DBN_ALPHAS}
+    if method == "plain":
+        return {"settings": plain_gvar.LINEAR, "epochs": 5 if quick else plain_gvar.EPOCHS}
     return {"order": order}
+
+
+def applies(method: str, experiment: Experiment) -> bool:
+    """Tell whether the method takes part in the experiment."""
+    if experiment.forecast:
+        return method in FORECASTERS
+    return method != "plain" or experiment.family == "linear"
 
 
 def run_experiment(
@@ -74,8 +96,8 @@ def run_experiment(
     replicates: list[tuple[pd.DataFrame, pd.DataFrame]],
     args: argparse.Namespace,
 ) -> dict[str, list[dict[str, Any]]]:
-    """Return each chosen method's records, running only those not yet on disk."""
-    chosen = [m for m in args.methods if m in FORECASTERS or not experiment.forecast]
+    """Return each chosen method's records, reusing the peers' that are on disk."""
+    chosen = [method for method in args.methods if applies(method, experiment)]
     results: dict[str, list[dict[str, Any]]] = {method: [] for method in chosen}
     runs = [(method, number) for method in chosen for number in range(len(replicates))]
     for method, number in (progress := tqdm(runs, desc=name, unit="run", leave=False)):
@@ -88,7 +110,8 @@ def run_experiment(
             run = partial(methods.score_graph, method, settings, X, truth, experiment)
         key = records.fingerprint(settings, X, truth)
         path = args.output / method / f"{name}.{number}.{key}.json"
-        results[method].append(records.read_or_run(path, run))
+        record = records.timed(run) if method in OURS else records.read_or_run(path, run)
+        results[method].append(record)
     return results
 
 
@@ -117,7 +140,7 @@ def make_parser() -> argparse.ArgumentParser:
     )
     add("--replicates", type=int, metavar="N", help="use only the first N replicates")
     add("--jobs", type=int, default=1, help="processes for gvar's grid search (default: 1)")
-    add("--output", type=Path, default=Path(__file__).parent / "results", help="folder of records")
+    add("--output", type=Path, default=records.FOLDER, help="folder of records")
     return parser
 
 

@@ -1,4 +1,7 @@
-"""Results on disk, one file for each run, so that an interrupted benchmark can resume."""
+"""The peers' results on disk, one file for each run, so that a benchmark can resume.
+
+sklgvar's own are never kept: a record could outlive the code that made it.
+"""
 
 from __future__ import annotations
 
@@ -11,6 +14,8 @@ from typing import Any
 
 import pandas as pd
 
+FOLDER = Path(__file__).parent / "results"
+
 
 def fingerprint(settings: dict[str, Any], *tables: pd.DataFrame) -> str:
     """Return a short key that changes whenever the settings or the data do."""
@@ -20,11 +25,16 @@ def fingerprint(settings: dict[str, Any], *tables: pd.DataFrame) -> str:
     return digest.hexdigest()[:12]
 
 
+def timed(run: Callable[[], object]) -> dict[str, Any]:
+    """Return a record of `run`'s scores and its seconds."""
+    start = time.perf_counter()
+    return {"scores": run(), "seconds": time.perf_counter() - start}
+
+
 def read_or_run(path: Path, run: Callable[[], object]) -> dict[str, Any]:
-    """Return the record at `path`, first making it from `run`'s scores if there is none."""
+    """Return the record at `path`, first making it if there is none."""
     if not path.exists():
-        start = time.perf_counter()
-        record = {"scores": run(), "seconds": time.perf_counter() - start}
+        record = timed(run)
         path.parent.mkdir(parents=True, exist_ok=True)
         # Renamed into place, so that an interruption cannot leave half a record.
         draft = path.with_suffix(".tmp")

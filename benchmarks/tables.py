@@ -13,6 +13,7 @@ HEADINGS = {
     "auprc": "AUPRC",
     "balanced_accuracy_pos": "BA_pos",
     "balanced_accuracy_neg": "BA_neg",
+    "same_step_f1": "same-step F1",
     "rmse": "RMSE",
 }
 
