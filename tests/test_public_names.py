@@ -42,9 +42,11 @@ SIGNATURES = {
         "(estimator, cause=None, effect=None, *, lag=None, against=None, kind='contribution', "
         "ax=None)"
     ),
-    "plot_graph": "(estimator, *, ax=None)",
+    "plot_graph": "(estimator, *, same_step=False, ax=None)",
     "plot_history": "(estimator, *, ax=None)",
     "plot_matrix": "(estimator, truth=None, *, ax=None)",
+    "plot_periods": "(estimator, *, ax=None)",
+    "plot_response": "(estimator, cause, steps=20, *, size=None, variables=None, ax=None)",
     "plot_search": "(search, *, metric=None, ax=None)",
     "plot_stability": "(estimator, *, ax=None)",
     "GVARGrangerEstimator.fit": "(X, y=None, series_ids=None)",
@@ -61,6 +63,7 @@ SIGNATURES = {
     "Differencer.fit": "(X, y=None, series_ids=None)",
     "Differencer.transform": "(X, series_ids=None)",
     "Differencer.fit_transform": "(X, y=None, series_ids=None)",
+    "Differencer.get_feature_names_out": "(input_features=None)",
     "Differencer.set_output": "(*, transform=None)",
 }
 
