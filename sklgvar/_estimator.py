@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,28 +9,25 @@ import pandas as pd
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from sklgvar._analysis.graph import find_graph
-from sklgvar._analysis.order import generous_order
-from sklgvar._analysis.selection import agreement
-from sklgvar._checks.diagnostics import warn_about_data
-from sklgvar._checks.memory import require_memory, require_memory_to_fit
-from sklgvar._fitting import check_fit, choose_order, make_problem
-from sklgvar._input.forbidden import allowed_edges, column_positions, outside_drivers
+from sklgvar._background.describe import background_table
+from sklgvar._checks.memory import require_memory
+from sklgvar._checks.readings import mask_codes
+from sklgvar._fit import run_fit
+from sklgvar._input.forbidden import column_positions
 from sklgvar._input.later import Form, read_later, variable_features
 from sklgvar._input.parameters import is_count, read_settings
-from sklgvar._input.problem import MIN_WINDOWS
-from sklgvar._input.scaling import fit_scaling
-from sklgvar._input.table import Table, check_columns, read_table, require_readings
-from sklgvar._input.windows import Windows, lag_windows, require_windows
+from sklgvar._input.placement import fitted_times
+from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._pickling import PickledByPublicName
-from sklgvar._result import prediction, storage, tables
+from sklgvar._result import paths, prediction, storage, tables
 from sklgvar._result.summary import Summary, summarize
-from sklgvar._training.progress import progress
+from sklgvar._training.arguments import check_callbacks, check_device
 
 if TYPE_CHECKING:
     import networkx
     from numpy.typing import ArrayLike
 
+    from sklgvar._result.fitted import Fitted
     from sklgvar._training.net import GVARNet
 
 
@@ -45,19 +41,20 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     Parameters
     ----------
     order : int or "auto", default="auto"
-        The number of lags. ``"auto"`` first fits up to 10, fewer for short or very wide tables,
-        and keeps those up to the last that helps to predict held-out rows.
+        The longest lag. ``"auto"`` looks as far as 72 steps back, less in a short table, and
+        keeps the lags that something needs.
     lam : float or "auto", default="auto"
-        The weight of the sparsity penalty. It multiplies the penalty summed over all coefficients,
-        beside a prediction error summed over the standardised variables: root mean squared error
-        with ``penalty="edge"``, mean squared error otherwise. ``"auto"`` follows from the number of
-        rows.
+        The weight of the sparsity penalty. With ``penalty="edge"`` it is the partial correlation
+        that a cause must exceed, and by which it is shrunk; ``"auto"`` is then too small to
+        shrink anything. With the paper's penalties it multiplies the penalty summed over all
+        coefficients, beside the summed mean squared errors, and ``"auto"`` follows from the rows.
     gamma : float, default=0.0
         The weight of the squared change of the coefficients from one step to the next. Large
         values give a linear VAR.
     penalty : str, default="edge"
-        ``"edge"`` penalises each edge as a whole, and keeps a variable linear unless held-out rows
-        speak against it. The paper's penalties, with which the loss is the paper's equation, are
+        ``"edge"`` trains each effect on a short list of terms, and penalises each edge as a whole.
+        The paper's penalties give the paper's model and loss: every cause at every lag, and no
+        background. They are
         ``"elastic_net"``, ``"lasso"``, ``"lag_group"``, ``"componentwise"``, ``"elementwise"`` and
         ``"lag_weighted_lasso"``.
     l1_ratio : float, default=0.5
@@ -74,11 +71,16 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         which no other column may cause.
     standardize : {"pooled", "series"}, default="pooled"
         Standardise each column over all rows, or within each recording.
+    background : {"auto", None}, default="auto"
+        Find trends, seasons, level shifts, the levels of recordings, a course that recordings
+        share and hidden common drivers, and keep them out of the graph. None turns this off.
+    time_varying : bool, default=False
+        Let coefficients also depend on time within each recording. An edge that is active at
+        any time is then in the graph, and `edge_periods` says when.
     hidden_layer_sizes : tuple of int, default=(4,)
-        The hidden layers of each network. There is one network for each lag and each effect.
+        The hidden layers of each network. An effect has one for each lag at which it bends.
     learning_rate : float, default=0.03
-        Adam's first step size, relative to each variable's noise. It is scaled down where
-        ``order * n_features`` exceeds 60.
+        Adam's first step size, relative to each variable's noise.
     max_iter : int, default=100
         The most epochs of a training run. An epoch is a fixed number of batches, whatever the
         number of rows, and training ends earlier once the held-out error has settled.
@@ -110,6 +112,10 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     agreement_ : ndarray of shape (20,)
         The agreement of both directions at the quantiles ``numpy.linspace(0, 1, 20)``. Only with
         ``selection="stability"``.
+    background_ : DataFrame
+        A line for each part of the background: its ``kind``, its ``period`` in steps or its
+        ``time``, the recording (``series``) if it is one's own, the ``variables`` that it
+        touches, and a ``description`` in the units of the time axis.
     nonlinear_ : ndarray of shape (n_features,)
         Whether the coefficients that predict each variable vary with the state.
     held_out_r2_ : DataFrame of shape (n_features, 2)
@@ -127,7 +133,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     variable_names_ : pandas.Index of shape (n_features,)
         The column labels as given, or ``x0``, ``x1``, ... for an array.
     X_fit_ : ndarray of shape (n_samples, n_features)
-        A copy of the training values, in the rows' given order.
+        A copy of the training values, in the rows' given order. False readings are NaN.
     n_features_in_ : int
         The number of variables. A time column does not count.
     feature_names_in_ : ndarray of shape (n_features,)
@@ -151,6 +157,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     __metadata_request__score = {"series_ids": True, "sample_weight": None}  # noqa: RUF012
 
     net_: GVARNet
+    _fitted: Fitted
 
     def __init__(
         self,
@@ -164,6 +171,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         fdr: float = 0.05,
         forbidden: Any = None,
         standardize: str = "pooled",
+        background: str | None = "auto",
+        time_varying: bool = False,
         hidden_layer_sizes: tuple[int, ...] = (4,),
         learning_rate: float = 0.03,
         max_iter: int = 100,
@@ -181,6 +190,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         self.fdr = fdr
         self.forbidden = forbidden
         self.standardize = standardize
+        self.background = background
+        self.time_varying = time_varying
         self.hidden_layer_sizes = hidden_layer_sizes
         self.learning_rate = learning_rate
         self.max_iter = max_iter
@@ -217,43 +228,30 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
 
     def _fit(self, X: Any, series_ids: ArrayLike | None) -> None:
         settings = read_settings(self.get_params(deep=False))
+        callbacks = check_callbacks(self.callbacks)
+        check_device(self.device)
         table = read_table(X, series_ids)
-        require_readings(table)
-        order = generous_order(table) if self.order == "auto" else int(self.order)
-        n_rows, p = table.values.shape
-        windows = lag_windows(table, order)
-        require_windows(table, windows, MIN_WINDOWS)
-        require_memory_to_fit(n_rows, p, order, settings.hidden_layer_sizes, settings.penalty)
-        allowed = allowed_edges(self.forbidden, table.names)
-        scaling = fit_scaling(table, per_series=self.standardize == "series")
-
-        pilot = self.order == "auto" and order > 1
-        with progress(self.verbose, 1 + pilot + (self.selection == "stability")) as bar:
-            callbacks = [*(self.callbacks or []), *bar]
-            if pilot:
-                order = choose_order(
-                    make_problem(table, scaling, windows, allowed), settings, callbacks
-                )
-                windows = lag_windows(table, order)
-            drivers = outside_drivers(allowed)
-            warn_about_data(
-                table, windows, scaling, per_series=scaling.per_series, exogenous=drivers
-            )
-            problem = make_problem(table, scaling, windows, allowed)
-            model, graph, found = find_graph(problem, settings, self.selection, self.fdr, callbacks)
-        check_fit(graph, table.names, found["net_"].converged_, settings.max_iter)
+        fitted, trained = run_fit(table, self.forbidden, settings, callbacks, self.verbose)
 
         check_columns(self, table, reset=True)
-        self.__dict__.update(found)
-        self._table = replace(table, values=table.values.copy(), index=None)
-        self._scaling, self._settings, self._model, self._graph = scaling, settings, model, graph
-        self._selection, self._had_series_ids = (self.selection, self.fdr), series_ids is not None
-        self.order_, self.variable_names_, self.X_fit_ = order, table.names, self._table.values
-        self.strength_matrix_, self.nonlinear_ = graph.strength.copy(), model.nonlinear
-        self.adjacency_, self.signs_ = graph.selected.astype(int), graph.sign * graph.selected
+        table, graph = fitted.table, fitted.graph
+        self._fitted = fitted
+        self._had_series_ids = series_ids is not None
+        self.net_ = trained.net
+        self.lam_ = trained.lam
+        self.n_iter_ = len(trained.net.history)
+        self.order_ = fitted.model.order
+        self.nonlinear_ = fitted.model.nonlinear
+        self.variable_names_ = table.names
+        self.X_fit_ = table.values
+        self.background_ = background_table(fitted.background, table, fitted_times(table))
+        self.strength_matrix_ = graph.strength.copy()
+        self.adjacency_ = graph.selected.astype(int)
+        self.signs_ = graph.sign * graph.selected
         self.held_out_r2_ = pd.DataFrame(
             {"model": graph.r2, "own_past": graph.own_past_r2}, table.names
         )
+        vars(self).update(storage.selection_attributes(fitted.selection))
 
     @property
     def coef_paths_(self) -> np.ndarray:
@@ -263,9 +261,10 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         two-valued effect it acts on the logit. The array is computed on each access and can be far
         larger than the data; `coef_path` gives a single edge.
         """
-        rows = self._windows().rows[:, 1:]
-        self._require_room(len(rows), "coef_paths_", "Use coef_path(cause, effect) for one edge.")
-        return self._model.paths(self._scaling.apply(self._table), rows)
+        check_is_fitted(self)
+        n_windows = len(self._fitted.window_rows)
+        self._require_room(n_windows, "coef_paths_", "Use coef_path(cause, effect) for one edge.")
+        return paths.all_paths(self._fitted)
 
     @property
     def windows_(self) -> pd.DataFrame:
@@ -274,8 +273,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         The columns are ``row`` (a position in the training data), ``series``, ``time``, and
         ``segment``, which counts the unbroken runs of steps.
         """
-        windows = self._windows()
-        return tables.window_table(self._table, windows)
+        check_is_fitted(self)
+        return tables.window_table(self._fitted)
 
     def coef_path(self, cause: Any, effect: Any, lag: int | None = None) -> pd.DataFrame:
         """Follow one coefficient through the training data, without computing the others.
@@ -291,19 +290,16 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         -------
         DataFrame of shape (n_windows, 7)
             The columns of `windows_`; ``lagged_row``, the row ``lag`` steps earlier;
-            ``coefficient``; and ``contribution``, the coefficient times the standardised cause.
+            ``coefficient``; and ``contribution``, the coefficient times the standardised cause
+            less its background, or NaN where the cause was not read.
         """
-        windows = self._windows()
+        check_is_fitted(self)
         (j,) = column_positions([cause], self.variable_names_, "cause")
         (i,) = column_positions([effect], self.variable_names_, "effect")
-        lag = self._graph.lag[i, j] if lag is None else lag
+        lag = self._fitted.graph.lag[i, j] if lag is None else lag
         if not is_count(lag) or lag > self.order_:
             raise ValueError(f"lag must be a whole number from 1 to {self.order_}, got {lag!r}.")
-        z, rows = self._scaling.apply(self._table), windows.rows[:, lag]
-        path = self._model.path(z, rows[:, None], i, j)[:, lag - 1]
-        return tables.window_table(self._table, windows).assign(
-            lagged_row=rows, coefficient=path, contribution=path * z[rows, j]
-        )
+        return paths.one_path(self._fitted, i, j, int(lag))
 
     def edges(self, *, include_rejected: bool = False) -> pd.DataFrame:
         """List the edges, strongest first, without self-loops.
@@ -312,7 +308,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ----------
         include_rejected : bool, default=False
             Also list the allowed pairs that were not selected, with a ``sign`` of 0, and add the
-            column ``selected``.
+            columns ``selected`` and ``reason``, which says why a pair is no edge.
 
         Returns
         -------
@@ -320,10 +316,22 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             ``cause``, ``effect``, the strongest ``lag``, ``strength``, ``sign``, ``sign_share``
             and, with ``selection="test"``, ``pvalue``. ``sign_share`` is the share of steps at
             which the coefficient has its median's sign; well below 1, the effect goes both ways.
+            With ``time_varying=True``, ``change_pvalue`` tests whether the edge is steady.
         """
         check_is_fitted(self)
-        pvalues = getattr(self, "pvalues_", None)
-        return tables.edge_table(self._graph, self.variable_names_, pvalues, include_rejected)
+        return tables.edge_table(self._fitted, include_rejected)
+
+    def edge_periods(self) -> pd.DataFrame:
+        """Say when each edge is active. Without ``time_varying=True``, that is always.
+
+        Returns
+        -------
+        DataFrame
+            A line for each stretch: ``cause``, ``effect``, its first and last time (``start``
+            and ``end``, as in ``windows_.time``), and the ``sign`` of the edge there.
+        """
+        check_is_fitted(self)
+        return tables.period_table(self._fitted)
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the graph with arrows from cause to effect.
@@ -361,12 +369,10 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ndarray of shape (n_samples, order * n_features * n_features)
             Each row's matrices, flattened as [lag, effect, cause]; NaN for a row that holds NaN.
         """
-        table = self._read(X, series_ids, need_order=False)
+        check_is_fitted(self)
+        table = self._read(X, series_ids, need_order=self._fitted.settings.time_varying)
         self._require_room(len(table.values), "transform", "Pass fewer rows at a time.")
-        z = self._scaling.apply(table)
-        out = self._model.paths(z, np.arange(len(z))[:, None]).reshape(len(z), -1)
-        out[np.isnan(z).any(axis=1)] = np.nan
-        return out
+        return paths.row_paths(self._fitted, table)
 
     def fit_transform(
         self, X: Any, y: Any = None, series_ids: ArrayLike | None = None
@@ -397,11 +403,11 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         Returns
         -------
         ndarray or DataFrame of shape (n_samples, n_features)
-            In the units, row order and labels of `X`; NaN where a row has no full history. A
-            two-valued column gets the probability of its higher value.
+            In the units, row order and labels of `X`; NaN where a term of the effect was not
+            read. A two-valued column gets the probability of its higher value.
         """
         table = self._read(X, series_ids)
-        return prediction.predict(self._model, self._scaling, table)
+        return prediction.predict(self._fitted, table)
 
     def score(self, X: Any, y: Any = None, series_ids: ArrayLike | None = None) -> float:
         """Return the one-step R², averaged over the variables that are not constant.
@@ -419,7 +425,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         float
         """
         table = self._read(X, series_ids)
-        return prediction.score(self._model, self._scaling, table)
+        return prediction.score(self._fitted, table)
 
     def forecast(
         self, X: Any, steps: int, series_ids: ArrayLike | None = None
@@ -429,7 +435,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         Parameters
         ----------
         X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes. Each recording must end in ``order_`` complete rows.
+            In any form that `fit` takes. Each recording must have ``order_`` rows. Readings that
+            are missing from them are estimated.
         steps : int
             How many steps to go.
         series_ids : array-like of shape (n_samples,) or column label, default=None
@@ -443,7 +450,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         table = self._read(X, series_ids)
         if not is_count(steps):
             raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
-        return prediction.forecast(self._model, self._scaling, table, steps)
+        return prediction.forecast(self._fitted, table, steps)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the columns of `transform`, as in ``"rain->flow@lag1"``.
@@ -458,19 +465,16 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ndarray of shape (order * n_features * n_features,)
         """
         check_is_fitted(self)
-        input_features = variable_features(self._table, input_features)
-        return tables.feature_names(self._table, self.order_, input_features)
+        input_features = variable_features(self._fitted.table, input_features)
+        return tables.feature_names(self._fitted.table, self.order_, input_features)
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
-        fitted = self._table
-        needs_ids = self._needs_series_ids and (need_order or self._scaling.per_series)
+        fitted = self._fitted.table
+        needs_ids = self._needs_series_ids and (need_order or self._fitted.scaling.per_series)
         form = Form(fitted.columns, fitted.step, fitted.categories, fitted.series_name, needs_ids)
-        return read_later(self, form, X, series_ids, need_order=need_order)
-
-    def _windows(self) -> Windows:
-        check_is_fitted(self)
-        return lag_windows(self._table, self.order_)
+        table = read_later(self, form, X, series_ids, need_order=need_order)
+        return mask_codes(table, self._fitted.codes)
 
     def _require_room(self, n_rows: int, what: str, remedy: str) -> None:
         shape = n_rows, self.order_, self.n_features_in_, self.n_features_in_
@@ -478,23 +482,14 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
 
     @property
     def _labelled(self) -> bool:
-        return self._table.columns is not None
+        return self._fitted.table.columns is not None
 
     @property
     def _needs_series_ids(self) -> bool:
-        return self._had_series_ids and len(self._table.series_labels) > 1
-
-    def _reversal_agreement(self) -> float:
-        """Compare the graph with the one that the same settings find with time reversed."""
-        if hasattr(self, "agreement_"):
-            return float(self.agreement_.max())
-        problem = make_problem(self._table, self._scaling, self._windows(), self._graph.allowed)
-        backwards = find_graph(problem.reversed(), self._settings, *self._selection, [])[1]
-        return agreement(self._graph.selected, backwards.selected.T, self._graph.allowed)
+        return self._had_series_ids and len(self._fitted.table.series_labels) > 1
 
     def _forget(self) -> None:
-        private = {*storage.PARTS, "_selection", "_had_series_ids"}
-        for name in [name for name in vars(self) if name.endswith("_") or name in private]:
+        for name in list(filter(storage.is_learnt, vars(self))):
             delattr(self, name)
 
     def __dir__(self) -> list[str]:

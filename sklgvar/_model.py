@@ -1,133 +1,169 @@
 """A GVAR as plain arrays, and what can be read from it without training.
 
-Axes are named throughout: S copies (one per fold), K lags, p variables, H hidden units.
+Axes are named throughout: S copies (one per fold), K lags, p variables, T terms, B networks,
+M inputs of a network, H hidden units, n windows.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 from scipy.special import expit
 from sklearn import get_config
 
+from sklgvar._problem import Series
+from sklgvar._statistics.spells import activity
+
 # The networks see values clipped to this many deviations, so coefficients stay bounded.
 CLIP = 5.0
-# No coefficient of a pair that the penalty has removed is larger than this.
-NEGLIGIBLE = 1e-6
+PADDING = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Networks:
+    """One small network for each effect and lag whose coefficients vary with the state."""
+
+    effect: np.ndarray  # (B,)
+    lag: np.ndarray  # (B,)
+    inputs: np.ndarray  # (B, M) the variables that it reads and gives coefficients to, or PADDING
+    weights: list[np.ndarray]  # one per layer: (B, S, units, inputs)
+    biases: list[np.ndarray]  # one per layer: (B, S, units, 1)
+    offset: np.ndarray  # (B, S, H, 1) the last layer's usual output
+    readout: np.ndarray  # (B, S, H, M)
+
+    def hidden(self, b: int, state: np.ndarray) -> np.ndarray:
+        """Map the inputs (M, n) of network `b` to its last layer: (S, H, n)."""
+        hidden = np.clip(state, -CLIP, CLIP)
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            hidden = np.abs(weight[b] @ hidden + bias[b])
+        return hidden - self.offset[b]
+
+    def coefficients(self, b: int, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the causes of network `b`, and what it adds to their coefficients at (p, n)."""
+        real = self.inputs[b] != PADDING
+        hidden = self.hidden(b, np.where(real[:, None], state[self.inputs[b]], 0))
+        # Side by side, the copies are one wider network.
+        wide = np.concatenate(self.readout[b]).T[real] @ np.concatenate(hidden)
+        return self.inputs[b, real], wide / len(hidden)
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """S copies of ``Psi_k(x)[i] = constant[k, i] + (hidden_ki(x) - offset[k, i]) @ readout[k, i]``.
+    """S copies of a GVAR, of which the model proper is the mean.
 
-    The model proper is the mean of the copies.
+    A coefficient is the sum of its terms, each constant or on for a spell, and of what a network
+    adds. An effect is predicted by ``intercept + sum of coefficient * cause + hidden drivers``.
     """
 
-    intercept: np.ndarray  # (S, p)
-    constant: np.ndarray  # (S, K, effect, cause)
-    weights: list[np.ndarray]  # one per layer: (S, K, effect, units, inputs)
-    biases: list[np.ndarray]  # one per layer: (S, K, effect, units)
-    offset: np.ndarray  # (S, K, effect, H)
-    readout: np.ndarray  # (S, K, effect, H, cause)
+    order: int
     binary: np.ndarray  # (p,) the output is a logit
+    intercept: np.ndarray  # (p, S)
+    driver_slopes: np.ndarray  # (p, n_drivers)
+    effect: np.ndarray  # (T,)
+    cause: np.ndarray  # (T,)
+    lag: np.ndarray  # (T,)
+    constant: np.ndarray  # (T, S)
+    timed: np.ndarray  # (n_spells,) the terms that are on only for a spell
+    spells: np.ndarray  # (n_spells, 3) their start, end and softness
+    networks: Networks
+    # Pairs without a term keep a coefficient too faint to matter, by which they are ranked.
+    faint: np.ndarray  # (effect, cause)
+    faint_lag: np.ndarray  # (effect, cause)
+
+    @property
+    def n_variables(self) -> int:
+        return len(self.binary)
 
     @property
     def nonlinear(self) -> np.ndarray:
-        """Which effects have coefficients that vary, (p,)."""
-        return np.asarray(self.readout.any(axis=(0, 1, 3, 4)))
+        """Which effects have coefficients that vary with the state, (p,)."""
+        return np.isin(np.arange(self.n_variables), self.networks.effect)
 
-    def hidden_from(self, first: np.ndarray, copy: Any, effect: int) -> np.ndarray:
-        """Map the first layer's weighted sums (..., K, units, n) to the last layer's units."""
-        hidden = np.abs(first + self.biases[0][copy, :, effect, :, None])
-        for weight, bias in zip(self.weights[1:], self.biases[1:], strict=True):
-            hidden = np.abs(weight[copy, :, effect] @ hidden + bias[copy, :, effect, :, None])
-        hidden -= self.offset[copy, :, effect, :, None]
-        return hidden
+    def copy(self, s: int) -> "Model":
+        """Return one copy as a model of its own."""
+        nets, one = self.networks, np.s_[:, s : s + 1]
+        layers = {name: [a[one] for a in getattr(nets, name)] for name in ("weights", "biases")}
+        nets = replace(nets, offset=nets.offset[one], readout=nets.readout[one], **layers)
+        return replace(
+            self, intercept=self.intercept[one], constant=self.constant[one], networks=nets
+        )
 
-    def coefficients(self, inputs: np.ndarray, effect: int, causes: Any) -> np.ndarray:
-        """Map clipped rows (K or 1, p, n) to one effect's coefficients (K, causes, n)."""
-        constant = self.constant[:, :, effect].mean(axis=0, dtype=float)[:, causes, None]
-        readout = self.readout[:, :, effect][..., causes]
-        if not readout.any():
-            return np.repeat(constant, inputs.shape[-1], axis=-1)
-        hidden = self.hidden_from(self.weights[0][:, :, effect] @ inputs, slice(None), effect)
-        # Side by side, the copies are one wider network.
-        wide = np.concatenate(readout, axis=1).swapaxes(1, 2) @ np.concatenate(hidden, axis=1)
-        return constant + wide / len(readout)
+    def steady(self, lag: int) -> sparse.csr_matrix:
+        """Return the constant coefficients of one lag, (effect, cause)."""
+        some = self.lag == lag
+        some[self.timed] = False
+        entries = (
+            self.constant[some].mean(axis=1, dtype=float),
+            (self.effect[some], self.cause[some]),
+        )
+        return sparse.csr_matrix(entries, shape=self.faint.shape)
 
-    def paths(self, z: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return (n, K, p, p), with lag k evaluated at ``z[rows[:, k]]``; rows is (n, K or 1)."""
-        order, p = self.constant.shape[1:3]
-        paths = np.empty((len(rows), order, p, p))
-        for part, lags in self._chunks(z, rows):
-            inputs = clip(lags)
-            for effect in range(p):
-                found = self.coefficients(inputs, effect, slice(None))
-                paths[part, :, effect] = found.transpose(2, 0, 1)
-        return paths
+    def varying(
+        self, lag: int, state: np.ndarray, clock: np.ndarray, effect: int | None = None
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Yield (effect, causes, additions (m, n)) for one lag, from its rows (p, n) and times."""
+        nets = self.networks
+        for b in np.flatnonzero((nets.lag == lag) & ((nets.effect == effect) | (effect is None))):
+            yield nets.effect[b], *nets.coefficients(b, state)
+        for term, spell in zip(self.timed, self.spells, strict=True):
+            if self.lag[term] == lag and effect in (None, self.effect[term]):
+                path = self.constant[term].mean() * activity(spell[None], clock)
+                yield self.effect[term], self.cause[[term]], path
 
-    def path(self, z: np.ndarray, rows: np.ndarray, effect: int, cause: int) -> np.ndarray:
-        """Return one pair's slice of `paths`, (n, K)."""
-        pieces = (self.coefficients(clip(x), effect, [cause]) for _, x in self._chunks(z, rows))
-        return np.concatenate([piece[:, 0].T for piece in pieces])
+    def varying_effects(self, lag: int) -> np.ndarray:
+        """Return the effects for which `varying` yields anything."""
+        timed = self.effect[self.timed][self.lag[self.timed] == lag]
+        return np.union1d(self.networks.effect[self.networks.lag == lag], timed)
 
-    def predict(self, z: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Predict (n, p) from the rows (n, K) of `z`: standardised values, or probabilities."""
-        constant = self.constant.mean(axis=0, dtype=float)
-        out = np.tile(self.intercept.mean(axis=0, dtype=float), (len(rows), 1))
-        nonlinear = np.flatnonzero(self.nonlinear).tolist()
-        for part, lags in self._chunks(z, rows):
-            inputs = clip(lags)
-            out[part] += (constant @ lags).sum(axis=0).T
-            for effect in nonlinear:
-                first = self.weights[0][:, :, effect] @ inputs
-                terms = self.hidden_from(first, slice(None), effect)  # (S, K, H, n)
-                terms *= self.readout[:, :, effect] @ lags
-                out[part, effect] += terms.sum(axis=(1, 2)).mean(axis=0)
-        out[:, self.binary] = expit(out[:, self.binary])
+    def fixed(self, lag: int) -> np.ndarray:
+        """Return the part of one lag's matrix that never varies, faint pairs included."""
+        return self.steady(lag).toarray() + self.faint * (self.faint_lag == lag)
+
+    def matrices(self, lag: int, state: np.ndarray, clock: np.ndarray, out: np.ndarray) -> None:
+        """Write one lag's matrices into `out` (n, effect, cause), from its rows (p, n)."""
+        out[:] = self.fixed(lag)
+        for part in self.pieces(len(out)):
+            for effect, causes, added in self.varying(lag, state[:, part], clock[part]):
+                out[part, effect, causes] += added.T
+
+    def path(
+        self, effect: int, cause: int, lag: int, state: np.ndarray, clock: np.ndarray
+    ) -> np.ndarray:
+        """Return one entry of `matrices`, (n,)."""
+        path = np.full(state.shape[1], self.fixed(lag)[effect, cause])
+        for part in self.pieces(len(path)):
+            for _, causes, added in self.varying(lag, state[:, part], clock[part], effect):
+                path[part] += added[causes == cause].sum(axis=0)
+        return path
+
+    def step(
+        self, values: np.ndarray, states: np.ndarray, clocks: np.ndarray, drivers: np.ndarray
+    ) -> np.ndarray:
+        """Predict (p, n) from arrays laid out as [variable, lag, window]; lag 0 is not read.
+
+        The result is a deviation from the background, or the probability of the higher value.
+        """
+        out = self.intercept.mean(axis=1, dtype=float)[:, None] + self.driver_slopes @ drivers
+        for lag in np.unique(self.lag).tolist():
+            out += self.steady(lag) @ values[:, lag]
+            for effect, causes, added in self.varying(lag, states[:, lag], clocks[lag]):
+                out[effect] += np.einsum("mn,mn->n", added, values[causes, lag])
+        out[self.binary] = expit(out[self.binary])
         return out
 
-    def medians(self, z: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, ...]:
-        """Return each coefficient's median size, median, and share of steps with its median's sign.
+    def predict(self, series: Series, windows: np.ndarray) -> np.ndarray:
+        """Apply `step` to some windows of a series: (p, len(windows))."""
+        out = np.empty((self.n_variables, len(windows)))
+        for part in self.pieces(len(windows)):
+            arrays = series.lagged, series.states, series.clocks
+            past = (array[..., : self.order + 1, :][..., windows[part]] for array in arrays)
+            out[:, part] = self.step(*past, series.drivers[:, windows[part]])
+        return out
 
-        All three are (K, p, p), taken over the windows `rows` (n, K).
-        """
-        median = self.constant.mean(axis=0, dtype=float)
-        size, share = np.abs(median), np.ones_like(median)
-        varying = np.asarray(self.readout.any(axis=(0, 1, 3)))
-        pieces = [clip(lags) for _, lags in self._chunks(z, rows)]
-        width = max(1, _chunk_bytes() // (32 * rows.size))
-        for effect in np.flatnonzero(varying.any(axis=1)).tolist():
-            causes = np.flatnonzero(varying[effect])
-            for some in np.split(causes, range(width, len(causes), width)):
-                paths = np.concatenate([self.coefficients(x, effect, some) for x in pieces], -1)
-                middle = median[:, effect, some] = _median(paths)
-                size[:, effect, some] = _median(np.abs(paths))
-                share[:, effect, some] = (np.sign(paths) == np.sign(middle)[..., None]).mean(-1)
-        return size, median, share
-
-    def _chunks(self, z: np.ndarray, rows: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield slices of `rows` with their values (K or 1, p, n)."""
-        copies, order, p = self.constant.shape[:3]
-        units = max(bias.shape[-1] for bias in self.biases)
-        size = max(1, _chunk_bytes() // (32 * order * (p + copies * units)))
-        for start in range(0, len(rows), size):
-            part = slice(start, start + size)
-            yield part, np.ascontiguousarray(z[rows[part].T].swapaxes(1, 2))
-
-
-def clip(x: np.ndarray) -> np.ndarray:
-    """Return standardised values as the networks see them."""
-    return np.clip(x, -CLIP, CLIP)
-
-
-def _median(values: np.ndarray) -> np.ndarray:
-    """Take the median along the last axis; a vectorised sort is faster than `np.median`."""
-    values, n = np.sort(values), values.shape[-1]
-    return (values[..., (n - 1) // 2] + values[..., n // 2]) / 2
-
-
-def _chunk_bytes() -> int:
-    """Return scikit-learn's working memory, but no more than fits a processor's cache."""
-    return min(int(get_config()["working_memory"] * 2**20), 2**24)
+    def pieces(self, n: int) -> Iterator[slice]:
+        """Cut `n` windows into slices within scikit-learn's working memory, and a cache's."""
+        units = self.intercept.shape[1] * max(bias.shape[2] for bias in self.networks.biases)
+        room = min(int(get_config()["working_memory"] * 2**20), 2**25)
+        size = max(1, room // (32 * ((self.order + 1) * self.n_variables + units)))
+        return (slice(start, start + size) for start in range(0, n, size))

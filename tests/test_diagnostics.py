@@ -9,11 +9,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
-
 from sklgvar._checks.diagnostics import warn_about_data
+from sklgvar._input.windows import lag_windows
+
 from sklgvar._input.scaling import fit_scaling
 from sklgvar._input.table import read_table
-from sklgvar._input.windows import lag_windows
 from sklgvar.exceptions import DataWarning, GVARWarning, NonStationarityWarning, PoolingWarning
 
 

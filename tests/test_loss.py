@@ -6,10 +6,10 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-
 from sklgvar._input.problem import Problem
-from sklgvar._input.table import read_table
 from sklgvar._input.windows import lag_windows
+
+from sklgvar._input.table import read_table
 from sklgvar._training import gradient
 from sklgvar._training.batches import Batches
 from sklgvar._training.loss import PENALISED_WINDOWS, GVARLoss

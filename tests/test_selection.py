@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
-from statsmodels.stats.multitest import multipletests
-
 from sklgvar._analysis.regression import residuals_without_each
 from sklgvar._analysis.selection import agreement, significant, stability_selection, substantial
+from statsmodels.stats.multitest import multipletests
 
 ALL = np.ones((3, 3), dtype=bool)
 # Sorted, the entries are 1 to 9, so the quantile at level q / 19 is 1 + 8 q / 19.

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from conftest import caught, chain, fit, square
+from sklgvar._fitting import check_fit
 from statsmodels.tsa.api import VAR
 
 from benchmarks.systems import simulate
 from sklgvar import GVARGrangerEstimator
-from sklgvar._fitting import check_fit
 from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_linear, make_lorenz96, make_lotka_volterra
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning

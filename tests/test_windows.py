@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sklgvar._input.windows import lag_windows, last_rows, require_windows
 
 from sklgvar._input.future import future_times
 from sklgvar._input.table import read_table
-from sklgvar._input.windows import lag_windows, last_rows, require_windows
 
 CELLS = st.lists(st.sampled_from("xxxxn-"), min_size=1, max_size=15)  # reading, NaN, no row
 

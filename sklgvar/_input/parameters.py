@@ -1,19 +1,41 @@
 """Check the estimator's parameters."""
 
 import math
+from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-import torch
-from skorch.callbacks import Callback
 
-from sklgvar._training.penalties import PENALTIES
-from sklgvar._training.train import Settings
+PENALTIES = (
+    "edge", "elastic_net", "lasso", "lag_group", "componentwise", "elementwise", "lag_weighted_lasso",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The estimator's parameters, checked."""
+
+    order: int | None  # None if it is to be found
+    penalty: str
+    lam: float | str
+    gamma: float
+    l1_ratio: float
+    selection: str | float
+    fdr: float
+    background: bool
+    time_varying: bool
+    per_series: bool
+    hidden_layer_sizes: tuple[int, ...]
+    learning_rate: float
+    max_iter: int
+    device: str
+    seed: int
+    complete_rows: bool = False  # a model stored in format 1 is scored on these alone
 
 
 def read_settings(params: dict[str, Any]) -> Settings:
-    """Check every parameter but `forbidden`, and return those that shape training."""
+    """Check every parameter but `forbidden`, `callbacks` and `device`."""
     count, weight = "a whole number of at least 1", "a number of at least 0"
     rules = {
         "order": (lambda v: _is(v, "auto") or is_count(v), f'"auto" or {count}'),
@@ -33,16 +55,25 @@ def read_settings(params: dict[str, Any]) -> Settings:
         ),
         "learning_rate": (lambda v: _within(v, 0) and v > 0, "a number above 0"),
         "max_iter": (is_count, count),
-        "callbacks": (
-            lambda v: v is None or (isinstance(v, list | tuple) and all(map(_is_callback, v))),
-            "None or a list of skorch callbacks",
-        ),
+        "background": (lambda v: v is None or _is(v, "auto"), '"auto" or None'),
+        "time_varying": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
         "verbose": (lambda v: isinstance(v, Integral | np.bool_), "a whole number or a bool"),
     }
     for name, (holds, expected) in rules.items():
         if not holds(params[name]):
             raise ValueError(f"{name} must be {expected}, got {params[name]!r}.")
+    if params["time_varying"] and params["penalty"] != "edge":
+        raise ValueError(
+            f'time_varying=True needs penalty="edge": with penalty={params["penalty"]!r} the model '
+            "is the paper's, whose coefficients depend on the state alone."
+        )
     return Settings(
+        order=None if _is(params["order"], "auto") else int(params["order"]),
+        selection=params["selection"],
+        fdr=float(params["fdr"]),
+        background=params["background"] is not None and params["penalty"] == "edge",
+        time_varying=bool(params["time_varying"]),
+        per_series=params["standardize"] == "series",
         penalty=params["penalty"],
         lam=params["lam"],
         gamma=float(params["gamma"]),
@@ -50,7 +81,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         hidden_layer_sizes=tuple(map(int, params["hidden_layer_sizes"])),
         learning_rate=float(params["learning_rate"]),
         max_iter=int(params["max_iter"]),
-        device=_usable(params["device"]),
+        device=str(params["device"]),
         seed=draw_seed(params["random_state"]),
     )
 
@@ -81,16 +112,3 @@ def _is(value: Any, *options: str) -> bool:
 def _within(value: Any, low: float, high: float = math.inf) -> bool:
     number = isinstance(value, Real) and not isinstance(value, bool)
     return number and math.isfinite(value) and low <= float(value) <= high
-
-
-def _is_callback(item: Any) -> bool:
-    item = item[-1] if isinstance(item, tuple | list) and len(item) == 2 else item
-    return issubclass(item if isinstance(item, type) else type(item), Callback)
-
-
-def _usable(device: Any) -> str:
-    try:
-        torch.zeros(1, device=torch.device(device)).item()
-    except (RuntimeError, AssertionError, TypeError, ImportError) as error:
-        raise ValueError(f'device={device!r} cannot be used here; try "cpu". ({error})') from error
-    return str(torch.device(device))

@@ -19,7 +19,7 @@ class Scaling:
     scale: np.ndarray  # (p,) over all rows, 1 for a constant column
     per_series: bool
     series_labels: pd.Index  # the recordings that can be recognised again by name
-    series_center: np.ndarray  # (n_labels, p)
+    series_center: np.ndarray  # (n_labels, p), or (1, p) for one recording without a name
     series_scale: np.ndarray  # (n_labels, p)
 
     def center_scale(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
@@ -32,6 +32,10 @@ class Scaling:
             known = _plain(self.series_labels).get_indexer(_plain(table.series_labels))
             center[known >= 0] = self.series_center[known[known >= 0]]
             scale[known >= 0] = self.series_scale[known[known >= 0]]
+        elif len(self.series_center) == len(center) == 1 and not len(
+            self.series_labels
+        ):  # the one recording, going on
+            center, scale = self.series_center, self.series_scale
         center = np.where(self.binary | np.isnan(center), self.center, center)
         return center, np.where(self.binary | ~(scale > 0), self.scale, scale)
 
@@ -72,6 +76,8 @@ def fit_scaling(table: Table, per_series: bool) -> Scaling:
         constant |= ~binary & ~(scales > 0).any(axis=0)
         if table.labelled:
             labels, series_center, series_scale = table.series_labels, centers, scales
+        elif len(centers) == 1:
+            series_center, series_scale = centers, scales
     return Scaling(
         constant, binary, np.c_[low, high], center, np.where(constant, 1.0, scale),
         bool(per_series), labels, series_center, series_scale,

@@ -1,55 +1,136 @@
 """Apply a model to a table, in the table's own units and row order."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 from sklearn.metrics import r2_score
 
 from sklgvar._input.future import future_index
-from sklgvar._input.scaling import Scaling
+from sklgvar._input.grid import Grid, read_rows, require_windows
+from sklgvar._input.labels import listing
+from sklgvar._input.placement import Times, place
 from sklgvar._input.table import Table
-from sklgvar._input.windows import lag_windows, last_rows, require_windows
-from sklgvar._model import Model
+from sklgvar._problem import Series
+from sklgvar._result.correction import corrections
+from sklgvar._result.fitted import Fitted
 
 
-def predict(model: Model, scaling: Scaling, table: Table) -> np.ndarray | pd.DataFrame:
-    """Predict each row that has a full history; the others are NaN."""
-    rows = lag_windows(table, model.constant.shape[1], need_target=False).rows
-    out = np.full(table.values.shape, np.nan)
-    out[rows[:, 0]] = model.predict(scaling.apply(table), rows[:, 1:])
-    out = np.where(model.binary, out, scaling.invert(out, table))
+@dataclass(frozen=True, eq=False)
+class _OneStep:
+    """A table as the model reads it, and what the model makes of each row."""
+
+    series: Series
+    grid: Grid
+    times: Times
+    prediction: np.ndarray  # (n_rows, p) standardised, or a probability; before any correction
+    errors: np.ndarray  # (n_rows, p) NaN where there is none to learn from
+
+
+def predict(fitted: Fitted, table: Table) -> np.ndarray | pd.DataFrame:
+    """Predict each reading whose causes were all read; the others are NaN."""
+    out = _corrected(fitted, table)
+    out = np.where(fitted.model.binary, out, fitted.scaling.invert(out, table))
     return out if table.columns is None else pd.DataFrame(out, table.index, table.columns)
 
 
-def score(model: Model, scaling: Scaling, table: Table) -> float:
+def score(fitted: Fitted, table: Table) -> float:
     """Return the mean one-step R² of the variables that are not constant."""
-    windows = lag_windows(table, model.constant.shape[1])
-    require_windows(table, windows, 2)
-    z = scaling.apply(table)
-    out = _as_input(model, scaling, model.predict(z, windows.rows[:, 1:]))
-    varies = ~scaling.constant
+    z, out = fitted.scaling.apply(table), as_input(fitted, _corrected(fitted, table))
+    known = ~np.isnan(z + out)
+    if fitted.settings.complete_rows:
+        known &= known.all(axis=1, keepdims=True)
+    require_windows(table, fitted.model.order, int(known.sum(axis=0).max()), 2)
+    scored = np.flatnonzero(~fitted.scaling.constant & (known.sum(axis=0) > 1))
+    return float(np.mean([r2_score(z[known[:, j], j], out[known[:, j], j]) for j in scored] or 0))
+
+
+def forecast(fitted: Fitted, table: Table, steps: int) -> np.ndarray | pd.DataFrame:
+    """Feed predictions back in for `steps` steps after the end of each recording."""
+    model, past = fitted.model, _one_step(fitted, table)
+    last = np.flatnonzero(past.grid.present)[np.r_[table.starts[1:], len(table.sort)] - 1]
+    _require_history(table, past.grid.age[last] + 1, model.order)
+    n_series, ahead = len(last), np.arange(1, steps + 1)
+    future = past.times.take(past.grid.rows[last].repeat(steps), np.tile(ahead, n_series))
+    shift = fitted.background.at(future).reshape(-1, n_series, steps)
+    added = _corrections_ahead(fitted, table, past, steps)
+
+    # As [variable, lag, recording], with lag 0 waiting for the next prediction.
+    cells = last - np.r_[0, np.arange(fitted.reach)][:, None]
+    values, states, clocks = (
+        past.series.values[:, cells],
+        past.series.state[:, cells],
+        past.series.clock[cells],
+    )
+    out = np.empty((n_series, steps, model.n_variables))
+    for step in range(steps):
+        made = model.step(values, states, clocks, fitted.background.drivers.at(values))
+        out[:, step] = np.where(
+            model.binary[:, None], made, made + shift[..., step] + added[..., step]
+        ).T
+        states[:, 0] = as_input(fitted, out[:, step]).T
+        values[:, 0], clocks[0] = states[:, 0] - shift[..., step], future.clock[step::steps]
+        values, states, clocks = (np.roll(a, 1, axis=-2) for a in (values, states, clocks))
+    center, scale = (array[:, None] for array in fitted.scaling.center_scale(table))
+    out = np.where(model.binary, out, center + out * scale).reshape(-1, model.n_variables)
     return (
-        float(r2_score(z[windows.rows[:, 0]][:, varies], out[:, varies])) if varies.any() else 0.0
+        out
+        if table.columns is None
+        else pd.DataFrame(out, future_index(table, steps), table.columns)
     )
 
 
-def forecast(model: Model, scaling: Scaling, table: Table, steps: int) -> np.ndarray | pd.DataFrame:
-    """Feed predictions back in for `steps` steps after the end of each recording."""
-    recent = scaling.apply(table)[last_rows(table, model.constant.shape[1])]  # (series, K, p)
-    n_series, order, p = recent.shape
-    rows = np.arange(n_series * order).reshape(n_series, order)
-    out = np.empty((n_series, steps, p))
-    for step in range(steps):
-        out[:, step] = model.predict(recent.reshape(-1, p), rows)
-        newest = _as_input(model, scaling, out[:, step])
-        recent = np.concatenate([newest[:, None], recent[:, :-1]], axis=1)
-    center, scale = (array[:, None] for array in scaling.center_scale(table))
-    out = np.where(model.binary, out, center + out * scale).reshape(-1, p)
-    if table.columns is None:
-        return out
-    return pd.DataFrame(out, future_index(table, steps), table.columns)
-
-
-def _as_input(model: Model, scaling: Scaling, out: np.ndarray) -> np.ndarray:
-    """Replace probabilities by the standardised values they lead one to expect."""
+def as_input(fitted: Fitted, out: np.ndarray) -> np.ndarray:
+    """Replace the probabilities in (..., p) by the standardised values they lead one to expect."""
+    scaling = fitted.scaling
     low, high = (scaling.levels.T - scaling.center) / scaling.scale
-    return np.where(model.binary, low + out * (high - low), out)
+    return np.where(fitted.model.binary, low + out * (high - low), out)
+
+
+def _one_step(fitted: Fitted, table: Table) -> _OneStep:
+    model, times = fitted.model, place(fitted.table, table)
+    series, grid = fitted.series(table, times)
+    cells = grid.windows(np.array([1, model.order]), read_rows(table))
+    windows = cells - grid.reach
+    out = model.predict(series, windows)
+    out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
+    # A stand-in for a missing cause is never shown as a prediction's ground.
+    for lag in np.unique(model.lag).tolist():
+        reads = model.steady(lag)
+        reads.data[:] = 1
+        out[reads @ ~series.seen[:, lag][:, windows] > 0] = np.nan
+    prediction = np.full(table.values.shape, np.nan)
+    prediction[grid.rows[cells]] = out.T
+    errors = np.where(model.binary, np.nan, fitted.scaling.apply(table) - prediction)
+    return _OneStep(series, grid, times, prediction, errors)
+
+
+def _corrected(fitted: Fitted, table: Table) -> np.ndarray:
+    past = _one_step(fitted, table)
+    for rows in np.split(table.sort, table.starts[1:]) if fitted.background.in_time else []:
+        past.prediction[rows] += corrections(
+            fitted.background, past.times.take(rows), past.errors[rows].T
+        ).T
+    return past.prediction
+
+
+def _corrections_ahead(fitted: Fitted, table: Table, past: _OneStep, steps: int) -> np.ndarray:
+    """Return the corrections (p, n_series, steps) of the steps after each recording."""
+    found = np.zeros((table.values.shape[1], len(table.starts), steps))
+    for r, rows in enumerate(
+        np.split(table.sort, table.starts[1:]) if fitted.background.in_time else []
+    ):
+        ahead = np.r_[np.zeros(len(rows)), np.arange(1, steps + 1)]
+        times = past.times.take(np.r_[rows, np.full(steps, rows[-1])], ahead)
+        errors = np.pad(past.errors[rows].T, [(0, 0), (0, steps)], constant_values=np.nan)
+        found[:, r] = corrections(fitted.background, times, errors)[:, -steps:]
+    return found
+
+
+def _require_history(table: Table, lengths: np.ndarray, order: int) -> None:
+    if (short := lengths < order).any():
+        which = f"recording {listing(table.series_labels[short])}" if len(lengths) > 1 else "X"
+        raise ValueError(
+            f"A forecast starts from the last {order} rows, but {which} does not end in {order} "
+            "consecutive rows. Give more rows, or cut off the end after the last gap."
+        )

@@ -1,37 +1,50 @@
-"""The stored form of an estimator: built-in, NumPy and pandas objects, under a format number.
+"""The stored form of an estimator: built-in types and NumPy arrays, under a format number.
 
-The field names of the dataclasses in `PARTS` are part of the format. To change one, raise
-`FORMAT` and convert older states at the top of `unpack`.
+The names and fields of the dataclasses in `_KINDS` are part of the format. To change one, raise
+`FORMAT` and convert the older states, as `format_1.py` does.
 """
 
 import copy
+from dataclasses import fields
 from typing import Any
 
 from skorch.callbacks import Callback
 
-from sklgvar._analysis.graph import Graph
+from sklgvar._background.drivers import Drivers
+from sklgvar._background.parts import Background, Course, Timeline
+from sklgvar._background.seasons import Season
+from sklgvar._background.trends import Trend
+from sklgvar._inference.change import Changes
+from sklgvar._inference.graph import Graph, Selection
+from sklgvar._input.parameters import Settings
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
-from sklgvar._model import Model
-from sklgvar._training.train import Settings, restore_net
+from sklgvar._model import Model, Networks
+from sklgvar._result import format_1
+from sklgvar._result.fitted import Fitted
+from sklgvar._result.plain import from_plain, to_plain
+from sklgvar._training.train import restore_net
 
-FORMAT = 1
-PARTS: dict[str, type] = {
-    "_table": Table,
-    "_scaling": Scaling,
-    "_settings": Settings,
-    "_model": Model,
-    "_graph": Graph,
-}
+FORMAT = 2
+_KINDS = {
+    kind.__name__: kind
+    for kind in (
+        Background, Changes, Course, Drivers, Fitted, Graph, Model, Networks, Scaling, Season,
+        Selection, Settings, Table, Timeline, Trend,
+    )
+}  # fmt: skip
+_KIND = "__kind__"
+# These are views of `_fitted`, and would be written a second time.
+_VIEWS = "X_fit_", "pvalues_", "reversed_strength_matrix_"
 
 
 def pack(attributes: dict[str, Any]) -> dict[str, Any]:
     """Turn an estimator's attributes into its stored state."""
-    state = {name: dict(vars(v)) if name in PARTS else v for name, v in attributes.items()}
+    state = {name: value for name, value in attributes.items() if name not in _VIEWS}
     if "net_" in state:
         net = attributes["net_"]
         state["net_"] = {"history": net.history.to_list(), "converged": net.converged_}
-        del state["X_fit_"]  # the table holds it, and joblib would write it a second time
+    state |= {name: to_plain(_as_dicts(value)) for name, value in state.items() if is_learnt(name)}
     if isinstance(state.get("callbacks"), list | tuple):
         state["callbacks"] = type(state["callbacks"])(map(_unused, state["callbacks"]))
     return state | {"format": FORMAT}
@@ -41,18 +54,48 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
     """Turn a stored state back into attributes, with the net on the CPU."""
     state = dict(state)
     found = state.pop("format", None)
-    if found != FORMAT:
+    if found == 1:
+        state = format_1.convert(state)
+    elif found == FORMAT:
+        state |= {
+            name: _as_objects(from_plain(value)) for name, value in state.items() if is_learnt(name)
+        }
+    else:
         raise ValueError(
             f"This estimator was stored in format {found}, and this sklgvar reads formats up to "
             f"{FORMAT}. Upgrade sklgvar to load it."
         )
-    state |= {name: kind(**state[name]) for name, kind in PARTS.items() if name in state}
     if "net_" in state:
-        state["X_fit_"] = state["_table"].values
-        state["net_"] = restore_net(
-            state["_model"], state["_settings"], state["lam_"], **state["net_"]
-        )
+        fitted = state["_fitted"]
+        state |= {"X_fit_": fitted.table.values, **selection_attributes(fitted.selection)}
+        state["net_"] = restore_net(fitted.model, fitted.settings, state["lam_"], **state["net_"])
     return state
+
+
+def is_learnt(name: str) -> bool:
+    """Tell whether an attribute comes from a fit."""
+    return name.endswith("_") or name in ("_fitted", "_had_series_ids")
+
+
+def selection_attributes(selection: Selection) -> dict[str, Any]:
+    """Return the attributes that only some rules of selection have."""
+    return {f"{name}_": value for name, value in vars(selection).items() if value is not None}
+
+
+def _as_dicts(value: Any) -> Any:
+    if type(value) in _KINDS.values():
+        parts = {field.name: _as_dicts(getattr(value, field.name)) for field in fields(value)}
+        return parts | {_KIND: type(value).__name__}
+    if type(value) is dict:
+        return {key: _as_dicts(item) for key, item in value.items()}
+    return list(map(_as_dicts, value)) if type(value) is list else value
+
+
+def _as_objects(value: Any) -> Any:
+    if type(value) is dict:
+        parts = {key: _as_objects(item) for key, item in value.items()}
+        return _KINDS[parts.pop(_KIND)](**parts) if _KIND in parts else parts
+    return list(map(_as_objects, value)) if type(value) is list else value
 
 
 def _unused(callback: Any) -> Any:

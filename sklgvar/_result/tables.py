@@ -5,42 +5,86 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sklgvar._analysis.graph import Graph
 from sklgvar._checks.memory import require_memory
+from sklgvar._inference.graph import REASONS
+from sklgvar._input.placement import elapsed_steps, fitted_times
 from sklgvar._input.table import Table
-from sklgvar._input.windows import Windows
+from sklgvar._result.fitted import Fitted
+from sklgvar._statistics import spells
 
 
-def edge_table(
-    graph: Graph, names: pd.Index, pvalues: np.ndarray | None, include_rejected: bool
-) -> pd.DataFrame:
+def edge_table(fitted: Fitted, include_rejected: bool) -> pd.DataFrame:
     """List pairs, strongest first, without self-loops or forbidden pairs."""
+    graph, names = fitted.graph, fitted.table.names.to_flat_index()
     listed = graph.allowed if include_rejected else graph.selected
-    effect, cause = np.nonzero(listed & ~np.eye(len(names), dtype=bool))
-    columns = {
-        "lag": graph.lag,
-        "strength": graph.strength,
-        "sign": graph.sign * graph.selected,
-        "sign_share": graph.sign_share,
-        "pvalue": pvalues,
-        "selected": graph.selected if include_rejected else None,
-    }
+    pairs = effect, cause = np.nonzero(listed & ~np.eye(len(names), dtype=bool))
     table = pd.DataFrame(
-        {"cause": names.to_flat_index()[cause], "effect": names.to_flat_index()[effect]}
-        | {name: matrix[effect, cause] for name, matrix in columns.items() if matrix is not None}
+        {
+            "cause": names[cause],
+            "effect": names[effect],
+            "lag": graph.lag[pairs],
+            "strength": graph.strength[pairs],
+            "sign": graph.sign[pairs] * graph.selected[pairs],
+            "sign_share": graph.sign_share[pairs],
+        }
     )
+    if fitted.selection.pvalues is not None:
+        table["pvalue"] = fitted.selection.pvalues[pairs]
+    if graph.changes is not None:
+        table["change_pvalue"] = graph.changes.pvalues[pairs]
+    if include_rejected:
+        table["selected"] = graph.selected[pairs]
+        table["reason"] = np.array(REASONS, dtype=object)[graph.reason[pairs]]
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
 
-def window_table(table: Table, windows: Windows) -> pd.DataFrame:
+def window_table(fitted: Fitted) -> pd.DataFrame:
     """Say which row each window predicts."""
-    rows = windows.rows[:, 0]
+    table, rows = fitted.table, fitted.window_rows
+    unbroken = (np.diff(elapsed_steps(table)[rows]) == 1) & (np.diff(table.series[rows]) == 0)
     return pd.DataFrame(
         {
             "row": rows,
             "series": table.series_labels.to_flat_index()[table.series[rows]],
             "time": table.time[rows],
-            "segment": np.r_[0, np.cumsum(~windows.has_next[:-1])],
+            "segment": np.r_[0, np.cumsum(~unbroken)],
+        }
+    )
+
+
+def period_table(fitted: Fitted) -> pd.DataFrame:
+    """List the stretches of time in which each edge is active, strongest edge first."""
+    graph, table, rows = fitted.graph, fitted.table, fitted.window_rows
+    changing = (
+        {}
+        if graph.changes is None
+        else dict(zip(map(tuple, graph.changes.pairs.tolist()), graph.changes.signs, strict=True))
+    )
+    # Time runs within each recording, so the longest one lends its labels.
+    longest = rows[table.series[rows] == np.bincount(table.series[rows]).argmax()]
+    bins = spells.bins(fitted_times(table).clock[longest])
+    times = table.time[rows]
+    whole = rows[times.argmin()], rows[times.argmax()]
+
+    effects, causes = np.nonzero(graph.selected & ~np.eye(len(graph.selected), dtype=bool))
+    lines = []
+    for i, j in sorted(zip(effects, causes, strict=True), key=lambda pair: -graph.strength[pair]):
+        signs = changing[i, j][bins] if (i, j) in changing else np.zeros(1)
+        if not signs.any():
+            lines.append((j, i, *whole, graph.sign[i, j]))
+            continue
+        for run in np.split(np.arange(len(signs)), np.flatnonzero(np.diff(signs)) + 1):
+            if signs[run[0]]:
+                lines.append((j, i, longest[run[0]], longest[run[-1]], signs[run[0]]))
+    cause, effect, start, end, sign = np.array(lines, dtype=int).reshape(-1, 5).T
+    names = table.names.to_flat_index()
+    return pd.DataFrame(
+        {
+            "cause": names[cause],
+            "effect": names[effect],
+            "start": table.time[start],
+            "end": table.time[end],
+            "sign": sign,
         }
     )
 

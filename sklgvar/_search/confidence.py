@@ -13,10 +13,11 @@ from sklearn.utils.parallel import Parallel, delayed
 
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import allowed_edges
+from sklgvar._input.grid import Grid, make_grid, read_rows, require_windows
 from sklgvar._input.parameters import draw_seed, is_count
-from sklgvar._input.problem import MIN_WINDOWS
+from sklgvar._input.placement import elapsed_steps
 from sklgvar._input.table import Table, read_table
-from sklgvar._input.windows import Windows, lag_windows, require_windows
+from sklgvar._problem import MIN_WINDOWS
 from sklgvar._search.lookup import find_estimator
 from sklgvar.exceptions import ConvergenceWarning, DataWarning, GVARWarning, _warn
 
@@ -42,8 +43,7 @@ def edge_confidence(
     and held out, and make false edges look certain.
 
     Strengths vary between halves about as much as the full fit's would between new data sets. But
-    half the data has less power and is shrunk more. So a weak true edge gets a low frequency, and
-    an interval can lie below the full fit's strength.
+    half the data has less power, so a weak true edge gets a low frequency.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def edge_confidence(
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(2**31, size=n_resamples + 1).tolist()
     model = _fitted(estimator, X, series_ids, seeds.pop())
-    table = read_table(X, series_ids, series_name=model._table.series_name)
+    table = read_table(X, series_ids, series_name=model._fitted.table.series_name)
     if model._needs_series_ids and series_ids is None and len(table.series_labels) == 1:
         _warn(
             "fit was given series_ids but edge_confidence was not, so X is read as one recording. "
@@ -93,14 +93,15 @@ def edge_confidence(
     order = model.order_ if model.order == "auto" else model.order
     template = clone(model).set_params(order=order, verbose=0)
     allowed = allowed_edges(template.forbidden, table.names)
-    windows = lag_windows(table, int(order))
-    units = _units(table, windows)
+    grid = make_grid(table, int(order))
+    cells = grid.windows(np.array([0, order]), read_rows(table))
+    units = _units(table, grid.rows[cells], grid.reach)
 
     # Filtered here as well as in each refit: threads share the filters, and may not restore them.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GVARWarning)
         fits = Parallel(n_jobs=n_jobs)(
-            delayed(_refit)(template, *_half(table, windows, units, rng), seed) for seed in seeds
+            delayed(_refit)(template, _half(table, grid, cells, units, rng), seed) for seed in seeds
         )
     selected, strengths, converged = zip(*fits, strict=True)
     if not all(converged):
@@ -134,13 +135,11 @@ def _fitted(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrange
     return find_estimator(model)
 
 
-def _units(table: Table, windows: Windows) -> np.ndarray:
-    """Number the recording or block that each window is kept or dropped with."""
-    n_windows, span = windows.rows.shape
-    require_windows(table, windows, max(4 * MIN_WINDOWS, 4 * span))
-    _, recordings, sizes = np.unique(
-        table.series[windows.rows[:, 0]], return_inverse=True, return_counts=True
-    )
+def _units(table: Table, rows: np.ndarray, order: int) -> np.ndarray:
+    """Number the recording or block that each predicted row is kept or dropped with."""
+    n_windows, span = len(rows), order + 1
+    require_windows(table, order, n_windows, max(4 * MIN_WINDOWS, 4 * span))
+    _, recordings, sizes = np.unique(table.series[rows], return_inverse=True, return_counts=True)
     smallest_half = np.sort(sizes)[: len(sizes) // 2].sum()
     if len(sizes) >= _MIN_RECORDINGS and smallest_half >= max(MIN_WINDOWS, n_windows / 10):
         return recordings
@@ -151,26 +150,25 @@ def _units(table: Table, windows: Windows) -> np.ndarray:
 
 
 def _half(
-    table: Table, windows: Windows, units: np.ndarray, rng: np.random.Generator
-) -> tuple[pd.DataFrame, np.ndarray]:
-    """Draw half of the units; return their rows in time order, and each row's recording."""
+    table: Table, grid: Grid, cells: np.ndarray, units: np.ndarray, rng: np.random.Generator
+) -> pd.DataFrame:
+    """Draw half of the units, and return their rows under a (series, time) index."""
     n_units = units.max() + 1
     chosen = rng.permutation(n_units) < n_units // 2
-    kept = np.zeros(len(table.sort), dtype=bool)
-    kept[windows.rows[chosen[units]]] = True
-    kept = kept[table.sort]
-    rows = table.sort[kept]
-    # A row of NaN at each cut and each gap keeps windows from spanning it.
-    cuts = np.flatnonzero(~(table.follows & np.roll(kept, 1))[kept])
-    values = np.insert(table.values[rows], cuts, np.nan, axis=0)
-    series = table.series[rows]
-    return pd.DataFrame(values, columns=table.names), np.insert(series, cuts, series[cuts])
+    kept = np.zeros(len(grid.rows), dtype=bool)
+    kept[cells[chosen[units]][:, None] - np.arange(grid.reach + 1)] = True
+    rows = grid.rows[kept & grid.present]
+    # Each row keeps its place in time, so that no lag crosses a cut and seasons stay in phase.
+    # An outage on an irregular axis has no length, so the grid's stands in for it.
+    steps = np.flatnonzero(kept & grid.present) if table.irregular else elapsed_steps(table)[rows]
+    index = pd.MultiIndex.from_arrays([table.series[rows], steps], names=["series", "time"])
+    return pd.DataFrame(table.values[rows], index, table.names)
 
 
 def _refit(
-    template: GVARGrangerEstimator, X: pd.DataFrame, series_ids: np.ndarray, seed: int
+    template: GVARGrangerEstimator, X: pd.DataFrame, seed: int
 ) -> tuple[np.ndarray, np.ndarray, bool]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GVARWarning)
-        model = clone(template).set_params(random_state=seed).fit(X, series_ids=series_ids)
+        model = clone(template).set_params(random_state=seed).fit(X)
     return model.adjacency_ != 0, model.strength_matrix_, bool(model.net_.converged_)

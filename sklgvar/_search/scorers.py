@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from sklgvar import metrics
+from sklgvar._fit import reversal_agreement
 from sklgvar._input.matrices import check_graph
 from sklgvar._search.lookup import find_estimator
 
@@ -149,7 +150,7 @@ def reversal_agreement_scorer(estimator: object, X: object = None, y: object = N
     >>> 0 <= reversal_agreement_scorer(model) <= 1
     True
     """
-    return float(find_estimator(estimator)._reversal_agreement())
+    return reversal_agreement(find_estimator(estimator)._fitted)
 
 
 # Pickles name these functions by their public path.

@@ -3,55 +3,83 @@
 from collections.abc import Iterator
 
 import numpy as np
-import torch
 from torch import Tensor
 from torch.utils.data import Dataset
 
-from sklgvar._input.problem import N_FOLDS, Problem
+from sklgvar._model import Model
+from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._statistics.spells import activity
+from sklgvar._training.module import Inputs, as_tensor, columns
 
-STEPS_PER_EPOCH = 16
-_HELD_OUT_LIMIT = 8192
+_HELD_OUT_LIMIT = 2048  # windows of each fold
+# Batches grow with the rows, to keep their noise near the data's, while steps stay cheap.
+_MIN_BATCH, _MAX_BATCH, _NUMBERS_PER_STEP = 48, 512, 2**20
 
-Batch = tuple[dict[str, Tensor], Tensor]
+Batch = tuple[Inputs, Tensor]
+
+
+class Windows:
+    """All that training reads, each as (rows, windows)."""
+
+    def __init__(
+        self, problem: Problem, model: Model, weights: np.ndarray, smooth: bool, device: str
+    ) -> None:
+        causes, lags = columns(model)
+        counted = problem.usable & weights.any(axis=0)
+        arrays = {
+            "values": problem.lagged[causes, lags],
+            "state": problem.states[causes, lags],
+            "spells": activity(model.spells, problem.clocks[model.lag[model.timed]]),
+            "drivers": model.driver_slopes @ problem.drivers,
+            "weight": weights / np.maximum(weights[:, counted].mean(axis=1, keepdims=True), 1e-12),
+            "target": np.where(
+                problem.binary[:, None], problem.states[:, 0] > 0, problem.lagged[:, 0]
+            ),
+        }
+        arrays["paired"] = 1.0 * counted[None]
+        for name, now in ("next_state", "state"), ("next_spells", "spells"), ("paired", "paired"):
+            arrays[name] = np.roll(arrays[now][: None if smooth else 0], -1, axis=1)
+        arrays["paired"][:, -1] = 0
+        self.heights = {name: len(array) for name, array in arrays.items()}
+        # One table, a window to a line, so that a batch is gathered in one step.
+        self.table = as_tensor(np.vstack(list(arrays.values()), dtype=np.float32).T).to(device)
+        self.positions, self.folds = np.flatnonzero(counted), problem.folds[counted]
+        affordable = _NUMBERS_PER_STEP // max(len(model.effect), 1)
+        self.batch_size = max(_MIN_BATCH, min(len(self.positions) // 12, affordable, _MAX_BATCH))
+
+    def gather(self, positions: np.ndarray) -> Batch:
+        """Return the windows (S, batch) as tensors (rows, S, batch)."""
+        lines = self.table[as_tensor(positions).to(self.table.device)].permute(2, 0, 1).contiguous()
+        X = dict(zip(self.heights, lines.split(list(self.heights.values())), strict=True))
+        target = X.pop("target")
+        return Inputs(**X), target
 
 
 class Batches(Dataset):
-    """An epoch of batches, each gathered from the table of rows in one step."""
+    """An epoch of batches."""
 
     def __init__(
-        self,
-        problem: Problem,
-        z: Tensor,
-        weights: np.ndarray,
-        rng: np.random.Generator | None = None,
+        self, windows: Windows, steps: int = 0, rng: np.random.Generator | None = None
     ) -> None:
         """With `rng`, draw from the windows each copy may see; without, list those it may not."""
-        self.windows, self.z, self.rng = problem.windows, z, rng
-        self.weights = weights.astype(np.float32)
-        # Batches grow with the rows, to keep their noise near the data's, while steps stay cheap.
-        affordable = 2**20 // (problem.order * len(problem.allowed) ** 2)
-        size = max(48, min(problem.n_windows // 12, affordable, 512))
+        self.windows, self.rng = windows, rng
         if rng is None:
-            sample = problem.sample(_HELD_OUT_LIMIT)
-            self.pools = [sample[part] for part in problem.parts(sample)]
-            self.batch_size, self.length = 4 * size, max(map(len, self.pools))
+            pools = (windows.positions[windows.folds == fold] for fold in range(N_FOLDS))
+            self.pools = [pool[:: len(pool) // _HELD_OUT_LIMIT + 1] for pool in pools]
+            self.batch_size, self.length = 4 * windows.batch_size, max(map(len, self.pools))
         else:
-            self.pools = [np.flatnonzero(problem.folds != fold) for fold in range(N_FOLDS)]
-            self.batch_size = min(size, *map(len, self.pools))
-            self.length = STEPS_PER_EPOCH * self.batch_size
+            self.pools = [windows.positions[windows.folds != fold] for fold in range(N_FOLDS)]
+            self.batch_size = min(windows.batch_size, *map(len, self.pools))
+            self.length = steps * self.batch_size
+        self.pools = [pool if len(pool) else windows.positions for pool in self.pools]
 
     def __len__(self) -> int:
         return self.length
 
     def __iter__(self) -> Iterator[Batch]:
-        positions = np.stack([self._draw(pool) for pool in self.pools], axis=1)  # (length, S)
-        columns = self.windows.rows, self.windows.has_next, self.weights
-        pieces = (torch.as_tensor(c[positions], device=self.z.device) for c in columns)
-        for rows, paired, weight in zip(*(t.split(self.batch_size) for t in pieces), strict=True):
-            values = torch.embedding(self.z, rows)  # (batch, S, K + 1, p)
-            # The next window's lags are this one's target and all but its oldest lag.
-            X = {"lags": values[:, :, 1:], "following": values[:, :, :-1]}
-            yield X | {"paired": paired, "weight": weight}, values[:, :, 0]
+        positions = np.stack([self._draw(pool) for pool in self.pools])
+        for start in range(0, self.length, self.batch_size):
+            yield self.windows.gather(positions[:, start : start + self.batch_size])
 
     def _draw(self, pool: np.ndarray) -> np.ndarray:
         if self.rng is None:

@@ -1,131 +1,178 @@
-"""The GVAR as a PyTorch module: all copies, lags and effects in one batch of matrix products."""
+"""The GVAR as a PyTorch module: all copies, terms and networks in one batch of operations."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sklgvar._input.forbidden import outside_drivers
-from sklgvar._model import CLIP, Model
-from sklgvar._training.penalties import edge_loadings
+from sklgvar._model import CLIP, PADDING, Model
 from sklgvar._training.start import Geometry
+
+# How far a first layer's weight moves in a step, against 1 for its bias.
+_GATE_UNIT = 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A batch of windows. Each tensor is (rows, S, batch)."""
+
+    values: Tensor  # the model's `columns`, less their background
+    state: Tensor  # the same with it
+    spells: Tensor  # how far each timed term is on
+    drivers: Tensor  # what the hidden drivers add to each effect
+    weight: Tensor  # of the window for each effect
+    # One step later, for the smoothness penalty. These have no rows without it.
+    next_state: Tensor
+    next_spells: Tensor
+    paired: Tensor  # 1 if there is such a step
+
+    def __len__(self) -> int:
+        return self.weight.shape[2]
+
+
+class Output(NamedTuple):
+    """A prediction, and what the penalties need."""
+
+    prediction: Tensor  # (p, S, batch)
+    constant: Tensor  # (T, S, 1)
+    readout: Tensor  # (B, S, H, M)
+    hidden: Tensor  # (B, S, H, batch)
+
+
+def columns(model: Model) -> tuple[np.ndarray, np.ndarray]:
+    """Return the distinct (cause, lag) that the terms read. A batch holds these, in this order."""
+    return np.divmod(np.unique(model.cause * (model.order + 1) + model.lag), model.order + 1)
 
 
 class GVARModule(nn.Module):
     """The trainable form of a `Model`.
 
-    Each parameter is stored as a multiple of a unit, chosen so that one step of the optimiser
-    moves every prediction by a like share of its noise. A unit of zero forbids the weight.
+    Each parameter is the distance from the start, in a unit chosen so that one step of the
+    optimiser moves every prediction by a like share of its noise. A unit of zero forbids a weight.
     """
 
-    own: Tensor
+    effect: Tensor
+    column: Tensor
+    timed: Tensor
+    anchor: Tensor
     overlap: Tensor
-    loading: Tensor
-    lag_loading: Tensor
-    noise: Tensor
-    binary: Tensor
+    network_effect: Tensor
+    network_columns: Tensor
     offset: Tensor
-    output_unit: Tensor
-    constant_unit: Tensor
-    readout_unit: Tensor
-    weight_unit: Tensor
+    binary: Tensor
+    noise: Tensor
 
-    def __init__(self, model: Model, geometry: Geometry, allowed: np.ndarray) -> None:
+    def __init__(self, start: Model, geometry: Geometry, allowed: np.ndarray) -> None:
         super().__init__()
-        # A logit moves a probability q by q (1 - q), which is the noise squared.
-        unit = np.where(model.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
-        loading, lag_loading = edge_loadings(geometry.spread, outside_drivers(allowed))
-        buffers = {
-            "own": np.multiply.outer(np.arange(len(geometry.overlap)) == 0, np.eye(len(unit))),
-            "overlap": geometry.overlap,
-            "loading": loading,
-            "lag_loading": lag_loading,
+        nets, self.start = start.networks, start
+        causes, lags = columns(start)
+        place = np.zeros((start.n_variables, start.order + 1), dtype=int)
+        place[causes, lags] = np.arange(len(causes))
+        for name, value in {
+            "effect": start.effect,
+            "column": place[start.cause, start.lag],
+            "timed": start.timed,
+            "anchor": np.maximum(geometry.anchor, 0)[start.effect],
+            "overlap": geometry.overlap[:, None, None],
+            "network_effect": nets.effect,
+            "network_columns": place[nets.inputs, nets.lag[:, None]].ravel(),
+            "offset": nets.offset,
+            "binary": start.binary,
             "noise": geometry.noise,
-            "offset": model.offset[..., None],
-            "output_unit": unit,
-            "constant_unit": unit[:, None] * allowed / geometry.spread,
-            "readout_unit": _per_unit(unit[:, None] * allowed / 2, model.readout),
-            "weight_unit": _per_unit(allowed * min(0.2, len(allowed) ** -0.5), model.weights[0]),
-        }
-        for name, value in buffers.items():
-            self.register_buffer(name, _tensor(value))
-        self.register_buffer("binary", torch.tensor(model.binary))
-        self.any_binary = bool(model.binary.any())
-        self.intercept = nn.Parameter(torch.empty(model.intercept.shape, dtype=torch.float32))
-        self.constant = nn.Parameter(torch.empty(model.constant.shape, dtype=torch.float32))
-        self.readout = nn.Parameter(torch.empty(model.readout.shape, dtype=torch.float32))
-        self.weights = nn.ParameterList(_tensor(weight) for weight in model.weights)
-        self.biases = nn.ParameterList(_tensor(bias[..., None]) for bias in model.biases)
-        self.load(model)
+        }.items():
+            self.register_buffer(name, as_tensor(value))
 
-    @torch.no_grad()
-    def load(self, model: Model) -> None:
-        """Take over the outer layers of a model whose hidden layers differ at most in the first."""
-        constant = _tensor(model.constant).to(self.overlap.device)
-        constant = constant + self.own * (constant * self.overlap).sum((1, 3), keepdim=True)
-        for parameter, value, unit in (
-            (self.intercept, _tensor(model.intercept), self.output_unit),
-            (self.constant, constant, self.constant_unit),
-            (self.readout, _tensor(model.readout), self.readout_unit),
-            (self.weights[0], _tensor(model.weights[0]), self.weight_unit),
-        ):
-            parameter.copy_(value.to(unit.device) / unit.where(unit > 0, torch.inf))
+        # A logit moves a probability q by q (1 - q), which is the noise squared.
+        unit = np.where(start.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
+        term_unit = unit[start.effect] * allowed[start.effect, start.cause] / geometry.spread
+        reads = ((nets.inputs != PADDING) & allowed[nets.effect[:, None], nets.inputs])[
+            :, None, None
+        ]
+        self.intercept = _Moved(start.intercept[..., None], unit[:, None, None])
+        self.constant = _Moved(start.constant[..., None], term_unit[:, None, None])
+        self.readout = _Moved(nets.readout, unit[nets.effect, None, None, None] * reads / 2)
+        first = _Moved(nets.weights[0] * reads, reads * min(_GATE_UNIT, reads.shape[-1] ** -0.5))
+        self.weights = nn.ModuleList([first, *(_Moved(w, np.ones(1)) for w in nets.weights[1:])])
+        self.biases = nn.ModuleList(_Moved(bias, np.ones(1)) for bias in nets.biases)
+
+    def hidden(self, state: Tensor) -> Tensor:
+        """Map the state's columns (U, S, batch) to the networks' last layers (B, S, H, batch)."""
+        hidden = self._inputs(state.clamp(-CLIP, CLIP))
+        for weight, bias in zip(self.weights, self.biases, strict=True):
+            hidden = (weight() @ hidden + bias()).abs()
+        return hidden - self.offset
+
+    def forward(self, X: Inputs) -> Output:
+        """Predict a batch, without forming the coefficients."""
+        constant = self.constant() - self._made_up(self.constant.moved())
+        terms = X.values.index_select(0, self.column)
+        if len(self.timed):
+            terms[self.timed] *= X.spells
+        prediction = (X.drivers + self.intercept()).index_add(0, self.effect, constant * terms)
+        readout, hidden = self.readout(), self.offset
+        if len(readout):
+            hidden = self.hidden(X.state)
+            varying = (hidden * (readout @ self._inputs(X.values))).sum(2)
+            prediction = prediction.index_add(0, self.network_effect, varying)
+        return Output(prediction, constant, readout, hidden)
 
     @torch.no_grad()
     def export(self) -> Model:
-        """Return the present weights as arrays."""
-        constant, weights, readout = self.effective()
-        return Model(
-            _array(self.intercept * self.output_unit),
-            _array(constant),
-            [_array(weight) for weight in weights],
-            [_array(bias[..., 0]) for bias in self.biases],
-            _array(self.offset[..., 0]),
-            _array(readout),
-            _array(self.binary),
+        """Return the present weights as arrays, with the start's full precision."""
+        start, nets = self.start, self.start.networks
+        moved = self.constant.moved()
+        nets = replace(
+            nets,
+            weights=[_array(weight()) for weight in self.weights],
+            biases=[_array(bias()) for bias in self.biases],
+            readout=nets.readout + _array(self.readout.moved()),
+        )
+        return replace(
+            start,
+            intercept=start.intercept + _array(self.intercept.moved())[..., 0],
+            constant=start.constant + _array(moved - self._made_up(moved))[..., 0],
+            networks=nets,
         )
 
-    def effective(self) -> tuple[Tensor, list[Tensor], Tensor]:
-        """Return the constant coefficients, the hidden weights and the readout, in model units."""
-        constant = self.constant * self.constant_unit
-        # A cause is trained on what the effect's last value leaves of it; that value's
-        # coefficient takes up the difference. Persistent series would converge slowly otherwise.
-        constant = constant - self.own * (constant * self.overlap).sum((1, 3), keepdim=True)
-        first, *deeper = self.weights
-        return constant, [first * self.weight_unit, *deeper], self.readout * self.readout_unit
+    def _made_up(self, moved: Tensor) -> Tensor:
+        """Return what each effect's own last value gives up as its other terms move.
 
-    def hidden(self, lags: Tensor, weights: list[Tensor]) -> Tensor:
-        """Map rows (S, K, p, batch) to hidden units (S, K, effect, H, batch)."""
-        hidden = _each_unit(weights[0], lags.clamp(-CLIP, CLIP)).add(self.biases[0]).abs()
-        for layer in range(1, len(weights)):
-            hidden = (weights[layer] @ hidden + self.biases[layer]).abs()
-        return hidden - self.offset
-
-    def forward(self, lags: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor, list[Tensor], Tensor]:
-        """Predict (S, p, batch) from lags (batch, S, K, p), without forming the coefficients.
-
-        After the prediction come its nonlinear part, the hidden units and `effective()`.
+        A cause is so trained on what that value leaves of it. Persistent series would converge
+        slowly otherwise.
         """
-        lags = lags.permute(1, 2, 3, 0).contiguous()
-        constant, weights, readout = self.effective()
-        hidden = self.hidden(lags, weights)
-        varying = (hidden * _each_unit(readout, lags)).sum(1).sum(2)
-        linear = (constant @ lags).sum(1) + (self.intercept * self.output_unit).unsqueeze(2)
-        return linear + varying, varying, hidden, constant, weights, readout
+        return torch.zeros_like(moved).index_add(0, self.anchor, moved * self.overlap)
+
+    def _inputs(self, columns: Tensor) -> Tensor:
+        rows = columns.index_select(0, self.network_columns)
+        return rows.unflatten(0, (len(self.network_effect), -1)).transpose(1, 2)
 
 
-def _per_unit(matrix: np.ndarray, layer: np.ndarray) -> np.ndarray:
-    """Repeat (effect, cause) for each unit of a layer: torch is slow to broadcast inner axes."""
-    return np.repeat(matrix[:, None], layer.shape[3], axis=1)
+class _Moved(nn.Module):
+    """An array as its start plus a parameter times a unit."""
+
+    start: Tensor
+    unit: Tensor
+
+    def __init__(self, start: np.ndarray, unit: np.ndarray) -> None:
+        super().__init__()
+        self.register_buffer("start", as_tensor(start * 1.0))
+        self.register_buffer("unit", as_tensor(unit * 1.0))
+        self.distance = nn.Parameter(torch.zeros_like(self.start))
+
+    def moved(self) -> Tensor:
+        return self.distance * self.unit
+
+    def forward(self) -> Tensor:
+        return torch.addcmul(self.start, self.distance, self.unit)
 
 
-def _each_unit(weight: Tensor, rows: Tensor) -> Tensor:
-    """(S, K, effect, H, p) times (S, K, p, batch) gives (S, K, effect, H, batch)."""
-    return (weight.flatten(2, 3) @ rows).unflatten(2, weight.shape[2:4])
-
-
-def _tensor(array: np.ndarray) -> Tensor:
-    return torch.tensor(array, dtype=torch.float32)
+def as_tensor(array: np.ndarray) -> Tensor:
+    """Copy an array: real numbers in single precision, whatever torch's default is."""
+    kinds = {"f": torch.float32, "b": torch.bool}
+    return torch.tensor(np.ascontiguousarray(array), dtype=kinds.get(array.dtype.kind, torch.int64))
 
 
 def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.detach().cpu().numpy().copy()
+    return tensor.cpu().numpy().astype(float)

@@ -3,14 +3,13 @@
 import math
 from typing import Any
 
-import torch
 from skorch import NeuralNet
 from skorch.callbacks import EarlyStopping, EpochTimer, PassthroughScoring
 from torch import Tensor
 
-from sklgvar._training import gradient
 from sklgvar._training.batches import Batches
 from sklgvar._training.loss import TERMS
+from sklgvar._training.module import Inputs
 from sklgvar._training.schedule import Converged
 
 
@@ -30,22 +29,16 @@ class GVARNet(NeuralNet):
         return super().get_iterator(dataset, training)
 
     def infer(self, x: Any, **fit_params: Any) -> Any:
-        if isinstance(x, dict):
-            return self.module_(x["lags"])
+        if isinstance(x, Inputs):
+            return self.module_(x)
         return super().infer(x, **fit_params)
 
     def get_loss(
         self, y_pred: Any, y_true: Tensor, X: Any = None, training: bool = False
     ) -> Tensor:
         if not training:
-            return self.criterion_.error(self.module_, y_pred[0], X, y_true).mean()
+            return self.criterion_.error(self.module_, y_pred.prediction, X, y_true).mean()
         return self._record(self.criterion_(self.module_, y_pred, X, y_true))
-
-    def train_step_single(self, batch: Any, **fit_params: Any) -> dict[str, Any]:
-        if not gradient.is_covered(self.module_, self.criterion_):
-            return super().train_step_single(batch, **fit_params)
-        prediction, terms = gradient.backward(self.module_, self.criterion_.lam, *batch)
-        return {"loss": self._record(terms), "y_pred": (prediction,)}
 
     def _record(self, terms: Tensor) -> Tensor:
         for name, value in zip(TERMS, terms.tolist(), strict=True):
@@ -57,8 +50,7 @@ class GVARNet(NeuralNet):
     def fit_loop(self, X: Any, y: Any = None, **fit_params: Any) -> "GVARNet":
         self.converged_, self.interrupted_ = False, False
         try:
-            with torch.enable_grad():
-                super().fit_loop(X, y, **fit_params)
+            super().fit_loop(X, y, **fit_params)
         except Converged:
             self.converged_ = True
         except KeyboardInterrupt:

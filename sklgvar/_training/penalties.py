@@ -4,58 +4,82 @@ from collections.abc import Callable
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
-# Of the varying part's group lasso, against 1 for each other term of the edge penalty.
-GROUP_WEIGHT = 1.5
+from sklgvar._model import Model
+from sklgvar._training.module import GVARModule, Inputs, Output, as_tensor
 
-
-def edge_loadings(spread: np.ndarray, drivers: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Return what the edge penalty charges for constant (K, p, p) and varying (K, 1, 1) parts.
-
-    A constant coefficient pays in proportion to its cause's `spread`, so that all face the same
-    signal-to-noise threshold. A variable's own last value is free. Outside `drivers` pay a
-    quarter, so that the variables they drive do not stand in for them.
-    """
-    # A prior chance of 1 / k for lag k raises the squared threshold in proportion to log k.
-    # The varying part has many more ways to fit noise, so its threshold rises faster.
-    weight = 1 + np.log(np.arange(1, len(spread) + 1))[:, None, None]
-    loading = np.sqrt(weight) * spread * np.where(drivers, 0.25, 1)
-    np.fill_diagonal(loading[0], 0)
-    return loading, weight
+# The paper's penalties need every coefficient of a window, which costs more than all the rest.
+# Batches are random, so this many of their windows estimate the mean penalty without bias.
+PENALISED_WINDOWS = 16
 
 
-def edge_penalty(constant: Tensor, readout: Tensor, weights: list[Tensor], lag: Tensor) -> Tensor:
-    """Penalise each edge from the weights alone: `constant` comes multiplied by its loadings.
+class EdgePenalty(nn.Module):
+    """A group lasso with one group for each pair: its constants and its networks' readout."""
 
-    Both parts pay a lasso, which picks lags and units, and a group lasso, which picks edges.
-    """
-    linear = constant.abs().sum(1) + root(constant.square().sum(1))
-    # A bound on how fast each unit changes with the state. Below 1 it earns nothing, or shrinking
-    # the hidden layers would make the readout free.
-    slope = weights[0].abs().sum(-1, keepdim=True)
-    for weight in weights[1:]:
-        slope = weight.abs() @ slope
-    readout = readout * lag.unsqueeze(3)
-    single = (readout.abs().sum(-1, keepdim=True) * slope.clamp(min=1)).flatten(1).sum(1)
-    grouped = root((readout * readout).sum(1).sum(2))
-    return (linear.add(grouped, alpha=GROUP_WEIGHT).flatten(1).sum(1) + single) / 2
+    pair: Tensor
+    loading: Tensor
+
+    def __init__(self, model: Model, loading: np.ndarray) -> None:
+        super().__init__()
+        nets, p = model.networks, model.n_variables
+        effect = np.r_[model.effect, nets.effect.repeat(nets.inputs.shape[1])]
+        cause = np.r_[model.cause, nets.inputs.ravel() % p]  # padding has a readout of 0
+        pairs, pair = np.unique(effect * p + cause, return_inverse=True)
+        self.register_buffer("pair", as_tensor(pair))
+        self.register_buffer("loading", as_tensor(loading.ravel()[pairs]))
+
+    def forward(self, output: Output) -> Tensor:
+        squares = output.constant.squeeze(2).square()
+        if len(output.readout):
+            squares = torch.cat([squares, output.readout.square().sum(2).mT.flatten(0, 1)])
+        groups = squares.new_zeros(len(self.loading), squares.shape[1])
+        return self.loading @ root(groups.index_add(0, self.pair, squares))
 
 
-def smoothness(change: Tensor, readout: Tensor) -> Tensor:
-    """Sum ``|Psi_{t+1} - Psi_t|^2`` over a batch, from the change (S, K, p, H, batch) of units."""
-    return ((change @ change.mT) * (readout @ readout.mT)).sum((1, 2, 3, 4)).clamp(min=0)
+class PaperPenalty(nn.Module):
+    """One of the paper's penalties, for a model that has every cause at every lag."""
+
+    def __init__(self, name: str, l1_ratio: float, order: int) -> None:
+        super().__init__()
+        self.name, self.l1_ratio, self.order = name, l1_ratio, order
+
+    def forward(self, output: Output) -> Tensor:
+        varying = output.hidden[..., :PENALISED_WINDOWS].mT @ output.readout  # (B, S, batch, cause)
+        psi = varying + output.constant.view(len(varying), -1, varying.shape[1], 1).permute(
+            0, 2, 3, 1
+        )
+        psi = psi.unflatten(0, (-1, self.order)).permute(2, 1, 0, 3, 4)
+        total = (
+            _elastic_net(psi, self.l1_ratio)
+            if self.name == "elastic_net"
+            else _PLAIN[self.name](psi)
+        )
+        return total / psi.shape[3]
+
+
+def smoothness(module: GVARModule, output: Output, X: Inputs) -> Tensor:
+    """Return the mean of ``|Psi_{t+1} - Psi_t|^2`` over the batch's true neighbours in time."""
+    paired = X.paired  # (1, S, batch)
+    total = (
+        (output.constant[module.timed] * (X.next_spells - X.spells) * paired).square().sum((0, 2))
+    )
+    if len(output.readout):
+        change = (module.hidden(X.next_state) - output.hidden) * paired.unsqueeze(2)
+        squares = (change @ change.mT) * (output.readout @ output.readout.mT)
+        total = total + squares.sum((0, 2, 3)).clamp(min=0)
+    return total / paired.sum((0, 2)).clamp(min=1)
 
 
 # The paper's penalties take coefficients of shape (S, K, effect, batch, cause), and sum the batch.
 
 
 def _lasso(psi: Tensor) -> Tensor:
-    return psi.abs().flatten(1).sum(1)
+    return psi.abs().sum((1, 2, 3, 4))
 
 
 def _elastic_net(psi: Tensor, l1_ratio: float) -> Tensor:
-    return l1_ratio * _lasso(psi) + (1 - l1_ratio) * psi.square().flatten(1).sum(1)
+    return l1_ratio * _lasso(psi) + (1 - l1_ratio) * psi.square().sum((1, 2, 3, 4))
 
 
 def _lag_group(psi: Tensor) -> Tensor:
@@ -75,11 +99,6 @@ def _lag_weighted_lasso(psi: Tensor) -> Tensor:
     return psi.abs().sum((2, 3, 4)) @ lag.sqrt()
 
 
-def paper_penalty(name: str, psi: Tensor, l1_ratio: float) -> Tensor:
-    """Apply one of the paper's penalties."""
-    return _elastic_net(psi, l1_ratio) if name == "elastic_net" else _PLAIN[name](psi)
-
-
 def root(squares: Tensor) -> Tensor:
     """Take a square root whose gradient at zero is zero instead of NaN."""
     return squares.clamp(min=1e-24).sqrt()
@@ -92,4 +111,3 @@ _PLAIN: dict[str, Callable[[Tensor], Tensor]] = {
     "elementwise": _elementwise,
     "lag_weighted_lasso": _lag_weighted_lasso,
 }
-PENALTIES = ("edge", "elastic_net", *_PLAIN)

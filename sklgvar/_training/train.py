@@ -1,4 +1,4 @@
-"""Train a model on a problem."""
+"""Train a model on the terms that the screen chose, or on all of them as the paper does."""
 
 import math
 from dataclasses import dataclass, replace
@@ -8,127 +8,152 @@ import torch
 from skorch.helper import predefined_split
 from skorch.history import History
 
-from sklgvar._input.problem import N_FOLDS, SAMPLE_LIMIT, Problem
-from sklgvar._model import NEGLIGIBLE, Model
-from sklgvar._training.batches import Batches
+from sklgvar._input.parameters import Settings
+from sklgvar._model import Model
+from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._terms.terms import Terms
+from sklgvar._training.batches import Batches, Windows
+from sklgvar._training.layout import dense_layout, sparse_layout
 from sklgvar._training.loss import GVARLoss
 from sklgvar._training.module import GVARModule
 from sklgvar._training.net import GVARNet, diverged
+from sklgvar._training.optimizer import Adam
+from sklgvar._training.penalties import EdgePenalty, PaperPenalty
 from sklgvar._training.schedule import HeldOutSchedule
-from sklgvar._training.start import Geometry, starting_point
+from sklgvar._training.start import Geometry, fit_own_past, fit_readout
+
+# lam="auto", in standard errors of a correlation. The default's terms are already selected, and
+# shrink by under 1% if they are significant. The paper's penalties must do the selecting.
+_REFIT_LAM, _SELECTING_LAM = 0.03, 1.5
+# The default starts from least squares, so it takes small steps and short epochs, and an epoch
+# must remove this share of the error to count.
+_POLISH_RATE, _POLISH_STEPS, _POLISH_GAIN = 0.5, 6, 0.03
+# Adam jitters every weight at once, so beyond this many terms an effect takes smaller steps.
+_FULL_STEP_TERMS = 60
+# Windows whose inputs were all read count as the paper's; but this share is kept in any case.
+_MIN_SHARE_OF_WINDOWS = 0.3
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The estimator's parameters that shape training."""
+@dataclass(frozen=True, eq=False)
+class Trained:
+    """A model, and the net that trained it."""
 
-    penalty: str
-    lam: float | str
-    gamma: float
-    l1_ratio: float
-    hidden_layer_sizes: tuple[int, ...]
-    learning_rate: float
-    max_iter: int
-    device: str
-    seed: int
+    model: Model
+    net: GVARNet
+    lam: float
 
 
-def train(
-    problem: Problem, settings: Settings, callbacks: list, tie_break: bool = True
-) -> tuple[Model, GVARNet]:
-    """Return the trained model, and the net that trained it.
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    """How one kind of penalty is trained."""
 
-    Pairs that the default penalty removes would all tie at zero. With `tie_break` they keep a
-    negligible multiple of their partial correlation, by which the strengths still rank them.
-    """
+    start: Model
+    geometry: Geometry
+    weights: np.ndarray  # (p, n)
+    loss: GVARLoss
+    rate: float  # as a share of `learning_rate`
+    steps_per_epoch: int
+    tolerance: float  # the least gain of an epoch that is not noise
+
+
+def train(problem: Problem, terms: Terms, settings: Settings, callbacks: list) -> Trained:
+    """Train four copies of the model, each without one fold of the windows."""
     rng = np.random.default_rng(settings.seed)
-    edge, weights = settings.penalty == "edge", problem.weights
-    start, geometry = starting_point(problem, settings.hidden_layer_sizes, rng)
-    if not edge:  # the paper's equation weighs all windows alike
-        weights = np.ones_like(weights)
-    n_seen = min(problem.n_windows, SAMPLE_LIMIT) * (N_FOLDS - 1) / N_FOLDS
-    # An absent cause's correlation with the noise is about 1 / sqrt(n). Past the limit, the
-    # noise of the batches outweighs that of the data.
-    lam = 1.5 / math.sqrt(n_seen)
-    if not edge:  # squared errors have gradients in proportion to the noise
-        lam *= 2 * float(np.median(geometry.noise))
-    lam = lam if settings.lam == "auto" else float(settings.lam)
-
-    z = torch.tensor(problem.z, dtype=torch.float32, device=settings.device)
-    batches = Batches(problem, z, weights, rng)
-    schedule = HeldOutSchedule(problem.n_windows, choose_linear=edge)
-    net = GVARNet(
-        GVARModule(start, geometry, problem.allowed),
-        GVARLoss(settings.penalty, lam, settings.gamma, settings.l1_ratio),
-        optimizer=torch.optim.Adam,
-        optimizer__betas=(0.85, 0.97),  # short memories, for a run of a few hundred steps
-        optimizer__eps=1e-12,
-        optimizer__fused=True,
-        # Adam jitters every weight at once, so the more inputs an effect has, the smaller the step.
-        lr=settings.learning_rate * min(1, 60 / (problem.order * len(problem.allowed))) ** 0.8,
-        max_epochs=settings.max_iter,
-        batch_size=batches.batch_size,
-        train_split=predefined_split(Batches(problem, z, weights)),
-        callbacks=[*callbacks, ("held_out_schedule", schedule)],
-        device=settings.device,
-        verbose=0,
-    )
-    del start
-    net.fit(batches)
+    make_plan = _default_plan if settings.penalty == "edge" else _paper_plan
+    plan = make_plan(problem, terms, settings, rng)
+    with torch.inference_mode(False), torch.enable_grad():
+        windows = Windows(problem, plan.start, plan.weights, settings.gamma > 0, settings.device)
+        batches = Batches(windows, plan.steps_per_epoch, rng)
+        net = GVARNet(
+            GVARModule(plan.start, plan.geometry, problem.allowed),
+            plan.loss,
+            optimizer=Adam,
+            lr=settings.learning_rate * plan.rate,
+            max_epochs=settings.max_iter,
+            batch_size=batches.batch_size,
+            train_split=predefined_split(Batches(windows)),
+            callbacks=[*callbacks, ("held_out_schedule", HeldOutSchedule(plan.tolerance))],
+            device=settings.device,
+            verbose=0,
+        )
+        net.fit(batches)
     net.train_split = None
     net.optimizer_.state.clear()
     net.optimizer_.zero_grad()
     model = net.module_.export()
-    _refuse_divergence(net, model, geometry, settings)
-    if edge:
-        unit = net.module_.output_unit.cpu().numpy()
-        remainder = 0.9 * NEGLIGIBLE * tie_break * problem.allowed * geometry.correlation
-        model = _prune(model, geometry, unit * min(lam / 2, n_seen**-0.5), remainder)
-        net.module_.load(model)
-    return model, net
+    _refuse_divergence(net, model, plan)
+    if settings.penalty == "edge" and settings.selection != "stability":
+        # Algorithm 1 would take the likeness of two rankings of absent pairs for agreement.
+        faint = terms.faint.copy()
+        faint[model.effect, model.cause] = 0
+        model = replace(model, faint=faint, faint_lag=terms.faint_lag)
+    return Trained(model, net, plan.loss.lam)
+
+
+def _default_plan(
+    problem: Problem, terms: Terms, settings: Settings, rng: np.random.Generator
+) -> _Plan:
+    n, given = int(problem.usable.sum()), settings.lam != "auto"
+    lam = float(settings.lam) if given else _REFIT_LAM / math.sqrt(n)
+    start = sparse_layout(
+        problem, terms.surviving(lam), terms.order, settings.hidden_layer_sizes, rng
+    )
+    # gamma spreads a switch over about its root in steps, as in any penalised spline.
+    softness = math.sqrt(settings.gamma) / max(problem.age.max(), 1)
+    start.spells[:, 2] = np.hypot(start.spells[:, 2], softness)
+    geometry = fit_readout(
+        start, problem, terms.weights, terms.influence, lam * given, settings.gamma
+    )
+    with torch.inference_mode(False):
+        loss = GVARLoss(EdgePenalty(start, geometry.loading), lam, settings.gamma)
+    return _Plan(
+        start, geometry, terms.weights, loss, _POLISH_RATE, _POLISH_STEPS, max(4 / n, _POLISH_GAIN)
+    )
+
+
+def _paper_plan(
+    problem: Problem, terms: Terms, settings: Settings, rng: np.random.Generator
+) -> _Plan:
+    order, p = terms.order, problem.n_variables
+    usable = problem.usable & (problem.age >= order)
+    missing = sum((~problem.seen[:, lag]).sum(axis=0) for lag in range(1, order + 1))
+    usable &= missing <= np.quantile(missing[usable], _MIN_SHARE_OF_WINDOWS)
+    weights, n = 1.0 * usable * problem.seen[:, 0], int(usable.sum())
+    start = dense_layout(problem, terms.features, order, settings.hidden_layer_sizes, rng)
+    geometry = fit_own_past(start, problem, weights)
+    # Squared errors have gradients in proportion to the noise.
+    lam = _SELECTING_LAM * 2 * float(np.median(geometry.noise)) / math.sqrt(n * (1 - 1 / N_FOLDS))
+    lam = lam if settings.lam == "auto" else float(settings.lam)
+    loss = GVARLoss(PaperPenalty(settings.penalty, settings.l1_ratio, order), lam, settings.gamma)
+    rate = min(1, _FULL_STEP_TERMS / (order * p)) ** 0.8
+    return _Plan(start, geometry, weights, loss, rate, 16, max(4 / n, 1e-3))
 
 
 def restore_net(
     model: Model, settings: Settings, lam: float, history: list, converged: bool
 ) -> GVARNet:
     """Wrap a stored model in a net again, on the CPU."""
-    p, ones = len(model.binary), np.ones(model.constant.shape[1:])
-    geometry = Geometry(np.ones(p), 0 * ones, ones, 0 * ones)
-    net = GVARNet(
-        GVARModule(model, geometry, np.ones((p, p), dtype=bool)),
-        GVARLoss(settings.penalty, lam, settings.gamma, settings.l1_ratio),
-        train_split=None,
-        verbose=0,
-    ).initialize()
+    p, n_terms = model.n_variables, len(model.effect)
+    geometry = Geometry(
+        np.ones(p), np.full(p, -1), np.zeros(n_terms), np.ones(n_terms), np.ones((p, p))
+    )
+    if settings.penalty == "edge":
+        penalty: EdgePenalty | PaperPenalty = EdgePenalty(model, geometry.loading)
+    else:
+        penalty = PaperPenalty(settings.penalty, settings.l1_ratio, model.order)
+    module = GVARModule(model, geometry, np.ones((p, p), dtype=bool))
+    loss = GVARLoss(penalty, lam, settings.gamma)
+    net = GVARNet(module, loss, optimizer=Adam, train_split=None, verbose=0).initialize()
     net.history, net.converged_ = History(history), converged
     return net
 
 
-def _refuse_divergence(net: GVARNet, model: Model, geometry: Geometry, settings: Settings) -> None:
-    """Raise if the weights are not finite, or predict far worse than those they started from."""
-    # The paper's penalties may shrink a model to the mean, whose error is 1; the default leaves
-    # it the start. A cross-entropy starts below 2.
-    start = np.where(model.binary, 2, geometry.noise if settings.penalty == "edge" else 1)
+def _refuse_divergence(net: GVARNet, model: Model, plan: _Plan) -> None:
+    """Raise if the weights are not finite, or predict far worse than a variable's mean does."""
+    # A variable's mean has an error of 1, and a cross-entropy starts below 2.
+    worst = 3 * np.where(model.binary, 2, 1).sum()
     last = np.median(net.history[-1, "batches", :, "prediction_loss"])
-    arrays = [model.intercept, model.constant, model.readout, *model.weights, *model.biases]
-    if last > 3 * start.sum() or not all(np.isfinite(array).all() for array in arrays):
+    nets = model.networks
+    arrays = [model.intercept, model.constant, nets.readout, *nets.weights, *nets.biases]
+    if last > worst or not all(np.isfinite(array).all() for array in arrays):
         raise diverged()
-
-
-def _prune(model: Model, geometry: Geometry, limit: np.ndarray, remainder: np.ndarray) -> Model:
-    """Remove the pairs that the penalty holds at zero but for the optimiser's jitter."""
-    linear = ((model.constant.mean(axis=0) * geometry.spread) ** 2).sum(axis=0)
-    squares, first = model.readout**2, model.weights[0]
-    varying = squares.sum(axis=(1, 3)).mean(axis=0)
-    # A cause can also act through the hidden units, on the coefficients of other causes.
-    used = squares.sum(axis=4, keepdims=True)
-    used = used if len(model.weights) == 1 else used.sum(axis=3, keepdims=True)
-    gating = (first**2 * used).sum(axis=(1, 3)).mean(axis=0)
-    gone = linear + varying + gating < limit[:, None] ** 2
-    np.fill_diagonal(gone, False)
-    constant = np.where(gone, remainder, model.constant).astype(np.float32)
-    own = np.arange(len(gone))
-    constant[:, 0, own, own] += ((model.constant - constant) * geometry.overlap).sum(axis=(1, 3))
-    kept = ~gone[:, None]
-    weights = [first * kept, *model.weights[1:]]
-    return replace(model, constant=constant, weights=weights, readout=model.readout * kept)

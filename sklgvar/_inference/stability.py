@@ -1,33 +1,8 @@
-"""Rules that turn evidence or strengths into a graph. All matrices are [effect, cause]."""
+"""The paper's selection by time reversal. All matrices are [effect, cause]."""
 
 import numpy as np
-from scipy.stats import false_discovery_control
 
 LEVELS = np.linspace(0, 1, 20)
-
-
-def significant(pvalues: np.ndarray, allowed: np.ndarray, fdr: float) -> np.ndarray:
-    """Apply Benjamini-Hochberg to the allowed pairs.
-
-    Self-loops are a family of their own: nearly all are real, and would loosen the cut.
-    """
-    graph, own = np.zeros_like(allowed), np.eye(len(allowed), dtype=bool)
-    for family in (allowed & own, allowed & ~own):
-        if family.any():
-            graph[family] = false_discovery_control(pvalues[family]) <= fdr
-    return graph
-
-
-def substantial(influence: np.ndarray, r2: np.ndarray, nonlinear: np.ndarray) -> np.ndarray:
-    """Mark the pairs that are too large to be an artefact of a nearly noiseless system.
-
-    There the residual is mostly the network's own error, which any bystander helps to correct,
-    and sampling a flow adds faint indirect effects. So a cause must reach a share of the largest
-    influence on its effect: none up to an R² of 0.85, rising to a quarter at 0.95.
-    """
-    own = np.eye(len(influence), dtype=bool)
-    share = np.interp(r2, [0.85, 0.95], [0, 0.25]) * nonlinear
-    return own | (influence >= (share * np.where(own, 0, influence).max(axis=1))[:, None])
 
 
 def stability_selection(

@@ -1,0 +1,1 @@
+"""Find what moves the series without being one of them, and keep it out of the graph."""

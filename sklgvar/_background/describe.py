@@ -1,0 +1,103 @@
+"""The background as a table for people."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sklgvar._background.parts import Background, Timeline
+from sklgvar._background.seasons import Season
+from sklgvar._input.placement import Times
+from sklgvar._input.table import Table
+from sklgvar._input.time import describe_steps
+
+COLUMNS = ["kind", "period", "time", "series", "variables", "description"]
+# Shifts this close together are one event, dated a little differently in each column.
+_SAME_EVENT = 3
+_NAMES_SHOWN = 8
+
+
+def background_table(background: Background, table: Table, times: Times) -> pd.DataFrame:
+    """Return a line for each thing found."""
+    lines: list[dict[str, Any]] = []
+    labels, course = table.series_labels.to_flat_index(), background.course
+    if background.levels is not None:
+        lines.append({"kind": "recording levels", "touched": background.levels.any(axis=0)})
+    if course is not None:
+        if course.values.any():
+            lines.append({"kind": "shared course", "touched": course.values.any(axis=1)})
+        lines += _timeline_lines(
+            course.timeline, table, np.arange(len(times.date)), times.date - course.first
+        )
+    for recording, timeline in background.timelines.items():
+        rows = np.flatnonzero(table.series == recording)
+        which = {"series": labels[recording]} if len(labels) > 1 else {}
+        lines += [
+            line | which for line in _timeline_lines(timeline, table, rows, times.steps[rows])
+        ]
+    lines += [
+        {"kind": "hidden driver", "touched": touched} for touched in background.drivers.touched
+    ]
+
+    for line in lines:
+        line["variables"] = table.names[line.pop("touched")].tolist()
+        line["description"] = _in_words(line, table)
+    columns = {
+        name: pd.Series([line.get(name) for line in lines], dtype=object) for name in COLUMNS
+    }
+    return pd.DataFrame(columns).astype({"period": float})
+
+
+def _timeline_lines(
+    timeline: Timeline, table: Table, rows: np.ndarray, steps: np.ndarray
+) -> Iterator[dict[str, Any]]:
+    for period, touched in _periods(timeline.seasons):
+        yield {"kind": "season", "period": period, "touched": touched}
+    if (trend := timeline.trend) is None:
+        return
+    if trend.polynomial[:, 1:].any():
+        yield {"kind": "trend", "touched": trend.polynomial[:, 1:].any(axis=1)}
+    breaks = np.flatnonzero(np.diff(trend.shift_steps) > _SAME_EVENT) + 1
+    for event in (
+        np.split(np.arange(len(trend.shift_steps)), breaks) if len(trend.shift_steps) else []
+    ):
+        sizes = trend.shift_sizes[:, event]
+        step = trend.shift_steps[event][np.count_nonzero(sizes, axis=0).argmax()]
+        time = table.time[rows[np.abs(steps - step).argmin()]]
+        yield {"kind": "level shift", "time": time, "touched": sizes.any(axis=1)}
+
+
+def _periods(seasons: list[Season]) -> list[tuple[float, np.ndarray]]:
+    """Name the cycles that people would: a line is part of a longer one whose harmonic it is,
+    unless it outweighs that one's neighbouring harmonics, as a day does within a week.
+    """
+    lines = [
+        (season.period / harmonic, np.abs(amplitudes) ** 2)
+        for season in seasons
+        for harmonic, amplitudes in zip(season.harmonics.tolist(), season.amplitudes.T, strict=True)
+    ]
+    cycles: list[tuple[float, np.ndarray, list[float]]] = []
+    for period, power in sorted(lines, key=lambda line: -line[0]):
+        parents = [
+            cycle for cycle in cycles if abs(cycle[0] / period - round(cycle[0] / period)) < 0.02
+        ]
+        if parents and (
+            parents[-1][0] < 4.5 * period or power.sum() < 4 * max(parents[-1][2][-2:])
+        ):
+            parents[-1][1][:] |= power > 0
+            parents[-1][2].append(power.sum())
+        else:
+            cycles.append((period, power > 0, [power.sum()]))
+    return [(period, touched) for period, touched, _ in reversed(cycles)]
+
+
+def _in_words(line: dict[str, Any], table: Table) -> str:
+    words, names = line["kind"], [str(name) for name in line["variables"]]
+    if "period" in line:
+        words += f" of {describe_steps(line['period'], table)}"
+    if "time" in line:
+        words += f" at {line['time']}"
+    words += " in " + ", ".join(names[:_NAMES_SHOWN])
+    words += f" and {len(names) - _NAMES_SHOWN} more" if len(names) > _NAMES_SHOWN else ""
+    return words + (f" (recording {line['series']})" if "series" in line else "")

@@ -1,0 +1,66 @@
+"""What tells recordings apart, and what they share."""
+
+import numpy as np
+from scipy import special
+
+from sklgvar._background.parts import Course, Timeline
+from sklgvar._background.timeline import find_timeline
+from sklgvar._input.filling import persistence
+from sklgvar._input.placement import Times
+from sklgvar._input.table import Table
+from sklgvar._statistics.groups import between_variance, group_means
+
+# The mean of fewer recordings is too much their own noise.
+MIN_RECORDINGS = 5
+# A column of which the mean over recordings leaves less than this is the same in all of them.
+IDENTICAL = 1e-6
+
+
+def find_levels(z: np.ndarray, table: Table) -> np.ndarray | None:
+    """Return each recording's own level (n_recordings, p), in the columns where they differ."""
+    differ = between_variance(table.in_order(z), table.series[table.sort]) > 0
+    return np.nan_to_num(group_means(z, table.series)) * differ if differ.any() else None
+
+
+def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Course | None:
+    """Return the mean over recordings at each step, in the columns where it moves."""
+    dated = table.dated and not np.isnan(times.date).any()
+    by_date = dated and len(np.unique(np.rint(times.date))) * MIN_RECORDINGS <= len(z)
+    first = float(times.date.min()) if by_date else 0.0
+    steps = np.rint((times.date if by_date else times.steps) - first).astype(int)
+    if len(table.starts) < MIN_RECORDINGS or steps.max() > len(z):
+        return None
+    z = z - np.nan_to_num(group_means(z, table.series))[table.series]
+    counts = np.bincount(steps)
+    means = np.where(counts[:, None] >= MIN_RECORDINGS - 1, group_means(z, steps), np.nan)
+    moving = _moves_together(z, table, steps, level)
+    left, whole = (np.nansum(rows**2, axis=0) for rows in (z - means[steps], z))
+    if not moving.any() or (left < IDENTICAL * whole).any():  # then the common cause is a column
+        return None
+
+    # Seasons and trends on the calendar can be carried on to later dates; a mere mean cannot.
+    timeline = find_timeline(means.T.copy(), level) if by_date else Timeline()
+    if timeline:
+        z -= np.transpose(timeline.at(steps))
+        means -= np.transpose(timeline.at(np.arange(len(means))))
+        moving = _moves_together(z, table, steps, level)
+    return Course(by_date, first, timeline, np.nan_to_num(means.T) * moving[:, None])
+
+
+def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float) -> np.ndarray:
+    """Mark the columns whose changes agree between recordings, by a self-normalised chi-square."""
+    rows, steps = table.in_order(z), steps[table.sort]
+    rows = (
+        rows - np.nan_to_num(group_means(rows, table.series[table.sort]))[table.series[table.sort]]
+    )
+    news = (rows[1:] - persistence(rows.T) * rows[:-1])[table.follows[1:]]
+    news, steps = np.nan_to_num(news), steps[1:][table.follows[1:]]
+    if not len(news):
+        return np.zeros(z.shape[1], dtype=bool)
+    counts = np.bincount(steps)[:, None]
+    sums, squares = (np.nan_to_num(group_means(a, steps)) * counts for a in (news, news**2))
+    pvalues = special.chdtrc(
+        np.maximum((squares > 0).sum(axis=0), 1), (sums**2 / (squares + 1e-300)).sum(axis=0)
+    )
+    # Once one column shows a course, the others need less.
+    return pvalues < (0.05 if pvalues.min() < level else level)

@@ -1,0 +1,191 @@
+"""Seasons: lines in the spectrum, with their harmonics.
+
+A line counts if it towers over the frequencies around it (Thomson's harmonic F test). A cycle
+that the system makes itself drifts in phase, spreads over those frequencies, and is left alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, optimize, special
+
+from sklgvar._input.filling import persistence
+
+MIN_CYCLES = 2.5  # anything slower is a bent trend
+MAX_SEASONS = 12
+MAX_HARMONICS = 60
+# Fourier frequencies on each side from which the noise under a line is estimated. The narrow
+# band holds what a cycle that drifts in phase leaves behind.
+WIDE, NARROW = 24, 4
+# Once a season is known, the rate at which a column or a harmonic joins it by chance.
+JOINING_RATE = 0.01
+# Seasons are sought in this many first steps, and then followed through the rest.
+LONGEST = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """A sum of waves at whole multiples of one frequency."""
+
+    period: float  # in steps
+    harmonics: np.ndarray  # (H,) the multiples
+    amplitudes: np.ndarray  # (p, H) complex
+
+    def at(self, steps: np.ndarray) -> np.ndarray:
+        """Return its value for each variable, (p, n)."""
+        return (self.amplitudes @ _waves(self.harmonics / self.period, steps)).real
+
+
+def find_seasons(cells: np.ndarray, level: float) -> list[Season]:
+    """Search consecutive steps (p, n), with NaN. `level` is the false alarm rate of one column."""
+    found = _search(cells[:, :LONGEST], level)
+    return found if cells.shape[1] <= LONGEST else [_extended(season, cells) for season in found]
+
+
+def _extended(season: Season, cells: np.ndarray) -> Season:
+    """Pin a period down over a longer series, by its phase in ever later stretches."""
+    j, h = np.unravel_index(np.abs(season.amplitudes).argmax(), season.amplitudes.shape)
+    frequency, n = season.harmonics[h] / season.period, cells.shape[1]
+
+    def phase(end: int) -> complex:
+        steps = np.arange(end - LONGEST + 1, end)
+        return _waves(np.array([-frequency]), steps)[0] @ np.nan_to_num(
+            cells[j, steps] - cells[j, steps - 1]
+        )
+
+    for end in np.geomspace(2 * LONGEST, n, int(np.log2(n / LONGEST)) + 1).astype(int).clip(max=n):
+        turn = np.angle(phase(end) * np.conj(phase(LONGEST))) / (2 * np.pi)
+        # A period that still keeps its phase to a hundredth of a cycle stays as round as it is.
+        frequency += turn / (end - LONGEST) if abs(turn) > 0.01 else 0
+    period = season.harmonics[h] / frequency
+    turns = season.harmonics * (1 / season.period - 1 / period) * LONGEST / 2
+    return Season(period, season.harmonics, season.amplitudes * np.exp(2j * np.pi * turns))
+
+
+def _search(cells: np.ndarray, level: float) -> list[Season]:
+    p, n = cells.shape
+    # Taking out the last value flattens the spectrum, and turns trends and shifts into little.
+    memory = persistence(cells)
+    white = cells[:, 1:] - memory[:, None] * cells[:, :-1]
+    read = ~np.isnan(white)
+    white[~read] = 0
+    white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
+    rounding = 1e-14 * (white**2).sum(axis=1) + 1e-30
+    needed = special.fdtri(2, 2 * min(2 * WIDE, n // 2 - 2), 1 - level / n)
+
+    seasons: list[Season] = []
+    peaks = [_tallest_line(row, floor) for row, floor in zip(white, rounding, strict=True)]
+    for _ in range(4 * MAX_SEASONS):
+        j = int(np.argmax([height for height, _ in peaks]))
+        if peaks[j][0] < needed / 2 or len(seasons) == MAX_SEASONS:
+            break
+        frequency = _refine(white[[j]], read[[j]], np.array([1]), peaks[j][1])
+        wide, narrow = _line_heights(white[[j]], read[[j]], np.array([frequency]), rounding[[j]])
+        peaks[j] = 0.0, frequency
+        if min(wide.item(), narrow.item()) < needed:
+            continue
+        period, harmonics, members = _family(white, read, frequency, rounding, j)
+        amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
+        for i in np.flatnonzero(members.any(axis=1)).tolist():
+            amplitudes[i, members[i]], white[i] = _fit(
+                white[i], read[i], harmonics[members[i]] / period
+            )
+            peaks[i] = _tallest_line(white[i], rounding[i])
+        amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
+        seasons.append(Season(period, harmonics, amplitudes))
+    return seasons
+
+
+def _waves(frequencies: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    return np.exp(2j * np.pi * np.outer(frequencies, steps))
+
+
+def _fit(
+    row: np.ndarray, read: np.ndarray, frequencies: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the least-squares amplitudes of some waves, and what they leave of the row."""
+    waves = _waves(frequencies, np.arange(1, len(row) + 1))
+    design = np.vstack([waves.real, waves.imag, np.ones(len(row))]) * read
+    slopes = np.linalg.solve(design @ design.T + 1e-9 * np.eye(len(design)), design @ row)
+    cosine, sine = slopes[:-1].reshape(2, -1)
+    return cosine - 1j * sine, row - slopes @ design
+
+
+def _tallest_line(row: np.ndarray, floor: float) -> tuple[float, float]:
+    """Return the height and the frequency of the peak that most exceeds its surroundings."""
+    size = 2 * fft.next_fast_len(len(row), real=True)
+    power = np.abs(fft.rfft(row, size)) ** 2
+    n_bands = max(len(power) // (2 * WIDE), 1)
+    width = len(power) // n_bands
+    bands = np.sort(power[: n_bands * width].reshape(n_bands, width), axis=1)[:, width // 2]
+    noise = np.interp(np.arange(len(power)), (np.arange(n_bands) + 0.5) * width, bands) / np.log(2)
+    height = power / (noise + floor)
+    height[: int(MIN_CYCLES * size / len(row))] = 0
+    return float(height.max()), float(height.argmax() / size)
+
+
+def _refine(rows: np.ndarray, read: np.ndarray, harmonics: np.ndarray, frequency: float) -> float:
+    """Find the frequency nearby that fits best, and round its period if the data allow."""
+    n = rows.shape[1]
+
+    def misfit(candidate: float) -> float:
+        rest = (
+            _fit(row, used, harmonics * candidate)[1] for row, used in zip(rows, read, strict=True)
+        )
+        return sum(n * np.log(row @ row + 1e-300) for row in rest)
+
+    slack = 0.6 / n / harmonics.max()
+    bounds = frequency - slack, min(frequency + slack, 0.5)
+    best = optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": slack * 1e-4})
+    whole = 1 / round(1 / best.x)
+    return whole if misfit(whole) < best.fun + special.chdtri(1, 1e-3) else float(best.x)
+
+
+def _line_heights(
+    rows: np.ndarray, read: np.ndarray, frequencies: np.ndarray, floor: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return each line's power over that left in a wide and a narrow band: (p, H) each."""
+    n = rows.shape[1]
+    offsets = np.r_[-WIDE:0, 1 : WIDE + 1]
+    bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
+    inside = (bins > 0) & (bins <= n // 2)
+    wide, narrow = np.zeros((2, len(rows), len(frequencies)))
+    for i, (row, used) in enumerate(zip(rows, read, strict=True)):
+        amplitudes, rest = _fit(row, used, frequencies)
+        line = (np.abs(amplitudes) * used.sum() / 2) ** 2
+        around = np.abs(fft.rfft(rest))[np.clip(bins, 0, n // 2)] ** 2 + floor[i]
+        # Other lines in the band are not noise.
+        usual = np.minimum(around, 8 * np.median(around, axis=1, keepdims=True))
+        wide[i] = line / usual.mean(axis=1, where=inside)
+        narrow[i] = line / around.mean(axis=1, where=inside & (np.abs(offsets) <= NARROW))
+    return wide, narrow
+
+
+def _family(
+    white: np.ndarray, read: np.ndarray, frequency: float, floor: np.ndarray, first: int
+) -> tuple[float, np.ndarray, np.ndarray]:
+    """Return a line's period, its harmonics, and which of them each column has: (p, H)."""
+    limit = min(MAX_HARMONICS, white.shape[1] // 8)
+    harmonics = np.arange(1, min(int(0.5 / frequency + 1e-6), limit) + 1)
+    heights = _line_heights(white, read, harmonics * frequency, floor)[0]
+    needed = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE)
+    clear = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE / heights.size)
+    # The strongest columns and harmonics pin the period down better than the one line did.
+    strongest = np.argsort(-heights[:, 0])[:3]
+    telling = harmonics[(heights[strongest] > clear).any(axis=0) | (harmonics == 1)][:6]
+    refined = _refine(white[strongest], read[strongest], telling, frequency)
+    if refined != frequency:
+        heights = _line_heights(white, read, harmonics * refined, floor)[0]
+    members = heights > needed
+    members[first, 0] = True
+    # A sharp season has many faint harmonics, which its columns show only together.
+    seasonal = (heights > clear).any(axis=1)
+    seasonal[first] = True
+    pooled = (
+        heights[seasonal].mean(axis=0)
+        > special.chdtri(2 * seasonal.sum(), JOINING_RATE) / (2 * max(seasonal.sum(), 1)) * 1.1
+    )
+    members &= (heights > clear).any(axis=0) | pooled | (harmonics == 1)
+    members[seasonal] |= pooled & (heights[seasonal] > 1)
+    used = members.any(axis=0)
+    return 1 / refined, harmonics[used], members[:, used]

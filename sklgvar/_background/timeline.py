@@ -1,0 +1,77 @@
+"""Search one stretch of time for seasons, then for trends and shifts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sklgvar._background.parts import Timeline
+from sklgvar._background.seasons import Season, find_seasons
+from sklgvar._background.trends import find_trend
+
+MIN_STEPS = 50
+# A column that repeats itself this often is a set-point, a stimulus or a dummy: a schedule.
+SCHEDULE_REPEATS = 0.8
+# So is one of which seasons leave less than this share, such as a sine that the user added.
+PURE = 1e-3
+# A shift this soon after a schedule's switch is that column's effect.
+RESPONSE_STEPS = 10
+
+
+def find_timeline(cells: np.ndarray, level: float) -> Timeline:
+    """Search consecutive steps (p, n), with NaN, which are used up.
+
+    What a recorded schedule explains is an edge and no background, so it is left alone.
+    """
+    if cells.shape[1] < MIN_STEPS:
+        return Timeline()
+    mean, variance = _mean(cells), np.zeros(len(cells))
+    switches = []
+    for j, row in enumerate(cells):
+        row -= mean[j]
+        moves = np.diff(row)
+        variance[j] = _mean(row[None] ** 2)[0]
+        repeats = np.count_nonzero(moves == 0) >= SCHEDULE_REPEATS * np.count_nonzero(
+            moves == moves
+        )
+        switches.append(np.flatnonzero(np.abs(moves) > 0) + 1 if repeats else None)
+    schedule = np.array([steps is not None for steps in switches])
+
+    seasons = find_seasons(cells, level)
+    power = sum((np.abs(season.amplitudes) ** 2).sum(axis=1) / 2 for season in seasons)
+    for season in seasons:
+        _subtract(cells, season)
+    if seasons:
+        recorded = np.where(schedule, power > variance / 2, _mean(cells**2) < PURE * variance)
+        seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded))]
+        schedule |= recorded
+
+    cells[schedule] = np.nan
+    few = [
+        steps for steps in switches if steps is not None and len(steps) < cells.shape[1] / 100 + 3
+    ]
+    explained = np.add.outer(np.concatenate([[], *few]), np.arange(-2, RESPONSE_STEPS + 1))
+    trend = find_trend(cells, level, explained.ravel().astype(int))
+    if trend is not None:
+        trend.polynomial[:, 0] += mean * (
+            trend.polynomial.any(axis=1) | trend.shift_sizes.any(axis=1)
+        )
+    return Timeline(seasons, trend)
+
+
+def _mean(rows: np.ndarray) -> np.ndarray:
+    read = ~np.isnan(rows)
+    return rows.sum(axis=1, where=read) / np.maximum(read.sum(axis=1), 1)
+
+
+def _subtract(cells: np.ndarray, season: Season) -> None:
+    for start in range(0, cells.shape[1], 2**14):
+        part = cells[:, start : start + 2**14]
+        part -= season.at(start + np.arange(part.shape[1]))
+
+
+def _unrecorded(season: Season, recorded: np.ndarray) -> Season | None:
+    """Drop the harmonics that a recorded column carries."""
+    kept = ~season.amplitudes[recorded].any(axis=0)
+    if not kept.any():
+        return None
+    return replace(season, harmonics=season.harmonics[kept], amplitudes=season.amplitudes[:, kept])

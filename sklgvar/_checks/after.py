@@ -1,0 +1,135 @@
+"""Warnings that need the fit: of what it could not handle, and of a graph not to be trusted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+from scipy.signal.windows import blackmanharris
+
+from sklgvar._background.find import find_background
+from sklgvar._background.parts import Background
+from sklgvar._inference.graph import Graph
+from sklgvar._input.data import Data
+from sklgvar._input.labels import listing
+from sklgvar._input.parameters import Settings
+from sklgvar._problem import Problem
+from sklgvar._terms.terms import Terms
+from sklgvar.exceptions import (
+    ConvergenceWarning,
+    DataWarning,
+    NonStationarityWarning,
+    PoolingWarning,
+    WeakFitWarning,
+    _warn,
+)
+
+# Removing each recording's level biases a test by about the root of recordings over rows
+# (Nickell, 1981), in standard errors. Beyond this ratio, that makes edges.
+SHORT_PANEL = 4.0
+# In a filter's stop band, the power is below this share of the peak.
+STOP_BAND = 1e-7
+
+
+def warn_about_fit(
+    data: Data,
+    background: Background,
+    terms: Terms,
+    graph: Graph,
+    converged: bool,
+    settings: Settings,
+) -> None:
+    """Give each warning that applies, once."""
+    names, problem = data.table.names, terms.dictionary.problem
+    for message in _short_panel(data, background):
+        _warn(message, PoolingWarning)
+    if not settings.background:
+        for message, category in _unhandled(data, problem, settings):
+            _warn(message, category)
+    if (banded := _narrow_bands(problem)).sum() > 1:
+        _warn(
+            f"Columns that hold only a narrow band of frequencies, as after band-pass filtering: "
+            f"{listing(names[banded])}. Each predicts itself almost perfectly, so nothing can be "
+            "concluded about their edges. Fit the readings as they were before the filter.",
+            DataWarning,
+        )
+    effects, causes = np.nonzero(terms.unsteady & ~np.eye(len(names), dtype=bool))
+    if len(effects) and settings.penalty == "edge":
+        pairs = [f"{names[j]} -> {names[i]}" for i, j in zip(effects, causes, strict=True)]
+        _warn(
+            f"Effects that clearly change with time: {listing(pairs, 4)}. Averaged over the whole "
+            "series they may be missed or misread. Set time_varying=True.",
+            NonStationarityWarning,
+        )
+    if not converged:
+        _warn(
+            f"The held-out error had not settled after max_iter={settings.max_iter} epochs, so the "
+            "coefficients may be off. Raise max_iter.",
+            ConvergenceWarning,
+        )
+    driven = (graph.selected & ~np.eye(len(names), dtype=bool)).any(axis=1)
+    ratio = (1 - graph.r2[driven]) / np.maximum(1 - graph.own_past_r2[driven], 1e-12)
+    if driven.any() and np.median(ratio) >= 1:
+        _warn(
+            f"Edges were selected, but their effects ({listing(names[driven][ratio >= 1])}) are "
+            "predicted no better than from their own past. Treat these edges with suspicion, and "
+            "see summary().",
+            WeakFitWarning,
+        )
+
+
+def _short_panel(data: Data, background: Background) -> Iterator[str]:
+    n_recordings = len(data.table.starts)
+    length = len(data.table.sort) / n_recordings
+    if (
+        background.levels is not None or data.scaling.per_series
+    ) and n_recordings > SHORT_PANEL * length:
+        yield (
+            f"The recordings are too short ({length:.0f} rows on average, in {n_recordings}) to "
+            "remove each one's own level: that creates false edges, and so would leaving it in. "
+            f"Use recordings of at least {n_recordings / SHORT_PANEL:.0f} rows."
+        )
+
+
+def _unhandled(
+    data: Data, problem: Problem, settings: Settings
+) -> Iterator[tuple[str, type[Warning]]]:
+    """Name the background that was left in, because the user or the paper's model wants none."""
+    names = data.table.names
+    remedy = 'Set background="auto"' if settings.penalty == "edge" else 'Use penalty="edge"'
+    found = find_background(data.z(), data.table, data.times, data.scaling.binary)
+    if found.levels is not None:
+        yield (
+            f"The recordings differ in level ({listing(names[found.levels.any(axis=0)])}). Pooling "
+            'them can create false edges; standardise each by itself, with standardize="series".',
+            PoolingWarning,
+        )
+    moved = (
+        replace(found, levels=None)
+        .at(data.times.take(data.table.sort[:: len(data.table.sort) // 5000 + 1]))
+        .any(axis=1)
+    )
+    if moved.sum() > 1:
+        yield (
+            f"Columns with a trend, a season or a shift: {listing(names[moved])}. Unrelated series "
+            f"like these get false edges. {remedy}, which keeps them out of the graph.",
+            NonStationarityWarning,
+        )
+
+
+def _narrow_bands(problem: Problem) -> np.ndarray:
+    """Mark the columns with next to no power at most frequencies, nor at the lowest."""
+    breaks = np.flatnonzero(np.diff(np.r_[0, problem.usable, 0])).reshape(-1, 2)
+    start, end = breaks[np.diff(breaks).argmax()]
+    rows = problem.lagged[:, 0, start : min(end, start + 4096)]
+    if rows.shape[1] < 128:
+        return np.zeros(len(rows), dtype=bool)
+    power = (
+        np.abs(fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * blackmanharris(rows.shape[1])))
+        ** 2
+    )
+    peak = power.max(axis=1)
+    lowest = power[:, 4 : 4 + max(power.shape[1] // 100, 2)].max(axis=1)
+    # A pure sine is a schedule and no filter's work: its line is as narrow as the taper.
+    wide = (power > 1e-3 * peak[:, None]).sum(axis=1) > 8
+    return (np.median(power, axis=1) < STOP_BAND * peak) & (lowest < 1e-3 * peak) & wide

@@ -1,0 +1,144 @@
+"""A fit from top to bottom: input, checks, background, terms, training, inference, result."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sklgvar._background.find import find_background, lay_out, with_drivers
+from sklgvar._background.parts import Background, no_background
+from sklgvar._checks.after import warn_about_fit
+from sklgvar._checks.before import check_data
+from sklgvar._inference.graph import infer
+from sklgvar._inference.stability import agreement
+from sklgvar._inference.strength import Strengths, read_strengths
+from sklgvar._input.data import Data
+from sklgvar._input.grid import Grid, read_rows
+from sklgvar._input.parameters import Settings
+from sklgvar._input.table import Table
+from sklgvar._model import Model
+from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
+from sklgvar._result.fitted import Fitted
+from sklgvar._statistics.features import SHORT_LAGS
+from sklgvar._terms.screen import screen
+from sklgvar._training.progress import progress
+from sklgvar._training.train import Trained, train
+
+
+def run_fit(
+    table: Table, forbidden: Any, settings: Settings, callbacks: list, verbose: int
+) -> tuple[Fitted, Trained]:
+    """Fit a table that has been read, and return the result and the training that gave it."""
+    data = check_data(table, forbidden, settings)
+
+    background = no_background(len(data.allowed))
+    if settings.background:
+        background = find_background(data.z(), data.table, data.times, data.scaling.binary)
+    grid = data.grid.sample(SAMPLE_LIMIT)
+    problem, memory = _problem(data, grid, background, settings)
+    if settings.background:
+        background, problem = with_drivers(background, problem)
+
+    terms = screen(problem, settings)
+
+    with progress(verbose, 1 + (settings.selection == "stability")) as bar:
+        backwards, converged = None, True
+        if (
+            settings.selection == "stability"
+        ):  # first, so that callbacks end on the run that is kept
+            turned = replace(settings, order=terms.order)
+            backwards, converged = _reversed_strengths(data, background, turned, [*callbacks, *bar])
+        trained = train(problem, terms, settings, [*callbacks, *bar])
+        trained.net.converged_ &= converged
+
+    lags = _window_lags(trained.model, data, settings)
+    strengths = _strengths(trained.model, data, grid, lags, background, memory)
+    graph, selection = infer(terms, trained.model, strengths, backwards, settings)
+
+    warn_about_fit(data, background, terms, graph, trained.net.converged_, settings)
+    fitted = Fitted(
+        table=replace(data.table, values=data.table.values.copy(), index=None),
+        codes=data.codes,
+        scaling=data.scaling,
+        settings=settings,
+        background=background,
+        memory=memory,
+        model=trained.model,
+        window_rows=data.grid.rows[data.grid.windows(lags, read_rows(data.table))],
+        graph=graph,
+        selection=selection,
+    )
+    return fitted, trained
+
+
+def reversal_agreement(fitted: Fitted) -> float:
+    """Compare a graph with the one that the same settings find with time reversed."""
+    if fitted.selection.agreement is not None:
+        return float(fitted.selection.agreement.max())
+    settings, allowed = replace(fitted.settings, order=fitted.model.order), fitted.graph.allowed
+    data = Data(fitted.table, fitted.codes, fitted.scaling, allowed.T, settings.order)
+    grid = data.grid.reversed().sample(SAMPLE_LIMIT)
+    problem, memory = _problem(data, grid, fitted.background, settings)
+    terms = screen(problem, settings)
+    model = train(problem, terms, settings, []).model
+    strengths = _strengths(
+        model, data, grid, _window_lags(model, data, settings), fitted.background, memory
+    )
+    return agreement(
+        fitted.graph.selected, infer(terms, model, strengths, None, settings)[0].selected.T, allowed
+    )
+
+
+def _problem(
+    data: Data, grid: Grid, background: Background, settings: Settings
+) -> tuple[Problem, np.ndarray]:
+    """Return what is fitted on a grid, and the memory that its holes were filled with."""
+    binary = data.scaling.binary
+    # The paper's loss weighs all readings alike.
+    tame = ~binary & (settings.penalty == "edge")
+    series, memory = lay_out(data.z(), grid, data.times, background, None, tame)
+    # Of a column that is all background, only rounding is left.
+    moving = np.abs(series.values).max(axis=1) > 1e-7
+    usable = np.zeros(len(grid.rows), dtype=bool)
+    usable[grid.windows(np.array([0, 1]), read_rows(data.table))] = True
+    usable &= grid.age >= (settings.order or 1)
+    allowed = data.allowed & np.outer(moving, moving)
+    problem = Problem(
+        **vars(series),
+        usable=usable[grid.reach :],
+        age=grid.age[grid.reach :],
+        allowed=allowed,
+        binary=binary,
+    )
+    return problem, memory
+
+
+def _window_lags(model: Model, data: Data, settings: Settings) -> np.ndarray:
+    """Return the lags at which a line of `windows_` must have a row: all short ones, if it can."""
+    lags = np.union1d(np.arange(min(model.order, SHORT_LAGS) + 1), np.r_[model.lag, model.order])
+    enough = len(data.grid.windows(lags, read_rows(data.table))) >= MIN_WINDOWS
+    return lags if enough else np.array([0, model.order])
+
+
+def _strengths(
+    model: Model,
+    data: Data,
+    grid: Grid,
+    lags: np.ndarray,
+    background: Background,
+    memory: np.ndarray,
+) -> Strengths:
+    series = lay_out(data.z(), grid, data.times, background, memory)[0]
+    return read_strengths(model, series, grid.windows(lags, read_rows(data.table)) - grid.reach)
+
+
+def _reversed_strengths(
+    data: Data, background: Background, settings: Settings, callbacks: list
+) -> tuple[Strengths, bool]:
+    """Fit the series backwards, where every edge is turned round. Also say if it converged."""
+    data = replace(data, allowed=data.allowed.T, order=settings.order)
+    grid = data.grid.reversed().sample(SAMPLE_LIMIT)
+    problem, memory = _problem(data, grid, background, settings)
+    trained = train(problem, screen(problem, settings), settings, callbacks)
+    lags = _window_lags(trained.model, data, settings)
+    return _strengths(trained.model, data, grid, lags, background, memory), trained.net.converged_

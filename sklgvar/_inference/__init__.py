@@ -1,0 +1,1 @@
+"""From the evidence and the trained model to a graph."""

@@ -1,0 +1,58 @@
+"""The paper's strengths and signs, from the coefficients along the data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklgvar._model import Model
+from sklgvar._problem import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Strengths:
+    """Each pair at its strongest lag, as [effect, cause]."""
+
+    strength: np.ndarray  # the median size of the coefficient
+    lag: np.ndarray
+    sign: np.ndarray  # of its median
+    sign_share: np.ndarray  # of the windows in which it has that sign
+
+
+def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengths:
+    """Take the medians over some windows of a series."""
+    faint = model.faint.astype(float)
+    found = Strengths(
+        np.abs(faint), model.faint_lag.astype(int), np.sign(faint).astype(int), np.ones(faint.shape)
+    )
+
+    def offer(effects: np.ndarray | int, causes: np.ndarray, lag: int, paths: np.ndarray) -> None:
+        size, median = _median(np.abs(paths)), _median(paths)
+        better = size > found.strength[effects, causes]
+        where = np.broadcast_to(effects, causes.shape)[better], causes[better]
+        found.strength[where], found.lag[where], found.sign[where] = (
+            size[better],
+            lag,
+            np.sign(median[better]),
+        )
+        found.sign_share[where] = (np.sign(paths) == np.sign(median)[:, None]).mean(axis=1)[better]
+
+    for lag in np.unique(model.lag).tolist():
+        steady = model.steady(lag)
+        state, clock = series.states[:, lag][:, windows], series.clocks[lag, windows]
+        constant = steady.tocoo()
+        fixed = np.ones(constant.nnz, dtype=bool)
+        for effect in model.varying_effects(lag).tolist():
+            row, paths = steady[effect].toarray()[0], {}
+            for _, causes, added in model.varying(lag, state, clock, effect):
+                for cause, path in zip(causes.tolist(), added, strict=True):
+                    paths[cause] = paths.get(cause, row[cause]) + path
+            offer(effect, np.array(list(paths)), lag, np.array(list(paths.values())))
+            fixed &= ~((constant.row == effect) & np.isin(constant.col, list(paths)))
+        offer(constant.row[fixed], constant.col[fixed], lag, constant.data[fixed, None])
+    return found
+
+
+def _median(values: np.ndarray) -> np.ndarray:
+    """Take the median along the last axis; a vectorised sort is faster than `np.median`."""
+    values, n = np.sort(values), values.shape[-1]
+    return (values[..., (n - 1) // 2] + values[..., n // 2]) / 2

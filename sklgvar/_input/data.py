@@ -1,0 +1,34 @@
+"""A table that has passed the checks, with what the later stages need of it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklgvar._input.grid import Grid, longest_lag, make_grid
+from sklgvar._input.placement import Times, fitted_times
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The input of a fit."""
+
+    table: Table
+    codes: dict[int, list[float]]  # by column: the values that mean "missing"
+    scaling: Scaling
+    allowed: np.ndarray  # (effect, cause)
+    order: int | None
+
+    @cached_property
+    def grid(self) -> Grid:
+        return make_grid(self.table, self.order or longest_lag(self.table))
+
+    @cached_property
+    def times(self) -> Times:
+        return fitted_times(self.table)
+
+    def z(self) -> np.ndarray:
+        """Standardise the rows anew, (n_rows, p): a copy that was kept would double the memory."""
+        return self.scaling.apply(self.table)

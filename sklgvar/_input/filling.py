@@ -1,0 +1,40 @@
+"""Stand-ins for missing causes, made from each variable's own past alone."""
+
+import numpy as np
+
+# A reading is wild beyond this many deviations, and twice as far out as all but a handful.
+WILD, HANDFUL = 5.0, 5
+
+
+def persistence(cells: np.ndarray) -> np.ndarray:
+    """Return each variable's correlation with its last value, (p,), from cells (p, n) with NaN."""
+    found = np.zeros(len(cells))
+    for j, row in enumerate(cells):
+        both = ~np.isnan(row[1:] + row[:-1])
+        now, before = row[1:][both], row[:-1][both]
+        # Burg's estimate, which cannot leave [-1, 1].
+        found[j] = 2 * now @ before / max(now @ now + before @ before, 1e-300)
+    return found
+
+
+def fill(cells: np.ndarray, memory: np.ndarray, reach: int) -> np.ndarray:
+    """Replace each NaN, in place, by its AR(1) forecast from the last reading.
+
+    A reading more than `reach` cells back may be another recording's, and is not used.
+    """
+    position = np.arange(cells.shape[1])
+    for row, rho in zip(cells, memory, strict=True):
+        missing = np.isnan(row)
+        last = np.maximum.accumulate(np.where(missing, -reach - 1, position))[missing]
+        wait = position[missing] - last
+        row[missing] = np.where(wait <= reach, row[np.maximum(last, 0)] * rho**wait, 0.0)
+    return cells
+
+
+def mask_wild(cells: np.ndarray, judged: np.ndarray) -> None:
+    """Replace by NaN, in place, the few readings so far out that they could steer everything."""
+    for j in np.flatnonzero(judged).tolist():
+        sizes = np.abs(cells[j])
+        far = sizes[sizes > WILD / 2]
+        usual = np.sort(far)[-HANDFUL] if len(far) >= HANDFUL else 0
+        cells[j, sizes > max(WILD, 2 * usual)] = np.nan

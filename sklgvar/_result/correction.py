@@ -1,0 +1,64 @@
+"""Follow the part of the background that the fit could not know, from past errors alone.
+
+That is the level of a new recording, the phase of a season in an array without dates, and
+whatever a trend does after the fit's last row. A Kalman filter estimates a level and the seasons'
+waves in the one-step errors, all variables sharing one gain.
+"""
+
+import numpy as np
+
+from sklgvar._background.parts import Background
+from sklgvar._input.placement import NEW, Times
+
+# Variances of what is not known, in units of the noise's: a level may be anywhere, and the waves
+# of a season are about as large as the noise.
+_UNKNOWN_LEVEL, _UNKNOWN_WAVE = 25.0, 2.0
+_MAX_WAVES = 24
+
+
+def corrections(background: Background, times: Times, errors: np.ndarray) -> np.ndarray:
+    """Forecast each error (p, n) of one recording from those before it. NaN is no error."""
+    recording, known = int(times.recording[0]), bool(times.known[0])
+    frequencies = _unknown_frequencies(background, times)
+    beyond = (times.steps >= times.span) | (times.steps < 0) | (not known)
+    if background.course is not None and background.course.by_date:
+        beyond = ~(times.date - background.course.first < background.course.values.shape[1])
+    drift = background.drift * beyond
+    unknown_level = not known and (
+        background.drift > 0 or (recording == NEW and background.levels is not None)
+    )
+    found = np.zeros(errors.shape)
+    if not (len(frequencies) or unknown_level or drift.any()):
+        return found
+
+    phases = 2 * np.pi * np.outer(times.steps, frequencies)
+    design = np.c_[np.ones(len(phases)), np.cos(phases), np.sin(phases)]
+    # Rows that begin well after the fit's may have drifted all that while.
+    unseen = max(times.steps[0] - times.span, 0) * background.drift
+    waves = np.tile(_UNKNOWN_WAVE / np.arange(1, len(frequencies) + 1), 2)
+    covariance = np.diag(np.r_[_UNKNOWN_LEVEL if unknown_level else unseen, waves])
+    state, read = np.zeros((len(errors), len(covariance))), ~np.isnan(errors)
+    for t, row in enumerate(design):
+        covariance[0, 0] += drift[t]
+        found[:, t] = state @ row
+        if read[:, t].any():
+            gain = covariance @ row / (1 + row @ covariance @ row)
+            state += np.outer(np.where(read[:, t], errors[:, t] - found[:, t], 0), gain)
+            covariance -= np.outer(gain, row @ covariance)
+    return found
+
+
+def _unknown_frequencies(background: Background, times: Times) -> np.ndarray:
+    """Return the frequencies whose phase these rows do not tell, strongest first."""
+    timelines = []
+    if not times.known[0]:
+        timelines += list(background.timelines.values())[:1]
+    if background.course is not None and background.course.by_date and np.isnan(times.date[0]):
+        timelines.append(background.course.timeline)
+    lines = [
+        (-np.linalg.norm(amplitudes), harmonic / season.period)
+        for timeline in timelines
+        for season in timeline.seasons
+        for harmonic, amplitudes in zip(season.harmonics, season.amplitudes.T, strict=True)
+    ]
+    return np.array([frequency for _, frequency in sorted(lines)[:_MAX_WAVES]])

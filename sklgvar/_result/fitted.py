@@ -1,0 +1,51 @@
+"""All that a fit learns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklgvar._background.find import lay_out
+from sklgvar._background.parts import Background
+from sklgvar._inference.graph import Graph, Selection
+from sklgvar._input.grid import Grid, make_grid
+from sklgvar._input.parameters import Settings
+from sklgvar._input.placement import Times, fitted_times
+from sklgvar._input.scaling import Scaling
+from sklgvar._input.table import Table
+from sklgvar._model import Model
+from sklgvar._problem import Series
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """The result of a fit. Its fields, and theirs, are the stored format."""
+
+    table: Table
+    codes: dict[int, list[float]]  # by column: the values that mean "missing"
+    scaling: Scaling
+    settings: Settings
+    background: Background
+    memory: np.ndarray  # (p,) each variable's autocorrelation, by which holes are filled
+    model: Model
+    window_rows: np.ndarray  # the row that each line of `windows_` predicts
+    graph: Graph
+    selection: Selection
+
+    @property
+    def reach(self) -> int:
+        """The longest lag that a prediction reads, for the terms or for the hidden drivers."""
+        return max(self.model.order, self.background.drivers.filters.shape[1])
+
+    def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
+        """Lay out a table as the model reads it."""
+        grid = make_grid(table, self.reach)
+        return lay_out(self.scaling.apply(table), grid, times, self.background, self.memory)[
+            0
+        ], grid
+
+    def training_series(self) -> tuple[Series, Grid, np.ndarray]:
+        """Lay out the fit's own table; also return the window of each line of `windows_`."""
+        series, grid = self.series(self.table, fitted_times(self.table))
+        cells = np.empty(len(self.table.sort), dtype=int)
+        cells[grid.rows[grid.present]] = np.flatnonzero(grid.present)
+        return series, grid, cells[self.window_rows] - grid.reach

@@ -1,0 +1,1 @@
+"""Regression tools that several stages share. Nothing here knows of a stage."""

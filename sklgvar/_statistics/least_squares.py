@@ -1,0 +1,28 @@
+"""Pieces of least squares. Variables are rows, and the last axis runs over time."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+# What is left of a sum of squares below this share of it is rounding.
+ROUNDING = 1e-13
+
+
+def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Sum products over time."""
+    return np.einsum("...n,...n->...", a, b)
+
+
+def orthonormal(rows: np.ndarray) -> np.ndarray:
+    """Gram-Schmidt on rows (d, n): each becomes what those before it leave, at length 1."""
+    return whitener(rows @ rows.T) @ rows
+
+
+def whitener(gram: np.ndarray) -> np.ndarray:
+    """Return the inverse Cholesky factor, with just enough ridge to allow redundant rows."""
+    if not len(gram):
+        return gram
+    for ridge in (ROUNDING, 1e-9, 1e-5):
+        factor, failed = lapack.dpotrf(gram + np.diag(gram.diagonal() * ridge + 1e-24), lower=True)
+        if not failed:
+            return lapack.dtrtri(factor, lower=True)[0]
+    raise np.linalg.LinAlgError("A regression's sums of squares are not finite.")

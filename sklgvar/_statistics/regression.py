@@ -1,0 +1,158 @@
+"""Weighted least squares for one effect. Variables are rows, and the last axis runs over windows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+from scipy.linalg import blas
+
+from sklgvar._problem import Problem
+from sklgvar._statistics.features import Dictionary, Shape, involves
+from sklgvar._statistics.least_squares import ROUNDING, dot, orthonormal, whitener
+
+SMALLEST_PVALUE = 1e-300
+# Between two wandering series, the statistic of a level has about twice its usual variance.
+SPURIOUS_REGRESSION = 2.0
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """An effect regressed on some features, a constant and the hidden drivers."""
+
+    dictionary: Dictionary
+    effect: int
+    features: np.ndarray
+    weights: np.ndarray  # (n,) 0 for a window that does not count for this effect
+
+    @property
+    def problem(self) -> Problem:
+        return self.dictionary.problem
+
+    @cached_property
+    def n_windows(self) -> int:
+        return int(np.count_nonzero(self.weights))
+
+    @property
+    def dof(self) -> int:
+        """The residual degrees of freedom."""
+        return max(self.n_windows - len(self.features) - len(self.nuisance), 1)
+
+    @cached_property
+    def root_weights(self) -> np.ndarray:
+        return np.sqrt(self.weights)
+
+    @cached_property
+    def nuisance(self) -> np.ndarray:
+        """An orthonormal basis of the constant and the hidden drivers, (1 + n_drivers, n)."""
+        return orthonormal(np.vstack([self.root_weights, self.problem.drivers * self.root_weights]))
+
+    def clear(self, rows: np.ndarray) -> np.ndarray:
+        """Weigh rows (m, n) and take the nuisance out of them, in place."""
+        rows *= self.root_weights
+        return subtract_product(rows, rows @ self.nuisance.T, self.nuisance)
+
+    def rows(self, features: np.ndarray) -> np.ndarray:
+        """Return the values of any features, cleared: (n_features, n)."""
+        return self.clear(self.dictionary.evaluate(features))
+
+    @cached_property
+    def target(self) -> np.ndarray:
+        return self.clear(self.problem.lagged[[self.effect], 0])[0]
+
+    @cached_property
+    def design(self) -> np.ndarray:
+        return self.rows(self.features)
+
+    @cached_property
+    def root(self) -> np.ndarray:
+        """The matrix that turns `design` into `basis`."""
+        return whitener(self.design @ self.design.T)
+
+    @cached_property
+    def basis(self) -> np.ndarray:
+        return self.root @ self.design
+
+    @cached_property
+    def slopes(self) -> np.ndarray:
+        return self.basis @ self.target @ self.root
+
+    @cached_property
+    def residual(self) -> np.ndarray:
+        return self.target - self.basis @ self.target @ self.basis
+
+    @cached_property
+    def variance(self) -> float:
+        """The variance of the noise."""
+        floor = ROUNDING * self.target @ self.target + 1e-200
+        return float(max(self.residual @ self.residual, floor)) / self.dof
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """The leave-one-out errors (HC3): a reading cannot vouch for its own fit."""
+        leverage = sum(np.einsum("dn,dn->n", rows, rows) for rows in (self.basis, self.nuisance))
+        return self.residual / np.maximum(1 - leverage, 1e-6)
+
+    def unique_to(self, variable: int) -> np.ndarray:
+        """Return the directions that only this variable's features span, in terms of `basis`."""
+        # One inverse serves all: its rows for a variable span what the others leave of it.
+        return orthonormal(self.root.T[involves(self.features, variable)])
+
+    def spurious(self, features: np.ndarray) -> np.ndarray:
+        """Return how many times too large each feature's statistic is, if both series wander."""
+        wandering = self.problem.wandering
+        if not wandering[self.effect]:
+            return np.ones(features.shape)
+        both = wandering[features["cause"]] | wandering[features["partner"]]
+        own_level = (features["shape"] == Shape.LEVEL) & (features["cause"] == self.effect)
+        return np.where(
+            both & (features["shape"] != Shape.CHANGE) & ~own_level, SPURIOUS_REGRESSION, 1
+        )
+
+
+def robust_chi2(
+    rows: np.ndarray, scores: np.ndarray, errors: np.ndarray, variance: float, dof: int
+) -> np.ndarray:
+    """Test the products `scores` of rows (..., n) with the effect, on one degree of freedom."""
+    squares = rows * rows
+    size = squares.sum(axis=-1) + 1e-100
+    # The robust variance fails on mostly-zero data, and the classical one on heavy tails.
+    spread = np.maximum(squares @ errors**2, variance * size)
+    # A row that is mostly a few spikes has as many degrees of freedom as it has spikes.
+    kurtosis = dof * dot(squares, squares) / size**2
+    freedom = np.maximum(dof / np.maximum(kurtosis - 2, 1), 1)
+    return (freedom - 0.5) * np.log1p(scores**2 / (spread + 1e-300) / freedom)  # Wallace (1959)
+
+
+def serial_inflation(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    """Return how much errors that last exaggerate a test of rows (..., n), by Bartlett's formula."""
+    memory = max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-200), 0)
+    memory = np.clip(
+        memory * dot(rows[..., 1:], rows[..., :-1]) / (dot(rows, rows) + 1e-100), 0, 0.99
+    )
+    return (1 + memory) / (1 - memory)
+
+
+def subtract_product(rows: np.ndarray, slopes: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """Return ``rows - slopes @ basis``, in the memory of `rows`."""
+    if not rows.size or not basis.size:
+        return rows
+    return blas.dgemm(-1.0, basis.T, slopes.T, 1.0, rows.T, overwrite_c=True).T
+
+
+def tail(chi2: np.ndarray | float, dof: np.ndarray | int = 1) -> np.ndarray:
+    """Return the p-value of a chi-square, never exactly zero."""
+    return np.maximum(special.chdtrc(dof, chi2), SMALLEST_PVALUE)
+
+
+def significant(pvalues: np.ndarray, allowed: np.ndarray, fdr: float) -> np.ndarray:
+    """Apply Benjamini-Hochberg to the allowed pairs.
+
+    Self-loops are a family of their own: nearly all are real, and would loosen the cut.
+    """
+    graph, own = np.zeros_like(allowed), np.eye(len(allowed), dtype=bool)
+    for family in (allowed & own, allowed & ~own):
+        small = np.sort(pvalues[family & (pvalues <= fdr)])
+        passing = small[small <= fdr * np.arange(1, len(small) + 1) / max(family.sum(), 1)]
+        graph |= family & (pvalues <= passing.max(initial=0))
+    return graph

@@ -1,0 +1,68 @@
+"""Spells: stretches of a recording in which a coefficient is different.
+
+A spell is coded as one whole number, and 0 stands for "always". Time is a clock from 0 to 1.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import expit
+
+# Spells begin and end on a grid this fine, which places a switch to within 1.25% of the whole.
+N_BINS = 40
+# The scale of a spell's logistic edges: abrupt, gradual and slow.
+SOFTNESS = np.array([1e-9, 0.03, 0.1])
+
+
+def encode(start: ArrayLike, end: ArrayLike, softness: ArrayLike = 0) -> np.ndarray:
+    """Code spells from bin `start` up to bin `end`, with edges of ``SOFTNESS[softness]``."""
+    return np.ravel_multi_index((softness, start, end), (len(SOFTNESS), N_BINS + 1, N_BINS + 1))  # type: ignore[arg-type]
+
+
+def decode(codes: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the starts, the ends and the softness."""
+    softness, start, end = np.unravel_index(codes, (len(SOFTNESS), N_BINS + 1, N_BINS + 1))
+    return start, end, softness
+
+
+def outlines(codes: np.ndarray) -> np.ndarray:
+    """Return each spell's start, end and softness on the clock, (n_spells, 3).
+
+    One that touches an end of the clock goes on beyond it.
+    """
+    start, end, softness = decode(codes)
+    first = np.where(start == 0, -np.inf, start / N_BINS)
+    last = np.where(end == N_BINS, np.inf, end / N_BINS)
+    return np.c_[first, last, SOFTNESS[softness]]
+
+
+def activity(outlines: np.ndarray, clock: np.ndarray) -> np.ndarray:
+    """Return how far each spell is on at each time, from 0 to 1: (n_spells, n)."""
+    start, end, softness = outlines.T[..., None]
+    return expit((clock - start) / softness) - expit((clock - end) / softness)
+
+
+def bins(clock: np.ndarray) -> np.ndarray:
+    """Return the bin that each time falls in."""
+    return np.clip((clock * N_BINS).astype(int), 0, N_BINS - 1)
+
+
+def candidates(lengths: tuple[int, ...]) -> np.ndarray:
+    """List (start, end) of spells of some lengths, each overlapping the next by half."""
+    spells = {
+        (start, start + length)
+        for length in lengths
+        for start in [*range(0, N_BINS - length, max(length // 2, 1)), N_BINS - length]
+    }
+    return np.array(sorted(spells))
+
+
+def neighbours(codes: np.ndarray) -> np.ndarray:
+    """Return spells like each one, (n_spells, m): with an edge moved, softer, or split off."""
+    start, end, softness = (part[:, None] for part in decode(codes))
+    moves = np.array([-4, -2, -1, 1, 2, 4])
+    found = [
+        encode(np.clip(start + moves, 0, end - 1), end, softness),
+        encode(start, np.clip(end + moves, start + 1, N_BINS), softness),
+        encode(start, end, np.arange(len(SOFTNESS))),
+    ]
+    return np.hstack(found)

@@ -1,0 +1,1 @@
+"""Screen: give each effect a short list of terms, and weigh the evidence for every pair."""

@@ -1,0 +1,150 @@
+"""Rounds of scanning and stepwise selection, until no effect finds anything new."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklgvar._statistics import features as feature
+from sklgvar._statistics import spells
+from sklgvar._statistics.features import CURVES, SHORT_LAGS, Dictionary, Shape
+from sklgvar._statistics.regression import Regression
+from sklgvar._terms.evidence import MAX_LASTING
+from sklgvar._terms.prior import plain_prior
+from sklgvar._terms.scan import NOMINEES, Scanner, top
+from sklgvar._terms.stepwise import Choice, stepwise
+from sklgvar._terms.volatility import volatility_weights
+
+MAX_ROUNDS = 8
+# A variable's own past starts with one lag for this many windows, at most.
+WINDOWS_PER_OWN_LAG = 20
+# An effect gives up the windows in which its causes are missing, but keeps this share.
+MIN_SHARE_OF_WINDOWS = 0.3
+# After the first rounds, an effect goes on only if it gains a strong feature or several causes.
+FIRST_ROUNDS, STRONG, SEVERAL = 2, 100.0, 4
+# The features whose curves and products are nominated.
+MAIN_FEATURES = 6
+# The lengths of the spells that are scanned, in bins. Their neighbours fill in the rest.
+SPELL_LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
+
+
+class Search:
+    """Each effect's features so far, and the weights of its windows."""
+
+    def __init__(self, dictionary: Dictionary, order: int, time_varying: bool) -> None:
+        self.dictionary, self.problem = dictionary, dictionary.problem
+        self.scanner, self.prior = Scanner(dictionary), plain_prior(order)
+        self.time_varying = time_varying
+        p = self.problem.n_variables
+        self.choices = [Choice(feature.make(Shape.LEVEL, [], 1), np.zeros(0))] * p
+        self.volatility = np.ones((p, self.problem.n_windows), dtype=np.float32)
+
+    def run(self) -> None:
+        """Choose each effect's features: first from its own past, then from everything."""
+        problem = self.problem
+        n_own = max(1, int(problem.usable.sum()) // WINDOWS_PER_OWN_LAG)
+        lags = np.arange(1, min(self.prior.order, SHORT_LAGS, n_own) + 1)
+        for i in np.flatnonzero(problem.allowed.diagonal()).tolist():
+            own = feature.make(Shape.LEVEL, i, lags)
+            self.choices[i] = Choice(own[:1], np.ones(1))
+            self.choices[i] = stepwise(self.regression(i, len(lags) - 1), own, self.prior)
+
+        everyone = active = np.flatnonzero(problem.allowed.any(axis=1))
+        for number in range(MAX_ROUNDS):
+            if number == 1 and len(everyone):  # by now the residuals are mostly noise
+                active = np.union1d(active, self._weigh_spells(everyone))
+            gained = [i for some in self.pieces(active) for i in self._improve(some, number)]
+            active = np.array(gained, dtype=int)
+
+    def regression(self, effect: int, spare_lags: int = 0) -> Regression:
+        """Regress an effect on its features, where it and its main causes were really read.
+
+        The windows leave room for `spare_lags` more lags after its first ones.
+        """
+        problem, choice = self.problem, self.choices[effect]
+        features, last = choice.features, feature.last_lag(choice.features)
+        history = max(
+            min(feature.depth(features) + spare_lags, self.prior.order), last.max(initial=0)
+        )
+        windows = problem.usable & problem.seen[effect, 0] & (problem.age >= history)
+        read = (
+            problem.seen[features["cause"], features["lag"]]
+            & problem.seen[features["partner"], last]
+        )
+        # What a filled value gets wrong, other series could put right, and would pass for causes.
+        harm = choice.chi2 @ ~read
+        if harm[windows].any():
+            windows &= harm <= np.quantile(harm[windows], MIN_SHARE_OF_WINDOWS)
+        return Regression(
+            self.dictionary, effect, features, windows * self.volatility[effect].astype(float)
+        )
+
+    def pieces(self, effects: np.ndarray) -> Iterator[np.ndarray]:
+        """Cut effects into groups that are scanned together within some tens of megabytes."""
+        size = max(1, 2**20 // max(self.problem.n_windows, self.problem.n_variables))
+        return (effects[start : start + size] for start in range(0, len(effects), size))
+
+    def _weigh_spells(self, effects: np.ndarray) -> np.ndarray:
+        """Weigh down stormy spells, and return the effects that have any."""
+        weights = volatility_weights(np.stack([unit_residual(self.regression(i)) for i in effects]))
+        stormy = (weights != 1).any(axis=1) & ~self.problem.binary[effects]
+        self.volatility[effects[stormy]] = weights[stormy]
+        return effects[stormy]
+
+    def _improve(self, effects: np.ndarray, number: int) -> Iterator[int]:
+        """Run a round for some effects, and yield those that need another."""
+        order, allowed = self.prior.order, self.problem.allowed
+        fits = [self.regression(i, spare_lags=2) for i in effects.tolist()]
+        residuals = np.stack([unit_residual(fit) for fit in fits])
+        nominees = self.scanner.nominate(effects, residuals, [fit.features for fit in fits], order)
+        if self.time_varying:
+            chi2, found = self.scanner.best_spells(residuals, range(1, order + 1), SPELL_LENGTHS)
+            found = np.take_along_axis(found, top(chi2 * allowed[effects], NOMINEES // 2), axis=1)
+            nominees = [
+                feature.join(some, _like_spells(fit, more))
+                for fit, some, more in zip(fits, nominees, found, strict=True)
+            ]
+        for fit, some in zip(fits, nominees, strict=True):
+            pool = feature.join(some, *_neighbours(fit, some, order))
+            pool = pool[allowed[fit.effect, pool["cause"]] & allowed[fit.effect, pool["partner"]]]
+            choice = self.choices[fit.effect] = stepwise(fit, pool, self.prior)
+            before = set(fit.features.tolist())
+            new = np.array([some not in before for some in choice.features.tolist()], dtype=bool)
+            n_causes = len(
+                set(feature.variables(choice.features)) - set(feature.variables(fit.features))
+            )
+            strong = (choice.chi2[new] > STRONG).any() or n_causes >= SEVERAL
+            if new.any() and (number < FIRST_ROUNDS or strong):
+                yield fit.effect
+
+
+def unit_residual(fit: Regression) -> np.ndarray:
+    """Return the weighted residual at length 1, with 0 in the windows that do not count."""
+    residual = fit.residual * fit.root_weights
+    return (residual / (np.linalg.norm(residual) + 1e-100)).astype(np.float32)
+
+
+def _neighbours(fit: Regression, nominees: np.ndarray, order: int) -> list[np.ndarray]:
+    """Return the features that could complete those chosen: next lags, curves and products."""
+    features, main = fit.features, fit.features[:MAIN_FEATURES]
+    causes = np.array([fit.effect, *feature.variables(features)])[:, None]
+    next_lags = np.clip(features["lag"][:, None] + [-1, 0, 1, 2], 1, order)
+    products = features[features["cause"] != features["partner"]][:MAIN_FEATURES, None]
+    shapes = Shape.PRODUCT, Shape.SOFT_PRODUCT, Shape.GATE
+    bends = nominees[~feature.is_linear(nominees)]
+    return [
+        feature.make(Shape.LEVEL, causes, 1),
+        feature.make(Shape.LEVEL, features["cause"][:, None], next_lags),
+        feature.make(Shape.LEVEL, features["partner"], features["lag"]),
+        feature.make(Shape.LASTING, causes, np.arange(2, min(order, MAX_LASTING) + 1)),
+        feature.make(CURVES, main["cause"][:, None], main["lag"][:, None]),
+        feature.make(shapes, products["cause"], products["lag"], products["partner"]),
+        feature.make(Shape.GATE, products["partner"], products["lag"], products["cause"]),
+        feature.make(Shape.PRODUCT, bends["cause"], bends["lag"], bends["partner"]),
+    ]
+
+
+def _like_spells(fit: Regression, nominees: np.ndarray) -> np.ndarray:
+    """Return the spells that are chosen or nominated, with their neighbours and steady forms."""
+    timed = np.r_[nominees, fit.features[fit.features["spell"] != 0]]
+    codes = np.c_[spells.neighbours(timed["spell"]), np.zeros(len(timed), dtype=int)]
+    return feature.make(Shape.LEVEL, timed["cause"][:, None], timed["lag"][:, None], spell=codes)

@@ -1,0 +1,36 @@
+"""Weigh down stormy spells, in which a handful of windows would outvote all the calm ones."""
+
+import numpy as np
+from scipy.signal import lfilter
+
+# How much of a volatility estimate carries over to the next step: a memory of ten steps.
+SMOOTHING = 0.9
+# The chi-square (2 degrees of freedom) of Engle's test beyond which spells are beyond doubt.
+CLEAR_SPELLS = 30.0
+# The calmest spells all count alike, or a flat stretch would take over instead.
+CALM_QUANTILE = 0.25
+
+
+def volatility_weights(residuals: np.ndarray) -> np.ndarray:
+    """Return weights (p, n) from residuals (p, n) that are 0 where a window does not count.
+
+    Each residual's size is forecast from its own recent sizes and from those of all variables.
+    Only the past is read, so the weights bias nothing.
+    """
+    counted = residuals != 0
+    sizes = np.abs(residuals)
+    sizes /= (
+        sizes.sum(axis=1, keepdims=True) / np.maximum(counted.sum(axis=1, keepdims=True), 1) + 1e-30
+    )
+    excess = (sizes - 1) * counted
+    recent = lfilter([0, 1 - SMOOTHING], [1, -SMOOTHING], excess, axis=1)
+    common = recent.mean(axis=0)
+    weights = np.ones(residuals.shape)
+    for weight, own, size, used in zip(weights, recent, excess, counted, strict=True):
+        design = np.stack([own, common]) * used
+        slopes = np.linalg.solve(design @ design.T + 1e-6 * np.eye(2), design @ size)
+        forecast = slopes @ design
+        if forecast @ size * used.sum() > CLEAR_SPELLS * (size @ size):
+            floor = max(np.quantile(1 + forecast[used], CALM_QUANTILE), 0.1)
+            weight[:] = (floor / np.maximum(1 + forecast, floor)) ** 2
+    return weights
