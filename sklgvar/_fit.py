@@ -21,6 +21,7 @@ from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._terms.screen import screen
+from sklgvar._training.arguments import check_callbacks_run_twice
 from sklgvar._training.progress import progress
 from sklgvar._training.train import Trained, train
 
@@ -29,6 +30,9 @@ def run_fit(
     table: Table, forbidden: Any, settings: Settings, callbacks: list, verbose: int
 ) -> tuple[Fitted, Trained]:
     """Fit a table that has been read, and return the result and the training that gave it."""
+    both_ways = settings.selection == "stability"
+    if both_ways:
+        check_callbacks_run_twice(callbacks)
     data = check_data(table, forbidden, settings)
 
     background = no_background(len(data.allowed))
@@ -41,11 +45,9 @@ def run_fit(
 
     terms = screen(problem, settings)
 
-    with progress(verbose, 1 + (settings.selection == "stability")) as bar:
+    with progress(verbose, 1 + both_ways) as bar:
         backwards, converged = None, True
-        if (
-            settings.selection == "stability"
-        ):  # first, so that callbacks end on the run that is kept
+        if both_ways:  # first, so that callbacks end on the run that is kept
             turned = replace(settings, order=terms.order)
             backwards, converged = _reversed_strengths(data, background, turned, [*callbacks, *bar])
         trained = train(problem, terms, settings, [*callbacks, *bar])

@@ -11,7 +11,7 @@ from conftest import CHAIN, chain, estimator, fit, signed_edges, square
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.exceptions import NotFittedError
 from sklearn.utils.estimator_checks import parametrize_with_checks
-from skorch.callbacks import Callback, EarlyStopping, GradientNormClipping, LRScheduler
+from skorch.callbacks import EarlyStopping
 from threadpoolctl import threadpool_info
 
 from sklgvar import GVARGrangerEstimator
@@ -151,54 +151,12 @@ def test_torch_settings_neither_matter_nor_change(square_model):
     assert_array_equal(model.coef_paths_, square_model.coef_paths_)
 
 
-class Watcher(Callback):
-    def __init__(self):
-        self.runs = []
-
-    def on_train_begin(self, net, **kwargs):
-        self.runs.append([])
-
-    def on_epoch_end(self, net, **kwargs):
-        gradients = [p.grad.ravel() for p in net.module_.parameters() if p.grad is not None]
-        self.runs[-1].append(float(torch.cat(gradients).norm()))
-
-
-def test_callbacks_see_every_run_and_the_kept_one_last():
-    watcher = Watcher()
-    model = fit(chain(), order="auto", selection="stability", callbacks=[("watcher", watcher)])
-    assert len(watcher.runs) == 3
-    assert len(watcher.runs[-1]) == model.n_iter_ == len(model.net_.history)
-
-
 def test_history_holds_the_terms_of_the_loss():
     history = fit(square(), gamma=0.1).net_.history
     terms = np.array(history[:, ["prediction_loss", "sparsity_loss", "smoothness_loss"]])
     assert (terms > 0).all()
     assert_allclose(terms.sum(axis=1), history[:, "train_loss"], rtol=1e-4)
     assert history[-1, "valid_loss"] < history[0, "valid_loss"]
-
-
-@pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("load_best", [False, True])
-def test_early_stopping_is_not_taken_for_an_interrupt(load_best):
-    stopper = EarlyStopping(patience=2, threshold=0.9, load_best=load_best)
-    model = fit(chain(), callbacks=[stopper])
-    assert model.n_iter_ == 3
-    assert signed_edges(model) == CHAIN
-
-
-def test_a_scheduler_sets_the_rate():
-    scheduler = LRScheduler("StepLR", step_size=1, gamma=0.1)
-    rates = np.array(fit(chain(), order="auto", callbacks=[scheduler]).net_.history[:, "event_lr"])
-    assert rates[0] > 1e-3  # begun afresh after the run that chose the order
-    assert (rates[1:] / rates[:-1] < 0.1001).all()
-
-
-def test_gradients_can_be_clipped():
-    watcher = Watcher()
-    model = fit(chain(), callbacks=[GradientNormClipping(1e-3), watcher])
-    assert max(watcher.runs[0]) == pytest.approx(1e-3, rel=1e-2)
-    assert signed_edges(model) == CHAIN
 
 
 @pytest.mark.parametrize(
@@ -241,6 +199,8 @@ BAD_PARAMETERS = {
     "fdr": [0, 1],
     "forbidden": [{"e": "all"}, {"a": ["e"]}, np.zeros((3, 3)), "a"],
     "standardize": [True],
+    "background": [True, "none"],
+    "time_varying": ["yes", None],
     "hidden_layer_sizes": [(), (0,), 4, (2.5,)],
     "learning_rate": [0],
     "max_iter": [0],

@@ -1,4 +1,4 @@
-"""The loss and its gradient against the formulas written plainly, one window at a time."""
+"""The torch loss and the NumPy model against one plain formula, one window at a time."""
 
 from dataclasses import replace
 from itertools import product
@@ -6,197 +6,252 @@ from itertools import product
 import numpy as np
 import pytest
 import torch
-from sklgvar._input.problem import Problem
-from sklgvar._input.windows import lag_windows
+from numpy.linalg import norm
+from numpy.testing import assert_allclose
+from scipy.special import expit
 
+from sklgvar._background.find import lay_out
+from sklgvar._background.parts import no_background
+from sklgvar._input.grid import make_grid, read_rows
+from sklgvar._input.parameters import PENALTIES
+from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import read_table
-from sklgvar._training import gradient
-from sklgvar._training.batches import Batches
-from sklgvar._training.loss import PENALISED_WINDOWS, GVARLoss
+from sklgvar._model import PADDING
+from sklgvar._problem import Problem
+from sklgvar._statistics import spells
+from sklgvar._statistics.features import Shape, make
+from sklgvar._training.batches import Batches, Windows
+from sklgvar._training.layout import dense_layout, sparse_layout
+from sklgvar._training.loss import GVARLoss
 from sklgvar._training.module import GVARModule
-from sklgvar._training.penalties import PENALTIES
-from sklgvar._training.start import starting_point
+from sklgvar._training.optimizer import Adam
+from sklgvar._training.penalties import PENALISED_WINDOWS, EdgePenalty, PaperPenalty
+from sklgvar._training.start import fit_own_past
 
-P, K, LAM, GAMMA, ALPHA = 3, 3, 0.3, 0.7, 0.4
-
-
-def random_case(layers=(2,), binary=False, batch_size=4):
-    """A module with random weights, in float64, and one batch from two recordings."""
-    rng = np.random.default_rng(0)
-    z = rng.normal(size=(40, P)) * [1, 1, 4]
-    if binary:
-        z[:, 0] = np.sign(z[:, 0])
-    windows = lag_windows(read_table(z, np.arange(40) // 7), K)
-    allowed = np.ones((P, P), dtype=bool)
-    allowed[2, 1] = False
-    problem = Problem(z, windows, allowed, np.array([binary, False, False]))
-    weights = rng.uniform(0.5, 1, problem.n_windows)
-    start, geometry = starting_point(problem, layers, rng)
-    module = GVARModule(start, geometry, allowed).double()
-    with torch.no_grad():
-        for parameter in module.parameters():
-            parameter += torch.tensor(rng.normal(size=parameter.shape))
-    batches = Batches(problem, torch.tensor(z), weights, rng)
-    batches.batch_size = batch_size
-    return module, geometry, *next(iter(batches))
+P, K, COPIES, LAM, GAMMA, ALPHA = 3, 3, 4, 0.3, 0.7, 0.4
 
 
-def coefficients(module, copy, lags):
-    """Psi (K, p, p) for one window's lags (K, p)."""
-    constant, weights, readout = module.effective()
-    rows = []
-    for k, i in product(range(K), range(P)):
-        h = lags[k].clamp(-5, 5)
-        for weight, bias in zip(weights, module.biases, strict=True):
-            h = (weight[copy, k, i] @ h + bias[copy, k, i, :, 0]).abs()
-        rows.append(
-            constant[copy, k, i] + (h - module.offset[copy, k, i, :, 0]) @ readout[copy, k, i]
-        )
-    return torch.stack(rows).reshape(K, P, P)
+def make_problem(z, ids, order, backwards=False):
+    table, p = read_table(z, ids), z.shape[1]
+    grid = make_grid(table, order).reversed() if backwards else make_grid(table, order)
+    series = lay_out(z, grid, fitted_times(table), no_background(p), None)[0]
+    cells = grid.windows(np.arange(order + 1), read_rows(table))
+    return Problem(
+        **vars(series),
+        usable=np.isin(np.arange(order, len(grid.rows)), cells),
+        age=grid.age[order:],
+        allowed=np.ones((p, p), dtype=bool),
+        binary=np.zeros(p, dtype=bool),
+    )
 
 
-def norm(x):
-    return torch.linalg.vector_norm(x)
+class Case:
+    """A module with random weights, and one batch from several recordings."""
+
+    def __init__(self, penalty, layers=(2,), binary=False, batch_size=6):
+        rng = np.random.default_rng(0)
+        z = rng.normal(size=(60, P)) * [1, 1, 4]  # the last goes beyond the networks' clipping
+        z[:, 0] = np.sign(z[:, 0]) if binary else z[:, 0]
+        problem = make_problem(z, np.arange(60) // 10, K)
+        problem.allowed[2, 1], problem.binary[0] = False, binary
+        spell = spells.encode(10, 30, 2)
+        features = [
+            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1), make(Shape.SIZE, 2, 3)],
+            np.r_[make(Shape.PRODUCT, 0, 2, 2), make(Shape.LEVEL, 2, 1, spell=spell)],
+            np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
+        ]
+        if penalty == "edge":
+            # Only this model has a background, which parts values from the state, and drivers.
+            state = (
+                problem.values + rng.normal(size=problem.values.shape) * ~problem.binary[:, None]
+            )
+            problem = replace(problem, state=state, drivers=rng.normal(size=(2, problem.n_windows)))
+        layout = sparse_layout if penalty == "edge" else dense_layout
+        start = layout(problem, features, K, layers, rng)
+        start.driver_slopes[:] = rng.normal(size=start.driver_slopes.shape)
+        weights = rng.uniform(0.5, 1, (P, problem.n_windows)) * problem.usable
+        geometry = fit_own_past(start, problem, weights)
+        self.module = GVARModule(start, geometry, problem.allowed)
+        with torch.no_grad():
+            for parameter in self.module.parameters():
+                parameter += torch.tensor(rng.normal(size=parameter.shape)) / 4
+
+        self.problem, self.penalty, self.noise = problem, penalty, geometry.noise
+        self.loading = rng.uniform(size=(P, P))
+        self.weights = weights / weights[:, problem.usable].mean(axis=1, keepdims=True)
+        self.windows = Windows(problem, start, weights, True, "cpu")
+        self.batch = rng.choice(np.flatnonzero(problem.usable), (COPIES, batch_size))
+        if penalty == "edge":
+            self.loss = GVARLoss(EdgePenalty(start, self.loading), LAM, GAMMA)
+        else:
+            self.loss = GVARLoss(PaperPenalty(penalty, ALPHA, K), LAM, GAMMA)
+
+    def terms(self):
+        X, y = self.windows.gather(self.batch)
+        return self.loss(self.module, self.module(X), X, y)
+
+
+def coefficients(model, problem, copy, t):
+    """Psi (K, p, p) of one copy, for the window that ends in cell t."""
+    psi, nets = np.zeros((K, P, P)), model.networks
+    outlines = dict(zip(model.timed, model.spells, strict=True))
+    for term, (i, j, k) in enumerate(zip(model.effect, model.cause, model.lag, strict=True)):
+        on = 1
+        if term in outlines:
+            (start, end, softness), time = outlines[term], problem.clock[t - k]
+            on = expit((time - start) / softness) - expit((time - end) / softness)
+        psi[k - 1, i, j] += on * model.constant[term, copy]
+    for b, (i, k, causes) in enumerate(zip(nets.effect, nets.lag, nets.inputs, strict=True)):
+        real = causes != PADDING
+        h = np.clip(problem.state[causes, t - k], -5, 5) * real
+        for weight, bias in zip(nets.weights, nets.biases, strict=True):
+            h = np.abs(weight[b, copy] @ h + bias[b, copy, :, 0])
+        added = (h - nets.offset[b, copy, :, 0]) @ nets.readout[b, copy]
+        psi[k - 1, i, causes[real]] += added[real]
+    return psi
+
+
+def output(model, problem, copy, t):
+    psi = coefficients(model, problem, copy, t)
+    lagged = sum(psi[k - 1] @ problem.values[:, t - k] for k in range(1, K + 1))
+    return model.intercept[:, copy] + lagged + model.driver_slopes @ problem.drivers[:, t - K]
 
 
 PAPER = {
-    "elastic_net": lambda c: ALPHA * c.abs().sum() + (1 - ALPHA) * (c**2).sum(),
-    "lasso": lambda c: c.abs().sum(),
+    "elastic_net": lambda c: ALPHA * np.abs(c).sum() + (1 - ALPHA) * (c**2).sum(),
+    "lasso": lambda c: np.abs(c).sum(),
     "lag_group": lambda c: sum(norm(c[k]) for k in range(K)),
     "componentwise": lambda c: sum(norm(c[k:, i]) for i, k in product(range(P), range(K))),
     "elementwise": lambda c: sum(
         norm(c[k:, i, j]) for i, j, k in product(range(P), range(P), range(K))
     ),
-    "lag_weighted_lasso": lambda c: sum((k + 1) ** 0.5 * c[k].abs().sum() for k in range(K)),
+    "lag_weighted_lasso": lambda c: sum((k + 1) ** 0.5 * np.abs(c[k]).sum() for k in range(K)),
 }
 
 
-def plain_edge_penalty(module, geometry, copy):
-    constant, weights, readout = module.effective()
-    lag = 1 + torch.arange(1.0, K + 1).double().log()
-    total = 0
+def edge_penalty(model, loading, copy):
+    total, nets = 0, model.networks
     for i, j in product(range(P), range(P)):
-        a = constant[copy, :, i, j] * lag.sqrt() * torch.tensor(geometry.spread[:, i, j])
-        a = a[1:] if i == j else a
-        w = readout[copy, :, i, :, j] * lag[:, None]
-        slope = weights[0][copy, :, i].abs()
-        for weight in weights[1:]:
-            slope = weight[copy, :, i].abs() @ slope
-        total += (
-            a.abs().sum() + norm(a) + (w.abs() * slope.sum(-1).clamp(min=1)).sum() + 1.5 * norm(w)
-        )
-    return total / 2
+        constants = model.constant[(model.effect == i) & (model.cause == j), copy]
+        networks, places = np.nonzero((nets.effect[:, None] == i) & (nets.inputs == j))
+        readout = nets.readout[networks, copy, :, places]
+        total += loading[i, j] * norm(np.r_[constants, readout.ravel()])
+    return total
 
 
-def plain_terms(module, geometry, X, y, penalty, gamma):
-    terms = []
-    for copy in range(4):
-        errors, sparsity, changes = [], [], []
-        for t, lags in enumerate(X["lags"][:, copy]):
-            psi = coefficients(module, copy, lags)
-            out = sum(psi[k] @ lags[k] for k in range(K))
-            out = out + module.intercept[copy] * module.output_unit
-            entropy = -torch.sigmoid(out * y[t, copy].sign()).log()
-            error = torch.where(module.binary, entropy, (y[t, copy] - out) ** 2)
-            errors.append(X["weight"][t, copy] * error)
-            sparsity.append(PAPER.get(penalty, norm)(psi))
-            if X["paired"][t, copy]:
-                following = torch.cat([y[t, copy][None], lags[:-1]])
-                changes.append(((coefficients(module, copy, following) - psi) ** 2).sum())
-        error, sparsity = (
-            torch.stack(errors).mean(0),
-            torch.stack(sparsity[:PENALISED_WINDOWS]).mean(),
-        )
-        if penalty == "edge":
-            error = torch.where(module.binary, error / torch.tensor(geometry.noise), error.sqrt())
-            sparsity = plain_edge_penalty(module, geometry, copy)
-        rough = sum(changes, 0 * sparsity) / max(len(changes), 1)
-        terms.append(torch.stack([error.sum(), LAM * sparsity, gamma * rough]))
-    return torch.stack(terms).mean(0)
+def plain_terms(case, model, copy):
+    problem, errors, sparsity, changes = case.problem, [], [], []
+    for window in case.batch[copy]:
+        t = window + K
+        psi, out = coefficients(model, problem, copy, t), output(model, problem, copy, t)
+        y = problem.values[:, t]
+        error = np.where(problem.binary, np.logaddexp(0, -out * np.sign(y)), (y - out) ** 2)
+        errors.append(case.weights[:, window] * error)
+        sparsity.append(PAPER.get(case.penalty, norm)(psi))
+        if problem.usable[window + 1 : window + 2].any():
+            changes.append(((coefficients(model, problem, copy, t + 1) - psi) ** 2).sum())
+    error, sparsity = np.mean(errors, axis=0), np.mean(sparsity[:PENALISED_WINDOWS])
+    if case.penalty == "edge":
+        error = np.where(problem.binary, error / case.noise, np.sqrt(error))
+        sparsity = edge_penalty(model, case.loading, copy)
+    return error.sum(), LAM * sparsity, GAMMA * np.mean(changes)
 
 
-def assert_same(terms, gradients, expected, module):
-    torch.testing.assert_close(terms, expected, rtol=1e-5, atol=1e-8)
-    wanted = torch.autograd.grad(expected.sum(), list(module.parameters()))
-    torch.testing.assert_close(list(gradients), list(wanted), rtol=1e-5, atol=1e-6)
+CASES = [
+    *((penalty, {}) for penalty in PENALTIES),
+    *((penalty, {"layers": (3, 2), "binary": True}) for penalty in ("edge", "elastic_net")),
+    ("lasso", {"batch_size": PENALISED_WINDOWS + 2}),
+]
 
 
-@pytest.mark.parametrize(
-    ("penalty", "options"),
-    [(penalty, {}) for penalty in PENALTIES]
-    + [(penalty, {"layers": (3, 2), "binary": True}) for penalty in ("edge", "elastic_net")]
-    + [("lasso", {"batch_size": PENALISED_WINDOWS + 2})],
-)
-def test_the_loss_and_its_gradient_match_the_formula(penalty, options):
-    module, geometry, X, y = random_case(**options)
-    assert X["paired"].any() and not X["paired"].all()
-    terms = GVARLoss(penalty, LAM, GAMMA, ALPHA)(module, module(X["lags"]), X, y)
-    gradients = torch.autograd.grad(terms.sum(), list(module.parameters()))
-    assert_same(terms, gradients, plain_terms(module, geometry, X, y, penalty, GAMMA), module)
+@pytest.mark.parametrize(("penalty", "options"), CASES)
+def test_the_loss_matches_the_formula(penalty, options):
+    case = Case(penalty, **options)
+    paired = case.windows.gather(case.batch)[0].paired
+    assert paired.any() and not paired.all()
+    expected = np.mean([plain_terms(case, case.module.export(), s) for s in range(COPIES)], axis=0)
+    assert (expected > 0.01).all()
+    assert_allclose(case.terms().detach(), expected, rtol=1e-4)
 
 
-def test_the_hand_derived_gradient_matches_the_formula():
-    module, geometry, X, y = random_case()
-    assert gradient.is_covered(module, GVARLoss("edge", LAM, 0.0, ALPHA))
-    terms = gradient.backward(module, LAM, X, y)[1]
-    gradients = [parameter.grad for parameter in module.parameters()]
-    assert_same(terms, gradients, plain_terms(module, geometry, X, y, "edge", 0.0), module)
+@pytest.mark.parametrize(("penalty", "options"), CASES[:2] + CASES[-3:-1])
+def test_the_gradient_is_the_slope_of_the_formula(penalty, options):
+    case, rng, step = Case(penalty, **options), np.random.default_rng(1), 1e-6
+    case.terms().sum().backward()
+    case.module.double()
+    for parameter in case.module.parameters():
+        direction, losses = torch.tensor(rng.normal(size=parameter.shape)), []
+        for move in step, -2 * step:
+            parameter.data += move * direction
+            model = case.module.export()
+            losses.append(np.sum([plain_terms(case, model, s) for s in range(COPIES)]) / COPIES)
+        slope = (losses[0] - losses[1]) / (2 * step)
+        assert float((parameter.grad * direction).sum()) == pytest.approx(slope, rel=2e-3, abs=1e-3)
 
 
-def test_the_exported_model_is_the_mean_of_the_copies():
-    module, _, X, _ = random_case(layers=(3, 2))
-    lags = X["lags"][0, 0]
-    expected = torch.stack([coefficients(module, copy, lags) for copy in range(4)]).mean(0)
-    found = module.export().paths(lags.numpy(), np.arange(K)[None])[0]
-    np.testing.assert_allclose(found, expected.detach(), atol=1e-10)
+@pytest.mark.parametrize(("penalty", "options"), CASES[:2] + CASES[-3:-1])
+def test_the_numpy_model_is_the_formulas_mean_over_the_copies(penalty, options):
+    case = Case(penalty, **options)
+    model, problem, windows = case.module.export(), case.problem, case.batch[0]
+    psi, out = (
+        np.mean([[formula(model, problem, s, w + K) for w in windows] for s in range(COPIES)], 0)
+        for formula in (coefficients, output)
+    )
+    assert_allclose(model.predict(problem, windows).T, np.where(problem.binary, expit(out), out))
+    assert not psi[:, :, 2, 1].any()  # forbidden
+    for lag in range(1, K + 1):
+        given = lag, problem.states[:, lag][:, windows], problem.clocks[lag, windows]
+        model.matrices(*given, found := np.empty((len(windows), P, P)))
+        assert_allclose(found, psi[:, lag - 1], atol=1e-12)
+        for i, j in product(range(P), range(P)):
+            assert_allclose(model.path(i, j, *given), psi[:, lag - 1, i, j], atol=1e-12)
 
 
-def numbered_problem():
+def test_our_adam_takes_the_steps_of_torchs():
+    ours, theirs = (torch.nn.Parameter(torch.arange(5.0)) for _ in range(2))
+    optimizers = Adam([ours], 0.1, (0.8, 0.9)), torch.optim.Adam([theirs], 0.1, (0.8, 0.9))
+    for parameter, optimizer in zip((ours, theirs), optimizers, strict=True):
+        for _ in range(20):
+            optimizer.zero_grad()
+            (parameter.sin() + parameter / 3).sum().backward()
+            optimizer.step()
+    torch.testing.assert_close(ours, theirs)
+
+
+def numbered_windows(backwards=False):
     """Each value is its row's number. Recordings end after rows 29 and 59; row 40 is missing."""
-    z = np.arange(60.0)[:, None] * np.where(np.arange(60) == 40, np.nan, 1)[:, None]
-    windows = lag_windows(read_table(z, np.arange(60) // 30), 2)
-    return Problem(z, windows, np.ones((1, 1), dtype=bool), np.array([False]))
+    z = np.where(np.arange(60) == 40, np.nan, np.arange(60.0))[:, None]
+    problem = make_problem(z, np.arange(60) // 30, 2, backwards)
+    model = sparse_layout(problem, [make(Shape.LEVEL, 0, [1, 2])], 2, (2,), None)
+    return Windows(problem, model, 1.0 * problem.usable[None], True, "cpu")
 
 
-def test_smoothness_pairs_are_true_neighbours():
-    problem = numbered_problem()
-    for direction, step, ends in (problem, 1, {29, 39, 59}), (problem.reversed(), -1, {0, 30, 41}):
-        batches = Batches(direction, torch.tensor(problem.z), np.ones(problem.n_windows))
-        X, y = next(iter(batches))
-        assert (X["following"] == X["lags"] + step).all()
-        assert set(y[..., 0][~X["paired"]].tolist()) == ends
+@pytest.mark.parametrize(("step", "ends"), [(1, {29, 39, 59}), (-1, {0, 30, 41})])
+def test_smoothness_pairs_are_true_neighbours(step, ends):
+    X, y = next(iter(Batches(numbered_windows(backwards=step < 0))))
+    paired = X.paired[0] > 0
+    assert (X.next_state == X.state + step)[:, paired].all()
+    assert set(y[0, ~paired].tolist()) == ends
 
 
 def test_no_copy_trains_on_its_held_out_windows():
-    problem = numbered_problem()
-    given = problem, torch.tensor(problem.z), np.ones(problem.n_windows)
     seen, held = (
-        torch.cat([y[..., 0] for _, y in Batches(*given, rng)])
+        torch.cat([y[0] for _, y in Batches(numbered_windows(), 4, rng)], dim=1)
         for rng in (np.random.default_rng(0), None)
     )
-    for copy in range(4):
-        a, b = set(seen[:, copy].tolist()), set(held[:, copy].tolist())
+    for copy in range(COPIES):
+        a, b = set(seen[copy].tolist()), set(held[copy].tolist())
         assert not a & b
-        assert a | b == set(problem.windows.rows[:, 0])
-
-
-def test_only_windows_with_a_far_out_lag_are_weighed_down():
-    z = np.where(np.arange(60) == 10, -10.0, 1.0)[:, None]
-    problem = replace(numbered_problem(), z=z)
-    expected = np.where(np.isin(problem.windows.rows[:, 0], [11, 12]), 1 / 16, 1)
-    np.testing.assert_allclose(problem.weights, expected)
+        assert a | b == set(range(60)) - {0, 1, 30, 31, 40, 41, 42}
 
 
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_every_tensor_stays_on_the_device(penalty):
     """The meta device has no data, and refuses to mix with the CPU."""
-    problem = numbered_problem()
-    problem = replace(problem, z=np.nan_to_num(problem.z))
-    weights, rng = np.ones(problem.n_windows), np.random.default_rng(0)
-    module = GVARModule(*starting_point(problem, (2,), rng), problem.allowed).to("meta")
-    X, y = next(iter(Batches(problem, torch.empty(60, 1, device="meta"), weights, rng)))
-    terms = GVARLoss(penalty, LAM, GAMMA, ALPHA)(module, module(X["lags"]), X, y)
+    case = Case(penalty, binary=True)
+    case.module.to("meta"), case.loss.to("meta")
+    case.windows.table = case.windows.table.to("meta")
+    terms = case.terms()
     terms.sum().backward()
-    tensors = [terms, y, *X.values(), *module.buffers(), *(p.grad for p in module.parameters())]
-    tensors += [*gradient.backward(module, LAM, X, y), *(p.grad for p in module.parameters())]
+    tensors = [terms, *case.module.buffers(), *(p.grad for p in case.module.parameters())]
     assert {tensor.device.type for tensor in tensors} == {"meta"}

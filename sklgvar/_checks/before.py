@@ -72,8 +72,8 @@ def _row_problems(table: Table, order: int) -> Iterator[str]:
     if len(gaps):
         yield (
             f"The time axis has {len(gaps)} gap(s), the first before {table.time[gaps[0]]}; their "
-            "steps count as missing. If the rows are in fact consecutive steps, replace the time axis "
-            "by row numbers, with reset_index(drop=True)."
+            "steps count as missing. If the rows are in fact consecutive steps, replace the time "
+            "axis by row numbers, with reset_index(drop=True)."
         )
     if table.irregular:
         yield (

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 PENALTIES = (
-    "edge", "elastic_net", "lasso", "lag_group", "componentwise", "elementwise", "lag_weighted_lasso",
+    "edge", "elastic_net", "lasso", "lag_group", "componentwise", "elementwise",
+    "lag_weighted_lasso",
 )  # fmt: skip
 
 

@@ -32,9 +32,8 @@ class Scaling:
             known = _plain(self.series_labels).get_indexer(_plain(table.series_labels))
             center[known >= 0] = self.series_center[known[known >= 0]]
             scale[known >= 0] = self.series_scale[known[known >= 0]]
-        elif len(self.series_center) == len(center) == 1 and not len(
-            self.series_labels
-        ):  # the one recording, going on
+        elif len(self.series_center) == len(center) == 1 and not len(self.series_labels):
+            # The one recording of the fit goes on.
             center, scale = self.series_center, self.series_scale
         center = np.where(self.binary | np.isnan(center), self.center, center)
         return center, np.where(self.binary | ~(scale > 0), self.scale, scale)

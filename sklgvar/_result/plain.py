@@ -82,7 +82,9 @@ def _take_apart_index(index: Any) -> tuple | None:
     if isinstance(index, pd.PeriodIndex):
         return "periods", index.array.view("i8"), index.freq, name
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        return "times", index.values, getattr(index, "tz", None), index.freq, name
+        zone = getattr(index, "tz", None)
+        values = (index if zone is None else index.tz_convert(None)).to_numpy()
+        return "times", values, zone, index.freq, name
     if isinstance(dtype, pd.StringDtype):
         words = index.to_numpy(object, na_value=None).tolist()
         return "text", words, dtype.storage, dtype.na_value, name

@@ -6,7 +6,7 @@ from typing import Any
 
 from skorch.callbacks import Callback
 
-from sklgvar._training.schedule import CUTS
+from sklgvar._training.schedule import CUTS, HeldOutSchedule
 
 
 @contextmanager
@@ -19,9 +19,7 @@ def progress(verbose: int, n_runs: int) -> Iterator[list[Callback]]:
 
     layout = "{l_bar}{bar}| {elapsed}{postfix}"
     with tqdm(total=n_runs * CUTS, desc="GVAR", bar_format=layout) as bar:
-        advance = _Advance(bar)
-        yield [advance]
-        advance.bar = None  # the net keeps its callbacks, and a bar cannot be pickled
+        yield [_Advance(bar)]
 
 
 class _Advance(Callback):
@@ -30,13 +28,17 @@ class _Advance(Callback):
     def __init__(self, bar: Any) -> None:
         self.bar = bar
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {"bar": None}  # a net is pickled with its callbacks, and a bar cannot be
+
     def on_train_begin(self, net: Any, **kwargs: Any) -> None:
         self.start_ = self.bar.n
 
     def on_epoch_end(self, net: Any, **kwargs: Any) -> None:
         loss = net.history[-1, "valid_loss"]
         self.bar.set_postfix_str(f"epoch {len(net.history)}, held-out loss {loss:.4g}", False)
-        self.bar.update(self.start_ + net.callbacks_[-1][1].cuts_ - self.bar.n)
+        (cuts,) = (each.cuts_ for _, each in net.callbacks_ if isinstance(each, HeldOutSchedule))
+        self.bar.update(self.start_ + cuts - self.bar.n)
 
     def on_train_end(self, net: Any, **kwargs: Any) -> None:
         self.bar.update(self.start_ + CUTS - self.bar.n)

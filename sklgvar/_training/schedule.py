@@ -15,14 +15,10 @@ _DECAY = 0.3
 _STRAGGLER = 20
 
 
-class Converged(Exception):
-    """Ends training. skorch's own signal for that is the same as a user's Ctrl-C."""
-
-
 class HeldOutSchedule(Callback):
     """Cut the learning rate after each epoch that does not lower the held-out error.
 
-    An epoch must gain `tolerance`, as a share of the error at the start. The last cut ends training.
+    An epoch must gain `tolerance`, as a share of the first error. The last cut ends training.
     """
 
     def __init__(self, tolerance: float) -> None:
@@ -51,7 +47,6 @@ class HeldOutSchedule(Callback):
         if gain.mean() > self.tolerance or gain.max() > _STRAGGLER * self.tolerance:
             return
         self.cuts_ += 1
-        if self.cuts_ == CUTS:
-            raise Converged
+        net.converged_ = self.cuts_ == CUTS
         for group in net.optimizer_.param_groups:
             group["lr"] *= _DECAY

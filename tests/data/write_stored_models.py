@@ -1,6 +1,7 @@
 """Store fitted models with their results. Run this once for each new format.
 
-Files of earlier formats stay: they show that what users have saved still loads.
+Files of earlier formats stay: they show that what users have saved still loads. Beside the
+models, `later_<format>.pkl.gz` holds what they make of other rows, and the unfitted models.
 """
 
 import gzip
@@ -10,10 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklgvar import Differencer, GVARGrangerEstimator, WholeSeries, make_ba_scorer
+
+FORMAT = GVARGrangerEstimator().__getstate__()["format"]
 
 
 def cases():
@@ -37,13 +41,42 @@ def cases():
         scoring=make_ba_scorer(truth),
         cv=WholeSeries(),
     )
-    return {
+    found = {
         "array": (gvar(order="auto"), x, {}),
         "dated": (gvar(forbidden={"a": "all"}), dated, {}),
         "panel": (gvar(standardize="series"), frame.add(ids, axis=0), {"series_ids": ids}),
         "two-valued": (gvar(hidden_layer_sizes=(4, 3)), frame.assign(c=frame.c > 0), {}),
         "paper": (gvar(penalty="elastic_net", selection="stability"), frame, {}),
         "search": (search, frame.cumsum(), {}),
+    }
+    if FORMAT > 1:
+        found |= {name: (gvar(), X, {}) for name, X in backgrounds().items()}
+        turning = np.random.default_rng(1).normal(size=(400, 2))
+        turning[1:, 1] += np.where(np.arange(399) < 200, 1, -1) * turning[:-1, 0]
+        found["time-varying"] = gvar(time_varying=True), turning, {}
+    return found
+
+
+def backgrounds():
+    """Return a table for each kind of background. In each, the first column drives the second."""
+    rng = np.random.default_rng(0)
+
+    def series(n_rows, p=3):
+        x = rng.normal(size=(n_rows, p))
+        x[1:, 1] += 0.8 * x[:-1, 0]
+        return pd.DataFrame(x, columns=[f"v{j}" for j in range(p)])
+
+    t = np.arange(300)[:, None]
+    hours = pd.date_range("2021-03-26", periods=300, freq="h", tz="Europe/Berlin")
+    trials = pd.MultiIndex.from_product([list("pqrstu"), range(50)], names=["trial", "step"])
+    hidden = lfilter([1], [1, -0.8], rng.normal(size=(500, 1)), axis=0)
+    return {
+        "season": (series(300) + 2 * np.sin(np.pi * t / 12 + np.arange(3))).set_axis(hours),
+        "trend": (series(300) + t / 40).to_numpy(),
+        "shift": series(300) + 4 * (t >= 170),
+        "levels": (series(300) + 3 * rng.normal(size=(6, 3)).repeat(50, axis=0)).set_axis(trials),
+        "course": (series(300) + 2 * np.tile(rng.normal(size=(50, 3)), (6, 1))).set_axis(trials),
+        "driver": series(500, 10) + hidden * rng.uniform(0.7, 1.3, 10),
     }
 
 
@@ -60,6 +93,8 @@ def results(model, X, extra):
     found["forecast"] = np.asarray(ahead)
     found["forecast index"] = [str(label) for label in getattr(ahead, "index", [])]
     tables = {"edges": gvar.edges(), "windows": gvar.windows_, "path": gvar.coef_path(0, 1)}
+    if FORMAT > 1:
+        tables |= {"background": gvar.background_, "periods": gvar.edge_periods()}
     for name, table in tables.items():
         for column, values in table.items():
             numeric = values.dtype.kind in "if"
@@ -67,13 +102,48 @@ def results(model, X, extra):
     return found
 
 
+def later_results(model, X, extra):
+    """Return what a fitted model makes of other values, with holes, gaps and new recordings."""
+    rng = np.random.default_rng(1)
+    later = pd.DataFrame(X)[-150:].astype(float)
+    numbers = later.nunique().to_numpy() > 2
+    later = later + numbers * (0.5 + rng.normal(size=later.shape))
+    later.iloc[20, 0] = later.iloc[40, 1] = later.iloc[60] = np.nan
+    kept = np.delete(np.arange(len(later)), [80, 90, 91, 92])
+    later = later.iloc[kept]
+    if isinstance(later.index, pd.DatetimeIndex):
+        later.index += pd.Timedelta(days=9)
+    if extra:
+        extra = {"series_ids": np.array([8, 5, 7]).repeat(50)[kept]}
+    later = later.to_numpy() if isinstance(X, np.ndarray) else later
+    gvar = model.best_estimator_[-1] if isinstance(model, GridSearchCV) else model
+    return {
+        "predict": np.asarray(model.predict(later, **extra)),
+        "transform": np.asarray(model.transform(later, **extra)),
+        "score": np.asarray(gvar.score(later, **extra)),
+        "forecast": np.asarray(gvar.forecast(later, 3, **extra)),
+    }
+
+
+def read(name):
+    return pickle.loads(gzip.decompress(Path(__file__).with_name(name).read_bytes()))
+
+
+def write(name, content):
+    Path(__file__).with_name(name).write_bytes(gzip.compress(pickle.dumps(content, protocol=4)))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    stored = {}
-    for name, (model, X, extra) in cases().items():
-        model.fit(X, **extra)
-        # Pickled one by one, so that a case can fail by itself.
-        stored[name] = pickle.dumps(model, protocol=4), results(model, X, extra)
-    number = GVARGrangerEstimator().__getstate__()["format"]
-    path = Path(__file__).with_name(f"models_{number}.pkl.gz")
-    path.write_bytes(gzip.compress(pickle.dumps(stored, protocol=4)))
+    # Models are pickled one by one, so that a case can fail by itself.
+    if not Path(__file__).with_name(f"models_{FORMAT}.pkl.gz").exists():
+        stored = {}
+        for name, (model, X, extra) in cases().items():
+            model.fit(X, **extra)
+            stored[name] = pickle.dumps(model, protocol=4), results(model, X, extra)
+        write(f"models_{FORMAT}.pkl.gz", stored)
+    stored, later = read(f"models_{FORMAT}.pkl.gz"), {}
+    for name, (unfitted, X, extra) in cases().items():
+        model = pickle.loads(stored[name][0])
+        later[name] = pickle.dumps(unfitted, protocol=4), later_results(model, X, extra)
+    write(f"later_{FORMAT}.pkl.gz", later)
