@@ -171,7 +171,8 @@ def _solve(
         norms = np.sqrt((slopes**2).mean(axis=0) @ member) + 1e-12
         penalty = np.diag(member @ (lam * loading[causes] / norms)) + 2 * gamma * design.roughness
         slopes, noise = minimise(noise * penalty)
-    return slopes, max(noise, SMALLEST_NOISE), loading
+    # A two-valued effect that never switches in these windows counts as switching once.
+    return slopes, max(noise, len(y) ** -0.5 if binary else SMALLEST_NOISE), loading
 
 
 def _grams(rows: np.ndarray, shares: np.ndarray) -> np.ndarray:
