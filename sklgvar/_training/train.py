@@ -150,8 +150,8 @@ def restore_net(
 
 def _refuse_divergence(net: GVARNet, model: Model, plan: _Plan) -> None:
     """Raise if the weights are not finite, or predict far worse than a variable's mean does."""
-    # A variable's mean has an error of 1, and a cross-entropy starts below 2.
-    worst = 3 * np.where(model.binary, 2, 1).sum()
+    # A variable's mean has an error of 1 unless it holds outliers; a cross-entropy starts below 2.
+    worst = 3 * np.where(model.binary, 2, np.maximum(plan.geometry.noise**2, 1)).sum()
     last = np.median(net.history[-1, "batches", :, "prediction_loss"])
     nets = model.networks
     arrays = [model.intercept, model.constant, nets.readout, *nets.weights, *nets.biases]
