@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,6 +21,8 @@ from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._pickling import PickledByPublicName
 from sklgvar._result import paths, prediction, storage, tables
+from sklgvar._result.response import response_table
+from sklgvar._result.same_step import link_table
 from sklgvar._result.summary import Summary, summarize
 from sklgvar._training.arguments import check_callbacks, check_device
 
@@ -64,7 +67,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ``"stability"`` is the paper's time-reversal rule, which always finds edges. A number keeps
         the pairs whose strength reaches it.
     fdr : float, default=0.05
-        The false discovery rate of ``selection="test"``.
+        The false discovery rate of ``selection="test"`` and of `same_step_links`.
     forbidden : dict or array-like of shape (n_features, n_features), default=None
         Edges that cannot exist, as ``{effect: causes}`` or as a mask. They get coefficients of
         exactly zero and are not tested. ``{"rain": "all"}`` makes ``"rain"`` an outside driver,
@@ -332,6 +335,62 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         """
         check_is_fitted(self)
         return tables.period_table(self._fitted)
+
+    def same_step_links(self) -> pd.DataFrame:
+        """List the pairs that depend on each other within one step, strongest first.
+
+        A pair is linked if its one-step errors are correlated given those of the other variables,
+        once shocks that many variables share are taken out. The false discovery rate is `fdr`.
+        A link is directed only if the noise is clearly not Gaussian and fits one direction alone,
+        or if `forbidden` rules out the other. A pair that is forbidden both ways is not tested.
+
+        Returns
+        -------
+        DataFrame
+            ``cause`` and ``effect``, which are in column order unless ``directed``; the size
+            (``strength``) and ``sign`` of the partial correlation; and its ``pvalue`` before
+            correction.
+        """
+        check_is_fitted(self)
+        return link_table(self._fitted)
+
+    def impulse_response(
+        self, cause: Any, steps: int, *, size: float | None = None
+    ) -> pd.DataFrame:
+        """Follow every variable after `cause` alone is raised at step 0.
+
+        A nonlinear response is averaged over starting states from the training data and over the
+        noise, so it need not be in proportion to `size`. The shock moves neither the background
+        nor a hidden driver, and does not pass along same-step links. With ``time_varying=True``
+        the coefficients are those at the end of a recording. A response that explodes draws a
+        :class:`~sklgvar.exceptions.NonStationarityWarning`.
+
+        Parameters
+        ----------
+        cause : label or int
+            A column label, or a position if no label is an integer.
+        steps : int
+            How many steps to go.
+        size : float, default=None
+            The shock, in the units of `cause`; it may be negative. By default, one standard
+            deviation of the one-step error. A two-valued cause has its mean raised: the distance
+            between its values compares the higher one with the lower.
+
+        Returns
+        -------
+        DataFrame of shape ((steps + 1) * n_features, 5)
+            ``step``, ``variable``, the expected ``response`` in the variable's units, and
+            ``low`` and ``high``, a 95% interval for it given the terms that the fit chose.
+        """
+        check_is_fitted(self)
+        (position,) = column_positions([cause], self.variable_names_, "cause")
+        if not is_count(steps):
+            raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
+        if size is not None:
+            if isinstance(size, bool) or not isinstance(size, Real) or not np.isfinite(float(size)):
+                raise ValueError(f"size must be a finite number or None, got {size!r}.")
+            size = float(size)
+        return response_table(self._fitted, position, int(steps), size)
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the graph with arrows from cause to effect.

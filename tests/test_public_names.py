@@ -14,6 +14,7 @@ SIGNATURES = {
     "GVARGrangerEstimator": (
         "(order='auto', *, lam='auto', gamma=0.0, penalty='edge', l1_ratio=0.5, "
         "selection='test', fdr=0.05, forbidden=None, standardize='pooled', "
+        "background='auto', time_varying=False, "
         "hidden_layer_sizes=(4,), learning_rate=0.03, max_iter=100, callbacks=None, "
         "device='cpu', verbose=0, random_state=None)"
     ),
@@ -52,6 +53,9 @@ SIGNATURES = {
     "GVARGrangerEstimator.fit": "(X, y=None, series_ids=None)",
     "GVARGrangerEstimator.coef_path": "(cause, effect, lag=None)",
     "GVARGrangerEstimator.edges": "(*, include_rejected=False)",
+    "GVARGrangerEstimator.edge_periods": "()",
+    "GVARGrangerEstimator.same_step_links": "()",
+    "GVARGrangerEstimator.impulse_response": "(cause, steps, *, size=None)",
     "GVARGrangerEstimator.to_networkx": "()",
     "GVARGrangerEstimator.summary": "()",
     "GVARGrangerEstimator.transform": "(X, series_ids=None)",
@@ -113,6 +117,7 @@ def test_fitted_attributes(selection, extra):
     assert {name for name in names if name.endswith("_") and not name.startswith("_")} == extra | {
         "X_fit_",
         "adjacency_",
+        "background_",
         "coef_paths_",
         "feature_names_in_",
         "held_out_r2_",

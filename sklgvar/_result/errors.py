@@ -1,0 +1,49 @@
+"""The one-step errors of a fit on its own table, which is all that it leaves unexplained."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklgvar._background.find import lay_out
+from sklgvar._inference.graph import Graph
+from sklgvar._input.grid import Grid, make_grid
+from sklgvar._input.placement import fitted_times
+from sklgvar._problem import SAMPLE_LIMIT, Series, by_lag
+from sklgvar._result.fitted import Fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Errors:
+    """Predictions and errors in standardised units; as probabilities for a two-valued column."""
+
+    series: Series
+    grid: Grid
+    windows: np.ndarray  # (n,)
+    predicted: np.ndarray  # (p, n)
+    seen: np.ndarray  # (p, n) the effect was read, and neither it nor a cause was wild
+    values: np.ndarray  # (p, n) 0 where not seen
+
+
+def training_errors(fitted: Fitted) -> Errors:
+    """Predict the lines of `windows_`, or the sample of them that the fit read."""
+    table, model = fitted.table, fitted.model
+    grid = make_grid(table, fitted.reach).sample(SAMPLE_LIMIT)
+    z, times = fitted.scaling.apply(table), fitted_times(table)
+    series, _ = lay_out(z, grid, times, fitted.background, fitted.memory, tame=~model.binary)
+    cells = np.flatnonzero(np.isin(grid.rows, fitted.window_rows) & (grid.age >= model.order))
+    windows = cells - grid.reach
+
+    # The stand-in for a wild reading is far from it, and so is all that is predicted from that.
+    wild = by_lag(~np.isnan(grid.lay(z)) & ~series.observed, grid.reach)
+    seen = series.observed[:, cells] & ~reads_any(fitted.graph, wild, windows)
+    predicted = model.predict(series, windows)
+    actual = np.where(model.binary[:, None], series.state[:, cells] > 0, series.values[:, cells])
+    return Errors(series, grid, windows, predicted, seen, (actual - predicted) * seen)
+
+
+def reads_any(graph: Graph, marked: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """Find the predictions (p, n) whose edges read a cell that is marked [variable, lag, window]."""
+    found = np.zeros((len(marked), len(windows)), dtype=bool)
+    for effect, cause in zip(*np.nonzero(graph.selected), strict=True):
+        found[effect] |= marked[cause, graph.lag[effect, cause], windows]
+    return found

@@ -1,0 +1,87 @@
+"""Split a matrix of partial correlations into ``F @ F.T`` and a few pairs that stand out."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sklgvar._statistics.regression import tail
+
+# The fit has local optima, so it is started this many times.
+N_STARTS = 16
+# Pairs lose their say beyond these many standard errors, tightened from round to round.
+TOLERANCES = np.r_[np.geomspace(8, 2, 40), np.full(20, 2.0)]
+# Such a fit lets pairs stray by chance, so it ends in least squares on all within this chi-square.
+INLYING, _LAST_ROUNDS = 3.5**2, 20
+# The entries are correlations, so an entry of F is of about this size at most.
+PRIOR_DEVIATION = 0.5
+# With a longer row of F, one variable would measure a factor better than all others: it is a hub.
+MAX_LENGTH = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class LowRank:
+    """Estimates (p, p), whose diagonal is not read, and their variances."""
+
+    estimates: np.ndarray
+    variances: np.ndarray
+    charge: float  # the chi-square that one parameter costs, as in BIC
+
+    @cached_property
+    def information(self) -> np.ndarray:
+        return (1 - np.eye(len(self.variances))) / self.variances
+
+    def best_factors(self, max_rank: int, rng: np.random.Generator) -> np.ndarray:
+        """Return the F (p, rank) that costs least. Its rank may be 0."""
+        best = np.zeros((len(self.estimates), 0))
+        for rank in range(1, max_rank + 1):
+            best = min([best, *self._fit(rank, rng)], key=self._cost)
+            if rank > best.shape[1] + 1:  # too low a rank can fail where the next one succeeds
+                break
+        for _ in range(_LAST_ROUNDS if best.size else 0):
+            best = self._improve(best, self.information * (self._misfit(best) < INLYING))
+        return best
+
+    def pvalues(self, factors: np.ndarray) -> np.ndarray:
+        """Test each pair against what the other pairs say of it, (p, p)."""
+        misfit = self._misfit(factors)
+        weights = self.information * (misfit < INLYING)
+        covariances = np.linalg.inv(_grams(factors, weights))
+        uncertainty = np.einsum("ja,iab,jb->ij", factors, covariances, factors)
+        # Given the factors, each variable's precision is this many times larger, and so is its error.
+        sharper = 1 + (factors**2).sum(axis=1)
+        spread = np.outer(sharper, sharper) + (uncertainty + uncertainty.T) * self.information
+        return tail(misfit / spread)
+
+    def _misfit(self, factors: np.ndarray) -> np.ndarray:
+        """Return each pair's chi-square (..., p, p) under factors (..., p, rank)."""
+        return (self.estimates - factors @ factors.swapaxes(-1, -2)) ** 2 * self.information
+
+    def _cost(self, factors: np.ndarray) -> float:
+        """Each pair pays for its misfit, or for a parameter of its own if that is cheaper."""
+        of_pairs = np.minimum(self._misfit(factors), self.charge).sum() / 2
+        # A factor can match about p pairs whatever they are, so a tie must go to the pairs.
+        return of_pairs + self.charge * (factors.size + factors.shape[1])
+
+    def _fit(self, rank: int, rng: np.random.Generator) -> np.ndarray:
+        """Fit each start by reweighted least squares, with Geman and McClure's weights."""
+        p = len(self.estimates)
+        factors = rng.normal(size=(N_STARTS, p, rank)) / np.sqrt(p)
+        for tolerance in TOLERANCES:
+            weights = self.information / (1 + self._misfit(factors) / tolerance**2) ** 2
+            factors = self._improve(factors, weights)
+        return factors
+
+    def _improve(self, factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Solve for every row at once, which only settles if each goes half the way."""
+        moments = (weights * self.estimates) @ factors
+        solved = np.linalg.solve(_grams(factors, weights), moments[..., None])[..., 0]
+        solved /= np.maximum(np.linalg.norm(solved, axis=-1, keepdims=True) / MAX_LENGTH, 1)
+        return (factors + solved) / 2
+
+
+def _grams(factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the information about each row of F, given the others: (..., p, rank, rank)."""
+    products = factors[..., None] * factors[..., None, :]
+    grams = (weights @ products.reshape(*factors.shape[:-1], -1)).reshape(products.shape)
+    return grams + np.eye(factors.shape[-1]) / PRIOR_DEVIATION**2

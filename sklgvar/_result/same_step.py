@@ -1,0 +1,124 @@
+"""Links within one step: pairs whose one-step errors depend on each other, given the others'."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from sklgvar._problem import by_lag
+from sklgvar._result.directions import find_directions
+from sklgvar._result.errors import reads_any, training_errors
+from sklgvar._result.fitted import Fitted
+from sklgvar._result.partial import partial_out
+from sklgvar._result.shared_shocks import RIDGE, without_shared_shocks
+from sklgvar._statistics.regression import significant
+from sklgvar._terms.volatility import volatility_weights
+
+# Standardised errors below this are the rounding of single precision.
+SMALLEST_ERROR = 1e-7
+# A variable gets at most this many neighbours, and one for so many windows.
+MAX_NEIGHBOURS, WINDOWS_PER_NEIGHBOUR = 40, 5
+
+
+@dataclass(frozen=True, eq=False)
+class _Tests:
+    """Matrices (p, p), filled above the diagonal."""
+
+    pvalues: np.ndarray
+    correlations: np.ndarray
+
+
+def link_table(fitted: Fitted) -> pd.DataFrame:
+    """List the same-step links, strongest first."""
+    allowed, fdr = fitted.graph.allowed, fitted.settings.fdr
+    errors, seen = _comparable_errors(fitted)
+    varies = seen.any(axis=1)
+    pairs = np.triu((allowed | allowed.T) & np.outer(varies, varies), 1)
+    cleared = without_shared_shocks(errors[varies], seen[varies])
+    errors[varies] = cleared.errors
+    tests = _test_pairs(errors, seen, pairs, fdr)
+    if cleared.pvalues is not None:
+        block = np.ix_(varies, varies)
+        tests.pvalues[block] = np.maximum(tests.pvalues[block], cleared.pvalues)
+    first, second = np.nonzero(significant(tests.pvalues, pairs, fdr))
+    direction = find_directions(errors, seen, first, second, allowed, fitted.model.binary)
+
+    names, correlation = fitted.table.names.to_flat_index(), tests.correlations[first, second]
+    table = pd.DataFrame(
+        {
+            "cause": names[np.where(direction < 0, second, first)],
+            "effect": names[np.where(direction < 0, first, second)],
+            "directed": direction != 0,
+            "strength": np.abs(correlation),
+            "sign": np.sign(correlation).astype(int),
+            "pvalue": tests.pvalues[first, second],
+        }
+    )
+    return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+
+
+def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+    """Return errors (p, n) of variance 1 with storms weighed down, and which of them count."""
+    found = training_errors(fitted)
+    # The effects of a cause that was not read all share the error of its stand-in.
+    missing = by_lag(~found.series.observed, found.series.reach)
+    seen = found.seen & ~reads_any(fitted.graph, missing, found.windows)
+    counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
+    errors = (found.values - (found.values * seen).sum(axis=1, keepdims=True) / counts) * seen
+    seen &= (np.abs(errors).max(axis=1) > SMALLEST_ERROR)[:, None]
+    # One weight for the whole step, which leaves the links within it as they are.
+    errors *= seen * np.sqrt(volatility_weights(errors).mean(axis=0))
+    deviations = np.sqrt((errors**2).sum(axis=1, keepdims=True) / counts)
+    return errors / np.where(deviations > 0, deviations, 1), seen
+
+
+def _test_pairs(errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: float) -> _Tests:
+    """Test the marked pairs of which one is the other's neighbour; the rest get a p-value of 1."""
+    p, n = errors.shape
+    covariance = errors @ errors.T / n
+    neighbours = [_neighbours(covariance, i, n) for i in range(p)]
+    tests = _Tests(np.ones((p, p)), np.zeros((p, p)))
+    for i, j in {(min(i, j), max(i, j)) for i in range(p) for j in neighbours[i]}:
+        if not pairs[i, j]:
+            continue
+        # Either one's neighbours stand for all other variables, and the fewer cost less.
+        given = min(neighbours[i] - {j}, neighbours[j] - {i}, key=len)
+        main = partial_out(errors, seen, i, j, given)
+        tests.correlations[i, j], pvalue = main.correlation, main.pvalue
+        # Holding a common effect fixed makes its causes depend on each other. So, as in the PC
+        # algorithm, a link must also show without the variables that could be one.
+        common = neighbours[i] & neighbours[j]
+        for left_out in {frozenset(s) for s in (given, common, *({k} for k in common)) if s}:
+            if pvalue <= fdr:
+                pvalue = max(pvalue, partial_out(errors, seen, i, j, given - left_out).pvalue)
+        tests.pvalues[i, j] = pvalue
+    return tests
+
+
+def _neighbours(covariance: np.ndarray, i: int, n: int) -> set[int]:
+    """Choose by stepwise regression the variables that tell most about variable `i`."""
+    p, variances = len(covariance), covariance.diagonal()
+    # Lenient enough to let in about one by chance: a neighbour that is missed does more harm.
+    least_share = special.chdtri(1, 1 / max(p, 2)) / n
+    chosen: list[int] = []
+    basis = np.zeros((0, p))  # each variable's covariance with the chosen ones, made orthonormal
+    while len(chosen) < min(MAX_NEIGHBOURS, n // WINDOWS_PER_NEIGHBOUR):
+        left = np.maximum(variances - (basis**2).sum(axis=0), RIDGE)
+        shares = (covariance[i] - basis[:, i] @ basis) ** 2 / (left * left[i])
+        shares[[i, *chosen]] = 0
+        if shares[best := int(shares.argmax())] <= least_share:
+            break
+        chosen.append(best)
+        basis = np.vstack([basis, (covariance[best] - basis[:, best] @ basis) / left[best] ** 0.5])
+    # An early choice may only have stood in for later ones.
+    while chosen:
+        members = [i, *chosen]
+        precision = np.linalg.inv(
+            covariance[np.ix_(members, members)] + RIDGE * np.eye(len(members))
+        )
+        shares = precision[0, 1:] ** 2 / (precision[0, 0] * precision.diagonal()[1:])
+        if shares.min() > least_share:
+            break
+        del chosen[shares.argmin()]
+    return set(chosen)

@@ -1,0 +1,94 @@
+"""Take out of the errors the shocks that many variables share, which would link every pair.
+
+Links are few entries of the errors' inverse covariance, and a shared shock adds a matrix of rank
+one to it (Chandrasekaran, Parrilo and Willsky, 2012). A shock is accepted only if it describes
+that matrix more briefly than links do, so a hub, a chain or a dense graph is left alone.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklgvar._background.drivers import EIGENVALUE_GAP, MAX_DRIVERS, _common_factors
+from sklgvar._result.low_rank import LowRank
+from sklgvar._statistics.least_squares import orthonormal
+
+# With fewer variables for each shock, links would describe it as briefly.
+VARIABLES_PER_SHOCK = 4
+# The inverse covariance is used up to this width; beyond it, averages measure a shock well.
+MAX_INVERTED, WINDOWS_PER_VARIABLE = 100, 4
+# Keeps the covariance of columns that add up invertible.
+RIDGE = 1e-6
+_FILL_ROUNDS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Cleared:
+    """Errors without the shocks that they shared."""
+
+    errors: np.ndarray  # (p, n) only a stand-in where there was no error
+    pvalues: np.ndarray | None = (
+        None  # (p, p) that the shocks, uncertain as they are, explain a pair
+    )
+
+
+def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
+    """Clear errors (p, n) that have variance 1 where they are `seen`, and are 0 elsewhere."""
+    p, n = errors.shape
+    if p > MAX_INVERTED or n < WINDOWS_PER_VARIABLE * p:
+        return Cleared(_without_components(errors, seen))
+    rng = np.random.default_rng(0)
+    errors = _filled(errors, seen, rng)
+    precision = _precision(errors)
+    root = np.sqrt(precision.diagonal())
+    # Heavy tails, storms and holes all make a partial correlation less certain.
+    squares = (precision @ errors / root[:, None]) ** 2
+    variance = np.maximum(squares @ squares.T / n, 1) / np.maximum(1.0 * seen @ seen.T, 1)
+    partial = LowRank(-precision / np.outer(root, root), variance, charge=np.log(n))
+    factors = partial.best_factors(min(p // VARIABLES_PER_SHOCK, MAX_DRIVERS), rng)
+    if not factors.size:
+        return Cleared(errors)
+
+    # Given the errors, the shocks are normal. Taking out their mean alone would take too much and
+    # leave all pairs negatively correlated, so a draw is taken out. It is made orthogonal to the
+    # errors, so that their covariance does not depend on it.
+    weights = factors * root[:, None]
+    draw = orthonormal(np.vstack([errors, rng.normal(size=(weights.shape[1], n))]))[p:]
+    shocks = weights.T @ errors + np.sqrt(n) * draw
+    loadings = np.linalg.solve(precision + weights @ weights.T, weights)
+    return Cleared(errors - loadings @ shocks, partial.pvalues(factors))
+
+
+def _precision(errors: np.ndarray) -> np.ndarray:
+    return np.linalg.inv(errors @ errors.T / errors.shape[1] + RIDGE * np.eye(len(errors)))
+
+
+def _filled(errors: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw each missing error given the others of its step (stochastic EM)."""
+    errors = errors.copy()
+    for _ in range(0 if seen.all() else _FILL_ROUNDS):
+        for i, row in enumerate(_precision(errors)):
+            holes = ~seen[i]
+            noise = rng.normal(size=holes.sum()) / np.sqrt(row[i])
+            errors[i, holes] += noise - row @ errors[:, holes] / row[i]
+    return errors
+
+
+def _without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Take out the principal components that most variables share, unless they are a hub's."""
+    p, n = errors.shape
+    if n <= MAX_DRIVERS + 1 or not (loadings := _common_factors(errors)).size:
+        return errors
+    filled = errors
+    for _ in range(1 if seen.all() else _FILL_ROUNDS):
+        scores = np.linalg.lstsq(loadings, filled)[0]
+        filled = np.where(seen, errors, errors @ scores.T / (seen @ scores.T**2 + RIDGE) @ scores)
+    # What is left of a hub's component, given the hub, is no larger than noise makes one.
+    closest = np.abs(scores @ filled.T / np.outer(*map(_lengths, (scores, filled)))).max(axis=1)
+    left = (loadings**2).sum(axis=0) * (1 - closest**2)
+    scores = scores[left > EIGENVALUE_GAP * (1 + np.sqrt(p / n)) ** 2]
+    return filled - np.linalg.lstsq(scores.T, filled.T)[0].T @ scores
+
+
+def _lengths(rows: np.ndarray) -> np.ndarray:
+    return np.linalg.norm(rows, axis=1) + RIDGE
