@@ -1,5 +1,7 @@
 """The paper's selection by time reversal. All matrices are [effect, cause]."""
 
+import sys
+
 import numpy as np
 
 LEVELS = np.linspace(0, 1, 20)
@@ -23,7 +25,8 @@ def stability_selection(
             for a, b in zip(cuts, turned_cuts, strict=True)
         ]
     )
-    return float(cuts[curve.round(12).argmax() if curve.any() else -1]), curve
+    cut = float(cuts[curve.round(12).argmax() if curve.any() else -1])
+    return max(cut, sys.float_info.min), curve  # a strength of 0 is never an edge
 
 
 def agreement(first: np.ndarray, second: np.ndarray, allowed: np.ndarray) -> float:
