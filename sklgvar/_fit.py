@@ -13,7 +13,7 @@ from sklgvar._inference.graph import infer
 from sklgvar._inference.stability import agreement
 from sklgvar._inference.strength import Strengths, read_strengths
 from sklgvar._input.data import Data
-from sklgvar._input.grid import Grid, read_rows
+from sklgvar._input.grid import Grid, make_grid, read_rows
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
 from sklgvar._model import Model
@@ -21,6 +21,7 @@ from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._terms.screen import screen
+from sklgvar._terms.terms import Terms
 from sklgvar._training.arguments import check_callbacks_run_twice
 from sklgvar._training.progress import progress
 from sklgvar._training.train import Trained, train
@@ -38,8 +39,7 @@ def run_fit(
     background = no_background(len(data.allowed))
     if settings.background:
         background = find_background(data.z(), data.table, data.times, data.scaling.binary)
-    grid = data.grid.sample(SAMPLE_LIMIT)
-    problem, memory = _problem(data, grid, background, settings)
+    problem, memory = _problem(data, data.grid, background, settings)
     if settings.background:
         background, problem = with_drivers(background, problem)
 
@@ -48,13 +48,14 @@ def run_fit(
     with progress(verbose, 1 + both_ways) as bar:
         backwards, converged = None, True
         if both_ways:  # first, so that callbacks end on the run that is kept
-            turned = replace(settings, order=terms.order)
-            backwards, converged = _reversed_strengths(data, background, turned, [*callbacks, *bar])
+            turned = replace(data, allowed=data.allowed.T, order=terms.order)
+            same = replace(settings, order=terms.order)
+            _, run, backwards = _fit_backwards(turned, background, same, [*callbacks, *bar])
+            converged = run.net.converged_
         trained = train(problem, terms, settings, [*callbacks, *bar])
         trained.net.converged_ &= converged
 
-    lags = _window_lags(trained.model, data, settings)
-    strengths = _strengths(trained.model, data, grid, lags, background, memory)
+    strengths = _strengths(trained.model, data, background, memory)
     graph, selection = infer(terms, trained.model, strengths, backwards, settings)
 
     warn_about_fit(data, background, terms, graph, trained.net.converged_, settings)
@@ -66,7 +67,7 @@ def run_fit(
         background=background,
         memory=memory,
         model=trained.model,
-        window_rows=data.grid.rows[data.grid.windows(lags, read_rows(data.table))],
+        window_rows=data.grid.rows[_windows(trained.model, data, data.grid)],
         graph=graph,
         selection=selection,
     )
@@ -79,23 +80,16 @@ def reversal_agreement(fitted: Fitted) -> float:
         return float(fitted.selection.agreement.max())
     settings, allowed = replace(fitted.settings, order=fitted.model.order), fitted.graph.allowed
     data = Data(fitted.table, fitted.codes, fitted.scaling, allowed.T, settings.order)
-    grid = data.grid.reversed().sample(SAMPLE_LIMIT)
-    problem, memory = _problem(data, grid, fitted.background, settings)
-    terms = screen(problem, settings)
-    model = train(problem, terms, settings, []).model
-    strengths = _strengths(
-        model, data, grid, _window_lags(model, data, settings), fitted.background, memory
-    )
-    return agreement(
-        fitted.graph.selected, infer(terms, model, strengths, None, settings)[0].selected.T, allowed
-    )
+    terms, trained, strengths = _fit_backwards(data, fitted.background, settings, [])
+    backwards = infer(terms, trained.model, strengths, None, settings)[0]
+    return agreement(fitted.graph.selected, backwards.selected.T, allowed)
 
 
 def _problem(
     data: Data, grid: Grid, background: Background, settings: Settings
 ) -> tuple[Problem, np.ndarray]:
     """Return what is fitted on a grid, and the memory that its holes were filled with."""
-    binary = data.scaling.binary
+    grid, binary = grid.sample(SAMPLE_LIMIT), data.scaling.binary
     # The paper's loss weighs all readings alike.
     tame = ~binary & (settings.penalty == "edge")
     series, memory = lay_out(data.z(), grid, data.times, background, None, tame)
@@ -115,32 +109,29 @@ def _problem(
     return problem, memory
 
 
-def _window_lags(model: Model, data: Data, settings: Settings) -> np.ndarray:
-    """Return the lags at which a line of `windows_` must have a row: all short ones, if it can."""
+def _windows(model: Model, data: Data, grid: Grid) -> np.ndarray:
+    """Return the cells of `windows_`. They have a row at every short lag, if enough cells do."""
     lags = np.union1d(np.arange(min(model.order, SHORT_LAGS) + 1), np.r_[model.lag, model.order])
-    enough = len(data.grid.windows(lags, read_rows(data.table))) >= MIN_WINDOWS
-    return lags if enough else np.array([0, model.order])
+    read = read_rows(data.table)
+    enough = len(data.grid.windows(lags, read)) >= MIN_WINDOWS
+    return grid.windows(lags if enough else np.array([0, model.order]), read)
 
 
 def _strengths(
-    model: Model,
-    data: Data,
-    grid: Grid,
-    lags: np.ndarray,
-    background: Background,
-    memory: np.ndarray,
+    model: Model, data: Data, background: Background, memory: np.ndarray, backwards: bool = False
 ) -> Strengths:
+    # On the grid that `coef_paths_` is read on, so that holes are filled alike.
+    grid = make_grid(data.table, max(model.order, background.drivers.filters.shape[1]))
+    grid = (grid.reversed() if backwards else grid).sample(SAMPLE_LIMIT)
     series = lay_out(data.z(), grid, data.times, background, memory)[0]
-    return read_strengths(model, series, grid.windows(lags, read_rows(data.table)) - grid.reach)
+    return read_strengths(model, series, _windows(model, data, grid) - grid.reach)
 
 
-def _reversed_strengths(
+def _fit_backwards(
     data: Data, background: Background, settings: Settings, callbacks: list
-) -> tuple[Strengths, bool]:
-    """Fit the series backwards, where every edge is turned round. Also say if it converged."""
-    data = replace(data, allowed=data.allowed.T, order=settings.order)
-    grid = data.grid.reversed().sample(SAMPLE_LIMIT)
-    problem, memory = _problem(data, grid, background, settings)
-    trained = train(problem, screen(problem, settings), settings, callbacks)
-    lags = _window_lags(trained.model, data, settings)
-    return _strengths(trained.model, data, grid, lags, background, memory), trained.net.converged_
+) -> tuple[Terms, Trained, Strengths]:
+    """Fit the series with time reversed. `data.allowed` must be turned round already."""
+    problem, memory = _problem(data, data.grid.reversed(), background, settings)
+    terms = screen(problem, settings)
+    trained = train(problem, terms, settings, callbacks)
+    return terms, trained, _strengths(trained.model, data, background, memory, backwards=True)

@@ -1,37 +1,30 @@
 """Each warning comes when it should, once, and not on ordinary series."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import caught, estimator
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 from scipy.signal import lfilter
-from sklgvar._checks.diagnostics import warn_about_data
-from sklgvar._input.windows import lag_windows
 
-from sklgvar._input.scaling import fit_scaling
-from sklgvar._input.table import read_table
 from sklgvar.exceptions import DataWarning, GVARWarning, NonStationarityWarning, PoolingWarning
 
 
-def diagnose(X, ids=None, *, per_series=False, drivers=0):
-    table = read_table(X, ids)
-    exogenous = np.arange(len(table.names)) < drivers
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        windows, scaling = lag_windows(table, 2), fit_scaling(table, per_series)
-        warn_about_data(table, windows, scaling, per_series=per_series, exogenous=exogenous)
-    return caught
+def diagnose(X, ids=None, **params):
+    """Return the number of edges and the warnings."""
+    with caught() as records:
+        model = estimator(**params).fit(X, series_ids=ids)
+    return len(model.edges()), records
 
 
-def assert_one(caught, category, *words):
-    assert [w.category for w in caught] == [category]
-    assert caught[0].filename == __file__
+def assert_one(found, category, *words):
+    _, records = found
+    assert [w.category for w in records] == [category]
+    assert records[0].filename == __file__
     for word in words:
-        assert word in str(caught[0].message)
+        assert word in str(records[0].message)
 
 
 def autoregression(shape, rho=0.5, seed=0):
@@ -42,12 +35,13 @@ def autoregression(shape, rho=0.5, seed=0):
 
 X = pd.DataFrame(autoregression((300, 3)), columns=list("abc"))
 TIME = np.arange(300)
+NOTHING = 0, []
 
 
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (X.assign(b=X.b.mask(X.index.isin([10, 50]))), ["6 of 298", "'b'"]),
+        (X.assign(b=X.b.mask(X.index.isin([10, 50]))), ["2 of 900", "'b'"]),
         (X.drop([10, 50]), ["2 gap", "before 11"]),
         (X.set_axis(pd.to_datetime((1 + X.a.abs()).cumsum(), unit="s")), ["resample"]),
         ([X, X[:2]], ["1 of 2 recordings"]),
@@ -60,6 +54,7 @@ def test_data_warnings(data, words):
     assert_one(diagnose(data), DataWarning, *words)
 
 
+@pytest.mark.parametrize("background", ["auto", None])
 @pytest.mark.parametrize(
     ("shape", "rho"),
     [
@@ -70,48 +65,63 @@ def test_data_warnings(data, words):
         ((2, 200, 5), 0),
     ],
 )
-def test_quiet_on_one_stationary_process(shape, rho):
-    assert not any(diagnose(autoregression(shape, rho, seed)) for seed in range(5))
+def test_quiet_on_one_stationary_process(shape, rho, background):
+    for seed in range(3):
+        assert diagnose(autoregression(shape, rho, seed), background=background) == NOTHING
+
+
+def test_recordings_that_differ_in_level():
+    data = autoregression((2, 200, 3))
+    data[0, :, 1] += 3
+    found = diagnose(data, background=None)
+    assert_one(found, PoolingWarning, "level ('x1')", 'standardize="series"')
+    assert diagnose(data, background=None, standardize="series") == diagnose(data) == NOTHING
+
+
+def test_many_short_recordings_that_differ_in_level():
+    data = autoregression((500, 4, 3))
+    data[::2, :, 1] += 3
+    assert_one(diagnose(data), PoolingWarning, "too short (4 rows")
 
 
 @pytest.mark.parametrize("shape", [(2, 200, 3), (500, 4, 3)])
-@pytest.mark.parametrize("kind", ["level", "scale"])
-def test_recordings_that_differ(shape, kind):
+def test_recordings_that_differ_in_scale_do_no_harm(shape):
     data = autoregression(shape)
-    data[::2, :, 1] = data[::2, :, 1] + 3 if kind == "level" else data[::2, :, 1] * 4
-    assert_one(diagnose(data), PoolingWarning, f"{kind} ('x1')", 'standardize="series"')
-    assert not diagnose(data, per_series=True)
+    data[::2] *= 4
+    assert diagnose(data, fdr=0.01) == NOTHING
 
 
 @pytest.mark.parametrize("n_rows", [100, 2000])
-def test_random_walks(n_rows):
+def test_random_walks_do_no_harm(n_rows):
     for seed in range(5):
-        walks = autoregression((n_rows, 4), 0, seed).cumsum(axis=0)
-        assert_one(diagnose(walks), NonStationarityWarning, "Differencer")
-        assert not diagnose(np.diff(walks, axis=0))
+        assert diagnose(autoregression((n_rows, 4), 0, seed).cumsum(axis=0), fdr=0.01) == NOTHING
 
 
-def test_a_trend_and_its_driver():
-    data = X.assign(a=X.a + TIME / 80, c=X.c - TIME / 80)
-    assert_one(diagnose(data), NonStationarityWarning, ": 'a', 'c'.")
-    assert not diagnose(np.c_[TIME, data], drivers=1)
+@pytest.mark.parametrize("added", [TIME / 80, 2 * np.sin(TIME * np.pi / 6), 3.0 * (TIME > 100)])
+def test_a_background_is_named_only_if_it_is_left_in(added):
+    data = X.assign(a=X.a + added, c=X.c - added)
+    assert_one(diagnose(data, background=None), NonStationarityWarning, ": 'a', 'c'.")
+    assert diagnose(data) == NOTHING
 
 
-@pytest.mark.filterwarnings("error")
-def test_a_season_and_its_drivers():
+def test_a_background_that_outside_drivers_explain_is_not_named():
     sin, cos = np.sin(TIME * np.pi / 6), np.cos(TIME * np.pi / 6)
-    data = X.assign(a=X.a + 2 * sin, b=X.b + 2 * cos)
-    assert_one(diagnose(data), NonStationarityWarning, "about 12", ": 'a', 'b'.", "forbidden=")
-    assert "season" in str(diagnose(data.sample(frac=0.9, random_state=0).sort_index())[-1].message)
-    assert not diagnose(np.c_[sin, cos, data], drivers=2)
+    data = X.assign(a=X.a + 2 * sin, b=X.b + 2 * cos, sin=sin, cos=cos)
+    assert not diagnose(data, background=None, forbidden={"sin": "all", "cos": "all"})[1]
+    data = X.assign(a=X.a + TIME / 80, c=X.c - TIME / 80, time=TIME)
+    assert not diagnose(data, background=None, forbidden={"time": "all"})[1]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=100)
-@given(st.data(), st.integers(1, 90), st.integers(1, 4), st.booleans(), st.integers(0, 2))
-def test_arbitrary_tables_give_only_our_warnings(data, n_rows, n_columns, per_series, drivers):
+@given(st.data(), st.integers(1, 90), st.integers(1, 4), st.sampled_from(["pooled", "series"]))
+def test_arbitrary_tables_give_only_our_warnings(data, n_rows, n_columns, standardize):
     cells = st.floats(-1e200, 1e200) | st.sampled_from([0.0, 1.0, np.nan])
     values = data.draw(arrays(float, (n_rows, n_columns), elements=cells))
     values[0] = np.nan_to_num(values[0])
     ids = data.draw(arrays(int, n_rows, elements=st.integers(0, 3)))
-    caught = diagnose(values, ids, per_series=per_series, drivers=drivers)
-    assert all(issubclass(w.category, GVARWarning) for w in caught), caught[-1].message
+    try:
+        _, records = diagnose(values, ids, standardize=standardize, max_iter=1)
+    except ValueError as error:
+        assert str(error).startswith("Too few usable rows")
+        return
+    assert [w for w in records if not issubclass(w.category, GVARWarning)] == []

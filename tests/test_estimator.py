@@ -241,3 +241,9 @@ def test_results_need_a_fit():
     ):
         with pytest.raises(NotFittedError):
             ask()
+
+
+def test_stability_selects_no_pair_without_a_coefficient():
+    model = fit(np.random.default_rng(0).normal(size=(300, 4)), selection="stability")
+    assert (model.strength_matrix_ == 0).any()
+    assert not model.adjacency_[model.strength_matrix_ == 0].any()

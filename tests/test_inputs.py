@@ -13,7 +13,7 @@ from conftest import CHAIN, caught, chain, fit, signed_edges
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal, assert_index_equal
 
-from sklgvar.exceptions import DataWarning, NonStationarityWarning
+from sklgvar.exceptions import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -214,20 +214,24 @@ def test_missing_readings_and_missing_rows_are_never_bridged():
     holed = X.astype("Float64").set_axis(DAYS)
     holed.iloc[[100, 200], 2] = pd.NA
     found, message = warned(holed, order=2)
-    assert "6 of 298 windows" in message
+    assert "2 of 1200 readings" in message
     assert "'c'" in message
     pieces = answers([X[:100], X[101:200], X[201:]], order=2)
     assert_allclose(found["model"].strength_matrix_, pieces["model"].strength_matrix_, atol=0.02)
     assert_array_equal(np.flatnonzero(np.isnan(found["transform"]).any(axis=1)), [100, 200])
-    unpredicted = np.flatnonzero(found["predict"].isna().any(axis=1))
-    assert_array_equal(unpredicted, [0, 1, 101, 102, 201, 202])
-    assert found["model"].windows_.segment.value_counts(sort=False).tolist() == [98, 97, 97]
+    # Only c's own next value needs c.
+    unpredicted = found["predict"].isna().reset_index(drop=True)
+    assert list(unpredicted.index[unpredicted.c]) == [0, 1, 101, 201]
+    assert list(unpredicted.index[unpredicted[["a", "b", "d"]].any(axis=1)]) == [0, 1]
+    assert len(found["model"].windows_) == 298
 
     gapped, message = warned(holed.dropna(), order=2)
     assert "2 gap" in message
-    assert_array_equal(gapped["model"].coef_paths_, pieces["model"].coef_paths_)
-    assert_allclose(gapped["predict"], pieces["predict"])
-    assert gapped["score"] == pytest.approx(pieces["score"])
+    assert gapped["model"].windows_.segment.value_counts(sort=False).tolist() == [98, 97, 97]
+    # Unlike a new recording, the second row after a gap serves the effects that need one lag.
+    assert_allclose(gapped["model"].coef_paths_, pieces["model"].coef_paths_, atol=0.02)
+    assert_allclose(gapped["predict"], pieces["predict"], atol=0.05 * X.std().min())
+    assert gapped["score"] == pytest.approx(pieces["score"], abs=1e-3)
 
 
 def test_scattered_missing_readings_with_the_default_order():
@@ -281,13 +285,13 @@ def unrelated(kind):
     }[kind]
 
 
-@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.WeakFitWarning")
-@pytest.mark.parametrize(
-    ("kind", "remedy"), [("walks", "Differencer"), ("trend", "Differencer"), ("season", "sine")]
-)
-def test_trends_and_seasons_are_named(kind, remedy):
-    with pytest.warns(NonStationarityWarning, match=f"'x[0-7]'.*{remedy}"):
-        fit(unrelated(kind), order="auto")
+@pytest.mark.parametrize("kind", ["walks", "trend", "season"])
+def test_trends_and_seasons_make_no_edges(kind):
+    model = fit(unrelated(kind), order="auto", fdr=0.05)
+    assert model.edges().empty
+    if kind != "walks":
+        assert model.background_.kind.tolist() == [kind]
+        assert len(model.background_.variables[0]) == 8
 
 
 @pytest.mark.filterwarnings("ignore::sklgvar.exceptions.WeakFitWarning")
@@ -365,7 +369,7 @@ def test_years_newest_first_are_never_fitted_backwards():
 
 @pytest.mark.parametrize(("order", "needed"), [("auto", 9), (5, 13), (10**12, 10**12 + 8)])
 def test_too_few_rows(order, needed):
-    with pytest.raises(ValueError, match=f"{needed} consecutive complete rows, but X has 6 rows"):
+    with pytest.raises(ValueError, match=f"{needed} consecutive rows, but X has 6 rows"):
         fit(X[:6], order=order)
 
 

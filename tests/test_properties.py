@@ -27,6 +27,8 @@ COLUMNS = {
     "one spike": lambda rng, n: np.arange(n) == rng.integers(n),
     "first row only": lambda rng, n: np.arange(n) == 0,
     "explosive": lambda rng, n: 2.0 ** np.arange(n),
+    "wild": lambda rng, n: np.exp(3 * rng.normal(size=n)),
+    "brief": lambda rng, n: np.where(np.arange(n) < 3, rng.normal(size=n), np.nan),
     "holes": lambda rng, n: np.where(rng.random(n) < 0.15, np.nan, rng.normal(size=n)),
 }
 
@@ -40,8 +42,10 @@ COLUMNS = {
     selection=st.sampled_from(["test", "stability"]),
     standardize=st.sampled_from(["pooled", "series"]),
     penalty=st.sampled_from(["edge", "elastic_net"]),
+    time_varying=st.booleans(),
 )
 def test_any_table_gives_finite_results_or_a_refusal(kinds, n_rows, n_series, **params):
+    params["time_varying"] &= params["penalty"] == "edge"
     rng = np.random.default_rng(n_rows)
     X = np.column_stack([COLUMNS[kind](rng, n_rows) for kind in kinds]).astype(float)
     ids = np.sort(rng.integers(n_series, size=n_rows))
@@ -53,21 +57,26 @@ def test_any_table_gives_finite_results_or_a_refusal(kinds, n_rows, n_series, **
         except ValueError as error:
             assert str(error).startswith("Too few usable rows")
             return
-        rows = model.windows_.row.to_numpy()
+        complete = ~np.isnan(X).any(axis=1)
+        spans = [slice(row - model.order_, row + 1) for row in range(model.order_, n_rows)]
+        spans = [s for s in spans if len(set(ids[s])) == 1]
+        whole = [s.stop - 1 for s in spans if complete[s].all()]
         for values in (
             model.coef_paths_,
             model.strength_matrix_,
             model.held_out_r2_.to_numpy(),
             getattr(model, "pvalues_", 0),
-            model.transform(X, ids)[rows],
-            model.predict(X, ids)[rows],
-            model.score(X, None, ids),
+            model.transform(X, ids)[complete],
+            model.predict(X, ids)[whole],
+            model.score(X, None, ids) if len(whole) > 1 else 0,
         ):
             assert np.isfinite(values).all()
         assert "nan" not in repr(model.summary())
-    spans = [slice(row - model.order_, row + 1) for row in range(model.order_, n_rows)]
-    whole = [s.stop - 1 for s in spans if len(set(ids[s])) == 1 and not np.isnan(X[s]).any()]
-    assert_array_equal(rows, whole)
+    assert_allclose(
+        np.median(np.abs(model.coef_paths_), axis=0).max(axis=0), model.strength_matrix_, atol=1e-9
+    )
+    read = ~np.isnan(X).all(axis=1)
+    assert_array_equal(model.windows_.row, [s.stop - 1 for s in spans if read[s].all()])
 
 
 @settings(seeded, max_examples=5)
@@ -123,3 +132,10 @@ def test_a_failed_refit_leaves_nothing_behind(params, error, message):
     assert set(vars(model)) == set(vars(estimator()))
     with pytest.raises(NotFittedError):
         model.edges()
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
+def test_outliers_are_not_taken_for_divergence():
+    X = chain()
+    X.loc[[50, 150], "d"] = 1e3
+    assert CHAIN.items() <= signed_edges(fit(X, penalty="elastic_net")).items()

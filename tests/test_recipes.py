@@ -11,7 +11,7 @@ from sklearn.pipeline import make_pipeline
 from sklgvar import Differencer, reversal_agreement_scorer
 from sklgvar.exceptions import NonStationarityWarning, PoolingWarning
 
-pytestmark = pytest.mark.filterwarnings("error", "ignore:.*windows touch NaN")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def false_edges(model):
@@ -23,7 +23,8 @@ def test_standardising_by_recording():
     levels = 3.0 * ids[:, None] + rng.normal(size=(6, 4))[ids]
     X = chain(600) + levels
     with pytest.warns(PoolingWarning, match='standardize="series"'):
-        assert false_edges(fit(X, ids, fdr=0.01))
+        assert false_edges(fit(X, ids, fdr=0.01, background=None))
+    assert signed_edges(fit(X, ids)) == CHAIN
     model = fit(X, ids, standardize="series", fdr=0.01)
     assert signed_edges(model) == CHAIN
 
@@ -35,8 +36,8 @@ def test_standardising_by_recording():
 
 def test_differencing_in_a_pipeline():
     X = (chain(400) + np.arange(400)[:, None] / 20).set_axis(pd.date_range("2020", periods=400))
-    with pytest.warns(NonStationarityWarning, match="Differencer"):
-        assert false_edges(fit(X, order="auto", fdr=0.01))
+    with pytest.warns(NonStationarityWarning, match="trend"):
+        assert false_edges(fit(X, order="auto", fdr=0.01, background=None))
     pipe = make_pipeline(Differencer(), estimator(order="auto")).fit(X)
     assert set(signed_edges(pipe[-1])) == set(CHAIN)
     assert pipe.predict(X).index.equals(X.index)
@@ -45,8 +46,8 @@ def test_differencing_in_a_pipeline():
 def test_a_season_as_an_outside_driver():
     phase = 2 * np.pi * np.arange(400) / 12
     X = chain(400) + 3 * np.sin(phase[:, None] + np.arange(4))
-    with pytest.warns(NonStationarityWarning, match="season of about (12|11.9)"):
-        assert false_edges(fit(X, order="auto", fdr=0.01))
+    with pytest.warns(NonStationarityWarning, match="season"):
+        assert false_edges(fit(X, order="auto", fdr=0.01, background=None))
     X = X.assign(sin=np.sin(phase), cos=np.cos(phase))
     edges = signed_edges(fit(X, order="auto", forbidden={"sin": "all", "cos": "all"}))
     assert {pair: sign for pair, sign in edges.items() if pair[0] in "abcd"} == CHAIN

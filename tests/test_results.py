@@ -27,7 +27,7 @@ def test_edges_agree_with_the_matrices(chain_model):
     assert set(zip(edges.cause, edges.lag, strict=True)) == {("a", 1), ("b", 2)}
     assert len(pairs) == 12
     assert pairs.strength.is_monotonic_decreasing
-    assert_frame_equal(pairs[pairs.selected].drop(columns="selected"), edges)
+    assert_frame_equal(pairs[pairs.selected].drop(columns=["selected", "reason"]), edges)
     for pair in pairs.itertuples():
         cell = "abcd".index(pair.effect), "abcd".index(pair.cause)
         assert pair.strength == chain_model.strength_matrix_[cell]

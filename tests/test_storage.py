@@ -28,8 +28,6 @@ from sklgvar import (
     reversal_agreement_scorer,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*windows touch NaN")
-
 X = chain().assign(d=lambda X: X.a.shift(1, fill_value=0) ** 2 + X.d / 3)
 KINDS = ["estimator", "pipeline", "search"]
 

@@ -11,8 +11,10 @@ from sklgvar._background.find import find_background
 from sklgvar._background.parts import Background
 from sklgvar._inference.graph import Graph
 from sklgvar._input.data import Data
+from sklgvar._input.forbidden import outside_drivers
 from sklgvar._input.labels import listing
 from sklgvar._input.parameters import Settings
+from sklgvar._input.table import Table
 from sklgvar._problem import Problem
 from sklgvar._terms.terms import Terms
 from sklgvar.exceptions import (
@@ -29,6 +31,12 @@ from sklgvar.exceptions import (
 SHORT_PANEL = 4.0
 # In a filter's stop band, the power is below this share of the peak.
 STOP_BAND = 1e-7
+# A band ends where the power is 30 dB below its peak.
+BAND_EDGE = 1e-3
+# The taper spreads a pure sine over this many frequencies, half of them on either side.
+TAPER_WIDTH = 8
+# The fewest rows whose spectrum shows a band, and as many as any check here needs.
+_FEWEST_ROWS, _ENOUGH_ROWS = 128, 4096
 
 
 def warn_about_fit(
@@ -41,10 +49,12 @@ def warn_about_fit(
 ) -> None:
     """Give each warning that applies, once."""
     names, problem = data.table.names, terms.dictionary.problem
+    for message in _left_out(data.table, terms.order):
+        _warn(message, DataWarning)
     for message in _short_panel(data, background):
         _warn(message, PoolingWarning)
     if not settings.background:
-        for message, category in _unhandled(data, problem, settings):
+        for message, category in _unhandled(data, settings):
             _warn(message, category)
     if (banded := _narrow_bands(problem)).sum() > 1:
         _warn(
@@ -78,12 +88,21 @@ def warn_about_fit(
         )
 
 
+def _left_out(table: Table, order: int) -> Iterator[str]:
+    short = np.bincount(table.series) <= order
+    if short.any():
+        remedy = "Lower order to use them." if order > 1 else "Drop them to silence this warning."
+        yield (
+            f"{short.sum()} of {len(short)} recordings are too short for one window of "
+            f"{order + 1} rows and are left out: {listing(table.series_labels[short])}. {remedy}"
+        )
+
+
 def _short_panel(data: Data, background: Background) -> Iterator[str]:
     n_recordings = len(data.table.starts)
     length = len(data.table.sort) / n_recordings
-    if (
-        background.levels is not None or data.scaling.per_series
-    ) and n_recordings > SHORT_PANEL * length:
+    centred = background.levels is not None or data.scaling.per_series
+    if centred and n_recordings > SHORT_PANEL * length:
         yield (
             f"The recordings are too short ({length:.0f} rows on average, in {n_recordings}) to "
             "remove each one's own level: that creates false edges, and so would leaving it in. "
@@ -91,24 +110,21 @@ def _short_panel(data: Data, background: Background) -> Iterator[str]:
         )
 
 
-def _unhandled(
-    data: Data, problem: Problem, settings: Settings
-) -> Iterator[tuple[str, type[Warning]]]:
+def _unhandled(data: Data, settings: Settings) -> Iterator[tuple[str, type[Warning]]]:
     """Name the background that was left in, because the user or the paper's model wants none."""
     names = data.table.names
-    remedy = 'Set background="auto"' if settings.penalty == "edge" else 'Use penalty="edge"'
-    found = find_background(data.z(), data.table, data.times, data.scaling.binary)
+    remedy = 'Set background="auto"' + ("" if settings.penalty == "edge" else ' and penalty="edge"')
+    found = find_background(
+        _less_outside_drivers(data), data.table, data.times, data.scaling.binary
+    )
     if found.levels is not None:
         yield (
             f"The recordings differ in level ({listing(names[found.levels.any(axis=0)])}). Pooling "
             'them can create false edges; standardise each by itself, with standardize="series".',
             PoolingWarning,
         )
-    moved = (
-        replace(found, levels=None)
-        .at(data.times.take(data.table.sort[:: len(data.table.sort) // 5000 + 1]))
-        .any(axis=1)
-    )
+    rows = data.table.sort[:: len(data.table.sort) // _ENOUGH_ROWS + 1]
+    moved = replace(found, levels=None).at(data.times.take(rows)).any(axis=1)
     if moved.sum() > 1:
         yield (
             f"Columns with a trend, a season or a shift: {listing(names[moved])}. Unrelated series "
@@ -117,19 +133,29 @@ def _unhandled(
         )
 
 
+def _less_outside_drivers(data: Data) -> np.ndarray:
+    """Return what the outside drivers leave of the rows: a user may have given the background."""
+    z, outside = data.z(), outside_drivers(data.allowed) & ~data.scaling.constant
+    if outside.any():
+        drivers = np.nan_to_num(z[:, outside])
+        z -= drivers @ np.linalg.lstsq(drivers, np.nan_to_num(z), rcond=None)[0]
+        z[:, outside] = 0
+    return z
+
+
 def _narrow_bands(problem: Problem) -> np.ndarray:
     """Mark the columns with next to no power at most frequencies, nor at the lowest."""
     breaks = np.flatnonzero(np.diff(np.r_[0, problem.usable, 0])).reshape(-1, 2)
     start, end = breaks[np.diff(breaks).argmax()]
-    rows = problem.lagged[:, 0, start : min(end, start + 4096)]
-    if rows.shape[1] < 128:
+    rows = problem.lagged[:, 0, start : min(end, start + _ENOUGH_ROWS)]
+    if rows.shape[1] < _FEWEST_ROWS:
         return np.zeros(len(rows), dtype=bool)
-    power = (
-        np.abs(fft.rfft((rows - rows.mean(axis=1, keepdims=True)) * blackmanharris(rows.shape[1])))
-        ** 2
-    )
-    peak = power.max(axis=1)
-    lowest = power[:, 4 : 4 + max(power.shape[1] // 100, 2)].max(axis=1)
+    tapered = (rows - rows.mean(axis=1, keepdims=True)) * blackmanharris(rows.shape[1])
+    power = np.abs(fft.rfft(tapered)) ** 2
+    peak = power.max(axis=1, keepdims=True)
+    in_band = power > BAND_EDGE * peak
+    lowest_hundredth = in_band[:, TAPER_WIDTH // 2 :][:, : max(power.shape[1] // 100, 2)]
     # A pure sine is a schedule and no filter's work: its line is as narrow as the taper.
-    wide = (power > 1e-3 * peak[:, None]).sum(axis=1) > 8
-    return (np.median(power, axis=1) < STOP_BAND * peak) & (lowest < 1e-3 * peak) & wide
+    wide = in_band.sum(axis=1) > TAPER_WIDTH
+    stopped = np.median(power, axis=1) < STOP_BAND * peak[:, 0]
+    return stopped & wide & ~lowest_hundredth.any(axis=1)

@@ -24,23 +24,18 @@ from sklgvar.exceptions import DataWarning, _warn
 def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
     """Raise, or give each warning that applies once, and return what is to be fitted."""
     require_readings(table)
-    order, (n_rows, p) = settings.order or 1, table.values.shape
-    lags = np.union1d(np.arange(min(order, SHORT_LAGS) + 1), order)
-    # A mistyped order must not be allocated.
-    found = (
-        len(make_grid(table, order).windows(lags, read_rows(table)))
-        if order < np.bincount(table.series).max()
-        else 0
-    )
-    require_windows(table, order, found, MIN_WINDOWS)
+    _require_rows(table, settings.order or 1)
+    n_rows, p = table.values.shape
     require_memory_to_fit(n_rows, p, settings.order or longest_lag(table), settings)
     allowed = allowed_edges(forbidden, table.names)
 
     readings = doubt_readings(table)
+    if readings.table is not table:  # false readings may have filled whole rows
+        _require_rows(readings.table, settings.order or 1)
     scaling = fit_scaling(readings.table, settings.per_series)
     messages = [
         *layout_problems(table, outside_drivers(allowed)),
-        *_row_problems(table, order),
+        *_row_problems(table),
         *readings.messages,
         *_shape_problems(table, scaling),
         *column_problems(readings.table),
@@ -51,7 +46,15 @@ def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
     return Data(readings.table, readings.codes, scaling, allowed, settings.order)
 
 
-def _row_problems(table: Table, order: int) -> Iterator[str]:
+def _require_rows(table: Table, order: int) -> None:
+    found = 0
+    if order < np.bincount(table.series).max():  # a mistyped order must not be allocated
+        lags = np.union1d(np.arange(min(order, SHORT_LAGS) + 1), order)
+        found = len(make_grid(table, order).windows(lags, read_rows(table)))
+    require_windows(table, order, found, MIN_WINDOWS)
+
+
+def _row_problems(table: Table) -> Iterator[str]:
     missing = np.isnan(table.values)
     # Differencing leaves a first row that is all NaN, and no reading is missing there.
     starts = table.sort[~table.follows]
@@ -79,13 +82,6 @@ def _row_problems(table: Table, order: int) -> Iterator[str]:
         yield (
             "The timestamps are irregular, and rows are taken as equal steps. To put them on a "
             "regular grid, resample first, as in X.resample('1h').mean()."
-        )
-    short = np.bincount(table.series) <= order
-    if short.any():
-        yield (
-            f"{short.sum()} of {len(short)} recordings are too short for one window of "
-            f"{order + 1} rows and are left out: {listing(table.series_labels[short])}. Lower "
-            "order to use them."
         )
 
 

@@ -47,7 +47,7 @@ def find_ties(sample: np.ndarray) -> list[Tie]:
     z = np.where(present, sample, 0)
     z -= z.sum(axis=0) / counts
     z *= present
-    scale = np.sqrt(np.einsum("tp,tp->p", z, z) / counts)
+    scale = np.hypot.reduce(z, axis=0) / np.sqrt(counts)  # squares could overflow or vanish
     varies = np.fmax.reduce(sample, axis=0) > np.fmin.reduce(sample, axis=0)
     z /= np.where(varies, scale, np.inf)
 
@@ -133,16 +133,16 @@ def _sum_of_all(
     sample: np.ndarray, columns: np.ndarray, scale: np.ndarray, noise: np.ndarray
 ) -> list[Tie]:
     """Try the likeliest ties, which need few rows: all columns, or all beside their total."""
-    weights = np.ones(len(columns))
-    rounding = np.sum((noise * scale)[columns] ** 2)
-    error = np.sqrt(_SLACK * rounding + (_EXACT * scale[columns].max()) ** 2)
-    error = min(error, _COARSEST * np.linalg.norm(scale[columns]))
-    total = sample[:, columns].sum(axis=1)
+    weights, unit = np.ones(len(columns)), scale[columns].max()
+    sample, scale = sample[:, columns] / unit, scale[columns] / unit
+    rounding = np.sum((noise[columns] * scale) ** 2)
+    error = min(np.sqrt(_SLACK * rounding + _EXACT**2), _COARSEST * np.linalg.norm(scale))
+    total = sample.sum(axis=1)
     rows = ~np.isnan(total)
     if rows.sum() < _SPARE_ROWS:
         return []
     if total[rows].std() > error:
-        widest = scale[columns].argmax()
+        widest = scale.argmax()
         weights[widest] = -1
-        total -= 2 * sample[:, columns[widest]]
-    return [Tie(columns, weights, error)] if total[rows].std() <= error else []
+        total -= 2 * sample[:, widest]
+    return [Tie(columns, weights / unit, error)] if total[rows].std() <= error else []

@@ -103,17 +103,20 @@ def require_windows(table: Table, order: int, found: int, minimum: int) -> None:
     if found >= minimum:
         return
     n_rows, n_columns = table.values.shape
-    missing = np.isnan(table.values).sum(axis=0)
     remedies = ["Give longer recordings" + (" or lower order" if order > 1 else "")]
-    if missing.any():
-        worst = listing(table.names[[missing.argmax()]])
-        remedies.append(f"fill or drop columns with NaN ({worst} has {missing.max()})")
+    if empty := np.count_nonzero(~read_rows(table)):
+        remedies.append(f"drop the {empty} row(s) of only NaN if the others are equal steps")
     if gaps := np.count_nonzero(table.jumps > 1):
-        remedies.append(f"resample to close the {gaps} gap(s) in time, and do not shuffle folds")
-    if n_columns > n_rows:
-        remedies.append("transpose X if its rows are not the time steps")
-    elif len(table.series_labels) > 1 and n_columns > np.bincount(table.series).max():
+        remedies.append(f"resample to a step that closes the {gaps} gap(s); do not shuffle folds")
+    missing, longest = np.isnan(table.values).sum(axis=0), np.bincount(table.series).max()
+    if missing.any() and longest >= order + minimum and not (empty or gaps):
+        # The rows are there, so it is a score that lacks the causes of its predictions.
+        worst = listing(table.names[[missing.argmax()]])
+        remedies = [f"Give rows without NaN, or fit without {worst}, which has {missing.max()}"]
+    if len(table.series_labels) > 1 and n_columns > longest:
         remedies.append("pass numpy.swapaxes(X, 1, 2) if X is transposed as (trial, channel, time)")
+    elif n_columns > n_rows:
+        remedies.append("transpose X if its rows are not the time steps")
     raise ValueError(
         f"Too few usable rows: order={order} needs {minimum} window(s), that is "
         f"{order + minimum} consecutive rows, but X has {n_rows} rows "
