@@ -83,8 +83,13 @@ class Model:
     def copy(self, s: int) -> "Model":
         """Return one copy as a model of its own."""
         nets, one = self.networks, np.s_[:, s : s + 1]
-        layers = {name: [a[one] for a in getattr(nets, name)] for name in ("weights", "biases")}
-        nets = replace(nets, offset=nets.offset[one], readout=nets.readout[one], **layers)
+        nets = replace(
+            nets,
+            weights=[weight[one] for weight in nets.weights],
+            biases=[bias[one] for bias in nets.biases],
+            offset=nets.offset[one],
+            readout=nets.readout[one],
+        )
         return replace(
             self, intercept=self.intercept[one], constant=self.constant[one], networks=nets
         )
@@ -104,7 +109,8 @@ class Model:
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Yield (effect, causes, additions (m, n)) for one lag, from its rows (p, n) and times."""
         nets = self.networks
-        for b in np.flatnonzero((nets.lag == lag) & ((nets.effect == effect) | (effect is None))):
+        wanted = (nets.lag == lag) & ((nets.effect == effect) | (effect is None))
+        for b in np.flatnonzero(wanted).tolist():
             yield nets.effect[b], *nets.coefficients(b, state)
         for term, spell in zip(self.timed, self.spells, strict=True):
             if self.lag[term] == lag and effect in (None, self.effect[term]):
@@ -157,8 +163,9 @@ class Model:
         out = np.empty((self.n_variables, len(windows)))
         for part in self.pieces(len(windows)):
             arrays = series.lagged, series.states, series.clocks
-            past = (array[..., : self.order + 1, :][..., windows[part]] for array in arrays)
-            out[:, part] = self.step(*past, series.drivers[:, windows[part]])
+            some = windows[part]
+            values, states, clocks = (a[..., : self.order + 1, :][..., some] for a in arrays)
+            out[:, part] = self.step(values, states, clocks, series.drivers[:, some])
         return out
 
     def pieces(self, n: int) -> Iterator[slice]:

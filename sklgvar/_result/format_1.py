@@ -22,7 +22,7 @@ _NEGLIGIBLE = 1e-6
 
 def convert(state: dict[str, Any]) -> dict[str, Any]:
     """Return the attributes of today's estimator. New parameters get their defaults."""
-    state = {"background": "auto", "time_varying": False} | state
+    state = {"background": "auto", "time_varying": False, **state}
     if "net_" not in state:
         return state
     table, scaling = Table(**state.pop("_table")), Scaling(**state.pop("_scaling"))
