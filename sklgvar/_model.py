@@ -32,12 +32,12 @@ class Networks:
     offset: np.ndarray  # (B, S, H, 1) the last layer's usual output
     readout: np.ndarray  # (B, S, H, M)
 
-    def hidden(self, b: int, state: np.ndarray) -> np.ndarray:
-        """Map the inputs (M, n) of network `b` to its last layer: (S, H, n)."""
+    def hidden(self, b: int, state: np.ndarray, copy: int | slice = slice(None)) -> np.ndarray:
+        """Map the inputs (M, n) of network `b` to its last layer: (S, H, n), or one copy's."""
         hidden = np.clip(state, -CLIP, CLIP)
         for weight, bias in zip(self.weights, self.biases, strict=True):
-            hidden = np.abs(weight[b] @ hidden + bias[b])
-        return hidden - self.offset[b]
+            hidden = np.abs(weight[b, copy] @ hidden + bias[b, copy])
+        return hidden - self.offset[b, copy]
 
     def coefficients(self, b: int, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the causes of network `b`, and what it adds to their coefficients at (p, n)."""

@@ -92,6 +92,10 @@ def _common_factors(shocks: np.ndarray) -> np.ndarray:
     """Return the loadings (p, n_factors) of the factors that most of the shocks (p, n) share."""
     p, n = shocks.shape
     most = min(p // VARIABLES_PER_DRIVER, MAX_DRIVERS)
+    # What a linear model misses of smooth dynamics lasts from step to step. A driver's news does not.
+    memory = (shocks[:, 1:] * shocks[:, :-1]).sum(axis=1) / ((shocks**2).sum(axis=1) + 1e-12)
+    shocks = shocks[:, 1:] - memory[:, None] * shocks[:, :-1]
+    shocks /= shocks.std(axis=1, keepdims=True) + 1e-12
     # A storm or two is no factor, so no window may be much larger than the usual one.
     sizes = np.linalg.norm(shocks, axis=0)
     shocks = shocks * np.minimum(1, 1.5 * np.median(sizes) / (sizes + 1e-12))

@@ -16,6 +16,7 @@ from sklgvar._statistics.least_squares import dot, orthonormal, whitener
 AR_ORDER = 3
 MAX_DEGREE = 10
 MAX_SHIFTS = 10
+EDGE_SHARE = 0.025
 MIN_STRETCH = 8  # steps on each side of a shift; anything shorter is an outlier
 # In a random walk, each regressor in time takes about this much chi-square instead of 1.
 WANDERING_GAIN = 6.0
@@ -56,6 +57,9 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
         * (np.arange(len(curves)) > 0),
         shift=np.full(n, special.chdtri(1, level / n) + WANDERING_GAIN),
     )
+    # What happens in the first or last few steps is a transient, and no level.
+    edge = max(MIN_STRETCH, int(EDGE_SHARE * n))
+    prices.shift[:edge] = prices.shift[-edge:] = np.inf
     plain = {j: path for j, row in enumerate(rows) if (path := _plain_path(row, curves))}
     paths = {j: _best_path(path, prices) for j, path in plain.items()}
     for _ in range(2):  # what one column has shown, the others get cheaply
@@ -192,7 +196,6 @@ def _with_shifts(path: _Path, prices: _Prices) -> _Path:
         sums = np.cumsum(np.vstack([residual, given])[:, ::-1], axis=1)[:, ::-1]
         size = np.arange(len(residual), 0, -1) - (sums[1:] ** 2).sum(axis=0)
         margin = path.gains(sums[0] ** 2 / np.maximum(size, 1e-6)) - 0.6 * prices.shift[path.steps]
-        margin[:MIN_STRETCH] = margin[-MIN_STRETCH:] = 0
         if margin.max() <= 0:
             break
         path = _with_shift_near(path, int(path.steps[margin.argmax()]), prices)

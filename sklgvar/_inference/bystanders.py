@@ -14,13 +14,14 @@ from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.regression import Regression
 from sklgvar._terms.terms import Terms
 
-# A cause must lose over half of its slope, by this many standard errors.
-KEPT_SLOPE, STANDARD_ERRORS = 0.5, 2.0
+# A bystander keeps less than this share of its slope, and loses the rest by two standard errors.
+KEPT_SLOPE, STANDARD_ERRORS = 0.6, 2.0
 # The strongest other causes, whose paths are given.
 N_RIVALS = 4
 DEGREE = 3
 WINDOWS_PER_REGRESSOR = 4
-# In a linear effect, only a cause with this many times the evidence may stand in for another.
+# To stand in for another, a cause needs this many times its evidence in a linear effect, and one
+# over this in a curved one. A far weaker rival may be no cause at all, but an effect of the effect.
 STRONGER = 2.0
 
 
@@ -52,7 +53,7 @@ def _bystanders(fit: Regression, causes: list[int], chi2: np.ndarray, curved: bo
         barred = [
             k
             for k, m in enumerate(rivals)
-            if m == j or m in found or not (curved or chi2[m] > STRONGER * chi2[j])
+            if m == j or m in found or chi2[m] < chi2[j] * (1 / STRONGER if curved else STRONGER)
         ]
         given = d + np.flatnonzero(~reads[:, barred].any(axis=1))
         if len(given) and _loses_slope(fit, gram, j, given):
@@ -96,4 +97,6 @@ def _loses_slope(fit: Regression, gram: np.ndarray, cause: int, given: np.ndarra
         return False
     slope = (part @ part - x @ y) / size
     noise = max(left[-1, -1] - y @ y - slope**2 * size, 0) / max(fit.dof - len(given), 1)
-    return bool(slope < KEPT_SLOPE and (1 - slope) ** 2 > STANDARD_ERRORS**2 * noise / size)
+    # The two slopes share most of their error, so their difference has less than either.
+    variance = (noise * (x @ x) / size + max(fit.variance - noise, 0)) / (part @ part)
+    return bool(slope < KEPT_SLOPE and (1 - slope) ** 2 > STANDARD_ERRORS**2 * variance)

@@ -1,58 +1,106 @@
-"""Judge the pairs next to strong edges by what such pairs look like in this data set.
+"""Judge each pair against what the pairs that are no edges look like in this data set.
 
-If a variable is read through noise or a filter, its neighbours in the graph carry news of it. They
-then help to predict it and each other, and enough rows make these echoes significant. In clean
-data, the pairs where echoes could arise are as quiet as any. So their median statistic tells how
-far the null is off (genomic control: Devlin and Roeder, 1999; Efron, 2004).
+If a variable is read through noise or a filter, or moved by a driver that nobody recorded, other
+series carry news of it, and enough rows make these echoes significant. In clean data, the pairs
+where echoes could arise are as quiet as any. So their median statistic tells how far the null is
+off (genomic control: Devlin and Roeder, 1999; Efron, 2004).
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import special
 
+from sklgvar._model import Model
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.regression import significant, tail
 from sklgvar._terms.terms import Terms
 
 # An echo has less than this share of the evidence of the edges that carry it.
 ECHO_SHARE = 0.5
+# An edge with a smaller chi-square has no echo that could be significant.
+LOUD = 60.0
 # The median chi-square of a pair that is no edge.
 NULL_MEDIAN = special.chdtri(1, 0.5)
-# Less inflation than this is the median's own error.
-CLEAR_INFLATION = 2.0
-# Fewer pairs than this cannot show a null, so a variable's own past must show more.
-FEW_PAIRS = 5
+# Real edges among the pairs can raise their median about this much.
+CLEAR_INFLATION = 3.0
+# Beside one kind of pair that is clearly loud, another need only be louder than the null.
+SOME_INFLATION = 1.5
+# Fewer pairs of a kind cannot show a null. All pairs together can from ten variables on.
+FEW_PAIRS, FEW_VARIABLES = 3, 10
+# Errors that are correlated by this many standard errors are linked within a step.
+LINKED = 3.0
 
 
-def find_echoes(terms: Terms, selected: np.ndarray, fdr: float) -> np.ndarray:
-    """Mark the selected pairs that do not stand out from the other possible echoes."""
+def find_echoes(terms: Terms, model: Model, selected: np.ndarray) -> np.ndarray:
+    """Mark the selected pairs that lie where this data set is seen to have echoes.
+
+    Noise echoes both backwards along an edge and two steps onwards. A graph that is merely dense
+    has no backward pairs that are loud, and one that is merely two-way has no onward ones.
+    """
     allowed = terms.dictionary.problem.allowed & ~np.eye(len(selected), dtype=bool)
-    # Noise and filters give a variable a memory that trails off, where its own dynamics stop.
-    memory = np.array(
-        [feature.depth(some[some["cause"] == i]) for i, some in enumerate(terms.features)]
+    # A noisy reading is best averaged with the one before. Smooth dynamics subtract that one.
+    noisy = _hazy(terms) & (model.steady(2).diagonal() > 0)
+    routes = _routes(terms.chi2 * (selected & allowed & (terms.chi2 > LOUD)), noisy)
+    backward, *onward = (allowed & (terms.chi2 < ECHO_SHARE * route) for route in routes)
+    inflation = [_inflation(terms.pvalues[kind]) for kind in (backward, *onward)]
+    if inflation[0] > SOME_INFLATION and max(inflation[1:]) > CLEAR_INFLATION:
+        return selected & (backward | np.any(onward, axis=0))
+    return np.zeros_like(selected)
+
+
+def find_confounded(terms: Terms, fdr: float) -> np.ndarray:
+    """Mark the pairs that do not stand out from all others, where hidden drivers leave a haze."""
+    hazy = _hazy(terms)
+    allowed = terms.dictionary.problem.allowed & ~np.eye(len(hazy), dtype=bool)
+    judged = (
+        len(terms.dictionary.problem.drivers) and len(hazy) >= FEW_VARIABLES and hazy.mean() > 0.5
     )
-    exposed = allowed & _exposed(terms.chi2, selected & allowed, memory > 1)
-    if exposed.sum() < FEW_PAIRS:
-        exposed &= _exposed(terms.chi2, selected & allowed, memory > 2)
-    if not exposed.any():
-        return exposed
-    chi2 = special.chdtri(1, terms.pvalues[exposed])
-    inflation = np.median(chi2) / NULL_MEDIAN
-    if inflation < CLEAR_INFLATION:
-        return np.zeros_like(exposed)
-    pvalues = terms.pvalues.copy()
-    pvalues[exposed] = tail(chi2 / inflation)
-    return selected & exposed & ~significant(pvalues, allowed, fdr)
+    if not judged or (inflation := _inflation(terms.pvalues[allowed])) <= CLEAR_INFLATION:
+        return np.zeros_like(allowed)
+    return allowed & ~significant(tail(_as_chi2(terms.pvalues) / inflation), allowed, fdr)
 
 
-def _exposed(chi2: np.ndarray, edges: np.ndarray, hazy: np.ndarray) -> np.ndarray:
-    """Mark the pairs that much stronger edges join through a `hazy` variable."""
-    route, strength = np.zeros_like(chi2), np.where(edges, chi2, 0)
-    for m in np.flatnonzero(hazy).tolist():
-        route[m] = np.maximum(route[m], strength[:, m])  # its effects, turned round
-        links = np.maximum(strength[m], strength[:, m])
-        near, children = np.flatnonzero(links), np.flatnonzero(strength[:, m])
-        among = np.ix_(children, near)  # its neighbours, as causes of its effects
-        route[among] = np.maximum(
-            route[among], np.minimum.outer(strength[children, m], links[near])
-        )
-    return chi2 < ECHO_SHARE * route
+def _inflation(pvalues: np.ndarray) -> float:
+    return float(np.median(_as_chi2(pvalues)) / NULL_MEDIAN) if len(pvalues) >= FEW_PAIRS else 0.0
+
+
+def _as_chi2(pvalues: np.ndarray) -> np.ndarray:
+    return special.ndtri(pvalues / 2) ** 2
+
+
+def find_reflections(terms: Terms, selected: np.ndarray) -> np.ndarray:
+    """Mark the weaker direction of a two-way pair, if a link within the step would explain it.
+
+    Where a cause acts faster than the sampling, or is read with noise, its effect is a second
+    look at it and helps to predict it. That lagged correlation is a fraction of the same-step one.
+    """
+    found = np.zeros_like(selected)
+    weaker = selected & selected.T & (terms.chi2 < terms.chi2.T) & _hazy(terms)[:, None]
+    for effect, cause in zip(*np.nonzero(weaker), strict=True):
+        first, second = (terms.regression(i).residual for i in (effect, cause))
+        link = abs(first @ second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
+        n = np.count_nonzero(first * second)
+        found[effect, cause] = n * link**2 > max(LINKED**2, terms.chi2[effect, cause])
+    return found
+
+
+def _hazy(terms: Terms) -> np.ndarray:
+    """Mark the variables whose last value does not sum up their past, as after noise or a filter."""
+    return np.array(
+        [feature.depth(some[some["cause"] == i]) > 1 for i, some in enumerate(terms.features)]
+    )
+
+
+def _routes(strength: np.ndarray, hazy: np.ndarray) -> Iterator[np.ndarray]:
+    """Yield, for each kind of echo through a `hazy` variable, the weakest edge on each pair's way."""
+    yield strength.T * hazy[:, None]  # an edge turned round
+    for senders in (strength, strength.T):  # a cause of the variable; another of its effects
+        route = np.zeros_like(strength)
+        for m in np.flatnonzero(hazy).tolist():
+            effects, others = np.flatnonzero(strength[:, m]), np.flatnonzero(senders[m])
+            among = np.ix_(effects, others)
+            route[among] = np.maximum(
+                route[among], np.minimum.outer(strength[effects, m], senders[m, others])
+            )
+        yield route

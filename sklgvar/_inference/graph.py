@@ -6,7 +6,7 @@ import numpy as np
 
 from sklgvar._inference.bystanders import find_bystanders
 from sklgvar._inference.change import Changes, find_changes
-from sklgvar._inference.echoes import find_echoes
+from sklgvar._inference.echoes import find_confounded, find_echoes, find_reflections
 from sklgvar._inference.held_out import held_out_r2
 from sklgvar._inference.stability import stability_selection
 from sklgvar._inference.strength import Strengths
@@ -22,7 +22,9 @@ REASONS = (
     "below the threshold",
     "removed by the penalty",
     "explained by the other causes",
-    "echo of a stronger edge",
+    "echo of stronger edges",
+    "no stronger than hidden drivers make most pairs",
+    "reflection of the opposite edge",
     "small beside the main cause",  # only in models stored in format 1
 )
 
@@ -101,6 +103,8 @@ def _test(terms: Terms, model: Model, fdr: float) -> np.ndarray:
     reject(~significant(terms.pvalues, terms.dictionary.problem.allowed, fdr), "not significant")
     reject(~in_model & (terms.influence > 0), "removed by the penalty")
     reject(~in_model, "explained by the other causes")
-    reject(find_echoes(terms, reason == 0, fdr), "echo of a stronger edge")
+    reject(find_echoes(terms, model, reason == 0), "echo of stronger edges")
+    reject(find_reflections(terms, reason == 0), "reflection of the opposite edge")
+    reject(find_confounded(terms, fdr), "no stronger than hidden drivers make most pairs")
     reject(find_bystanders(terms, reason == 0), "explained by the other causes")
     return reason

@@ -46,6 +46,12 @@ class Dictionary:
             [x, np.diff(x, prepend=x[:, :1]), np.abs(x), np.tanh(x), np.tanh(2 * x)]
         )
         self.forms = by_lag(self.cells, problem.reach)  # [shape, variable, lag, window]
+        self.spans = np.ones(len(x), dtype=int)  # the lags that each variable's change looks back
+
+    def prewhiten(self, variable: int, news: np.ndarray, span: int) -> None:
+        """Let a variable's change be what its last `span` values do not foresee, (n,)."""
+        self.cells[Shape.CHANGE, variable] = np.r_[np.zeros(self.problem.reach), news / news.std()]
+        self.spans[variable] = span
 
     def evaluate(self, features: np.ndarray) -> np.ndarray:
         """Return the features' values in every window, (n_features, n)."""

@@ -12,8 +12,9 @@ from sklgvar._statistics.features import Dictionary, Shape, involves
 from sklgvar._statistics.least_squares import ROUNDING, dot, orthonormal, whitener
 
 SMALLEST_PVALUE = 1e-300
-# Between two wandering series, the statistic of a level has about twice its usual variance.
-SPURIOUS_REGRESSION = 2.0
+# Between two wandering series the statistic of a level is far too large: its 5% point is about
+# 10 instead of 3.84 (Banerjee, Dolado and Mestre, 1998), and more if they also drift.
+SPURIOUS_REGRESSION = 3.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,30 +3,32 @@
 import numpy as np
 
 from sklgvar._problem import Problem
-from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._statistics.least_squares import dot
 
 # No faint coefficient is larger than this.
 FAINT = 1e-12
+OWN_LAGS = 2
 
 
-def faint_coefficients(problem: Problem, order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return each pair's largest correlation given the effect's last value, made faint, and its lag."""
+def faint_coefficients(problem: Problem, weights: np.ndarray, chi2: np.ndarray) -> np.ndarray:
+    """Return a faint coefficient for each pair that grows with its evidence.
 
-    def centred(lag: int) -> np.ndarray:
-        rows = problem.lagged[:, lag].compress(problem.usable, axis=1)
-        rows = rows - rows.mean(axis=1, keepdims=True)
-        return rows / (np.sqrt(dot(rows, rows))[:, None] + 1e-12)
-
-    own, now = centred(1) * problem.allowed.diagonal()[:, None], centred(0)
-    now -= dot(now, own)[:, None] * own
-    now /= np.sqrt(dot(now, now))[:, None] + 1e-12
-    own, now = own.astype(np.float32), now.astype(np.float32)
-    best = np.zeros(problem.allowed.shape, dtype=np.float32)
-    lags = np.ones(best.shape, dtype=np.int32)
-    for lag in range(1, min(order, SHORT_LAGS) + 1):
-        causes = centred(lag).astype(np.float32).T
-        found = now @ causes / np.sqrt(np.maximum(1 - (own @ causes) ** 2, 1e-4))
-        better = np.abs(found) > np.abs(best)
-        best[better], lags[better] = found[better], lag
-    return np.float32(FAINT) * np.clip(best, -1, 1) * problem.allowed, lags
+    That is its statistic `chi2` given the effect's other causes, plus that of its last value given
+    only the effect's own past: where series move together, the first alone says little.
+    """
+    lags = range(1, min(OWN_LAGS, problem.reach) + 1)
+    root = np.sqrt(weights * (problem.age >= lags[-1]))
+    basis: list[np.ndarray] = []
+    # Gram-Schmidt on the constant, the own past and the present, for all effects at once.
+    for rows in (1, *(problem.states[:, lag] for lag in (*lags, 0))):
+        rows = rows * root
+        for earlier in basis:
+            rows -= dot(rows, earlier)[:, None] * earlier
+        basis.append(rows / (np.sqrt(dot(rows, rows))[:, None] + 1e-12))
+    *own, news = ((rows * root).astype(np.float32) for rows in basis)
+    causes = problem.states[:, 1].T.astype(np.float32)
+    whole = (root**2).astype(np.float32) @ causes**2
+    left = whole - sum((rows @ causes) ** 2 for rows in own)
+    correlation = news @ causes / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
+    size = np.sqrt(correlation**2 + chi2 / max(int(problem.usable.sum()), 1)).clip(max=1)
+    return np.copysign(FAINT * size, correlation) * problem.allowed

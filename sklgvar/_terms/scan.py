@@ -86,13 +86,16 @@ class Scanner:
         edges, places = np.unique(candidates, return_inverse=True)
         parts = [(bins >= a) & (bins < b) for a, b in pairwise(edges)]
         for lag in lags:
-            sums = np.zeros((2, len(edges), *best.shape), dtype=np.float32)
+            sums, sizes = np.zeros((2, len(edges), *best.shape), dtype=np.float32), [0]
             for k, part in enumerate(parts):
                 left, right = residuals[:, part], form[:, lag].compress(part, axis=1).T
                 sums[:, k + 1] = sums[:, k] + np.stack([left @ right, left**2 @ right**2])
+                sizes.append(sizes[-1] + (right**2).sum(axis=0) / len(part))
             for (start, end), (a, b) in zip(candidates, places.reshape(-1, 2), strict=True):
-                score, variance = sums[:, b] - sums[:, a]
-                chi2 = score**2 / (variance + np.float32(1e-4)) - np.float32(2 * np.log(lag))
+                score, robust = sums[:, b] - sums[:, a]
+                # The larger of the robust and the classical variance, as in the exact tests.
+                variance = np.maximum(robust, sizes[b] - sizes[a] + np.float32(1e-6))
+                chi2 = score**2 / variance - np.float32(2 * np.log(lag))
                 better = chi2 > best
                 best_lag[better], best_spell[better] = lag, spells.encode(start, end)
                 np.maximum(best, chi2, out=best)

@@ -39,6 +39,7 @@ class _Evidence:
     chi2: np.ndarray
     influence: np.ndarray
     unsteady: np.ndarray
+    lags: np.ndarray  # the likeliest
     noise: np.ndarray  # (p,)
     weights: np.ndarray  # (p, n)
     best: list[dict[int, np.ndarray]]  # for each effect: the best feature of each contender
@@ -58,6 +59,7 @@ def screen(problem: Problem, settings: Settings) -> Terms:
         np.zeros((p, p), np.float32),
         np.zeros((p, p), np.float32),
         np.zeros((p, p), bool),
+        np.ones((p, p), np.int32),
         np.ones(p),
         1.0 * problem.usable * problem.seen[:, 0],
         [{} for _ in range(p)],
@@ -71,7 +73,6 @@ def screen(problem: Problem, settings: Settings) -> Terms:
                 search, evidence, significant(evidence.pvalues, problem.allowed, settings.fdr)
             )
 
-    faint, faint_lag = faint_coefficients(problem, order)
     return Terms(
         dictionary=search.dictionary,
         order=order,
@@ -81,8 +82,8 @@ def screen(problem: Problem, settings: Settings) -> Terms:
         chi2=evidence.chi2,
         influence=evidence.influence,
         noise=evidence.noise,
-        faint=faint,
-        faint_lag=faint_lag,
+        faint=faint_coefficients(problem, evidence.weights, evidence.chi2),
+        faint_lag=evidence.lags,
         unsteady=evidence.unsteady,
     )
 
@@ -143,6 +144,7 @@ def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
         i = fit.effect
         evidence.pvalues[i, causes], evidence.chi2[i, causes] = tests.pvalue, tests.chi2
         evidence.best[i] = dict(zip(causes.tolist(), tests.best, strict=True))
+        evidence.lags[i] = lag
         evidence.weights[i] = fit.weights
         evidence.noise[i], evidence.influence[i, chosen] = _deviations(fit, chosen)
 

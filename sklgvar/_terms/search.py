@@ -21,8 +21,12 @@ WINDOWS_PER_OWN_LAG = 20
 MIN_SHARE_OF_WINDOWS = 0.3
 # After the first rounds, an effect goes on only if it gains a strong feature or several causes.
 FIRST_ROUNDS, STRONG, SEVERAL = 2, 100.0, 4
+# Stormy spells are weighed at the start, and again once the residuals are mostly noise.
+WEIGHING_ROUNDS = 0, 2
 # The features whose curves and products are nominated.
 MAIN_FEATURES = 6
+# An effect that needs this many lags of its own has been through a filter.
+SMOOTHED, MAX_OWN_LAGS = 7, 30
 # The lengths of the spells that are scanned, in bins. Their neighbours fill in the rest.
 SPELL_LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
@@ -32,25 +36,20 @@ class Search:
 
     def __init__(self, dictionary: Dictionary, order: int, time_varying: bool) -> None:
         self.dictionary, self.problem = dictionary, dictionary.problem
-        self.scanner, self.prior = Scanner(dictionary), plain_prior(order)
+        self.prior = plain_prior(order)
         self.time_varying = time_varying
         p = self.problem.n_variables
         self.choices = [Choice(feature.make(Shape.LEVEL, [], 1), np.zeros(0))] * p
         self.volatility = np.ones((p, self.problem.n_windows), dtype=np.float32)
+        for effect in np.flatnonzero(self.problem.allowed.diagonal()).tolist():
+            self._start(effect)
+        self.scanner = Scanner(dictionary)
 
     def run(self) -> None:
-        """Choose each effect's features: first from its own past, then from everything."""
-        problem = self.problem
-        n_own = max(1, int(problem.usable.sum()) // WINDOWS_PER_OWN_LAG)
-        lags = np.arange(1, min(self.prior.order, SHORT_LAGS, n_own) + 1)
-        for i in np.flatnonzero(problem.allowed.diagonal()).tolist():
-            own = feature.make(Shape.LEVEL, i, lags)
-            self.choices[i] = Choice(own[:1], np.ones(1))
-            self.choices[i] = stepwise(self.regression(i, len(lags) - 1), own, self.prior)
-
-        everyone = active = np.flatnonzero(problem.allowed.any(axis=1))
+        """Choose each effect's features."""
+        everyone = active = np.flatnonzero(self.problem.allowed.any(axis=1))
         for number in range(MAX_ROUNDS):
-            if number == 1 and len(everyone):  # by now the residuals are mostly noise
+            if number in WEIGHING_ROUNDS and len(everyone):
                 active = np.union1d(active, self._weigh_spells(everyone))
             gained = [i for some in self.pieces(active) for i in self._improve(some, number)]
             active = np.array(gained, dtype=int)
@@ -83,8 +82,29 @@ class Search:
         size = max(1, 2**20 // max(self.problem.n_windows, self.problem.n_variables))
         return (effects[start : start + size] for start in range(0, len(effects), size))
 
+    def _start(self, effect: int) -> None:
+        """Begin with the effect's last value, since a longer past can hide its causes.
+
+        A variable that has been through a filter begins with all the lags that undo it. What those
+        leave is its news, by which it is then tried as a cause (prewhitening).
+        """
+        most = min(
+            self.prior.order, MAX_OWN_LAGS, int(self.problem.usable.sum()) // WINDOWS_PER_OWN_LAG
+        )
+        own = feature.make(Shape.LEVEL, effect, np.arange(1, max(most, 1) + 1))
+        self.choices[effect] = Choice(own[:1], np.ones(1))
+        if most < SMOOTHED:
+            return
+        found = stepwise(self.regression(effect, most - 1), own, self.prior)
+        if len(found.features) >= SMOOTHED:
+            self.choices[effect] = found
+            self.dictionary.prewhiten(
+                effect, self.regression(effect).residual, found.features["lag"].max()
+            )
+
     def _weigh_spells(self, effects: np.ndarray) -> np.ndarray:
         """Weigh down stormy spells, and return the effects that have any."""
+        self.volatility[:] = 1
         weights = volatility_weights(np.stack([unit_residual(self.regression(i)) for i in effects]))
         stormy = (weights != 1).any(axis=1) & ~self.problem.binary[effects]
         self.volatility[effects[stormy]] = weights[stormy]
@@ -106,6 +126,7 @@ class Search:
         for fit, some in zip(fits, nominees, strict=True):
             pool = feature.join(some, *_neighbours(fit, some, order))
             pool = pool[allowed[fit.effect, pool["cause"]] & allowed[fit.effect, pool["partner"]]]
+            pool = pool[(pool["shape"] != Shape.CHANGE) | (pool["cause"] != fit.effect)]
             choice = self.choices[fit.effect] = stepwise(fit, pool, self.prior)
             before = set(fit.features.tolist())
             new = np.array([some not in before for some in choice.features.tolist()], dtype=bool)
@@ -130,9 +151,13 @@ def _neighbours(fit: Regression, nominees: np.ndarray, order: int) -> list[np.nd
     next_lags = np.clip(features["lag"][:, None] + [-1, 0, 1, 2], 1, order)
     products = features[features["cause"] != features["partner"]][:MAIN_FEATURES, None]
     shapes = Shape.PRODUCT, Shape.SOFT_PRODUCT, Shape.GATE
+    changes = features[features["shape"] == Shape.CHANGE][:, None]
     bends = nominees[~feature.is_linear(nominees)]
     return [
         feature.make(Shape.LEVEL, causes, 1),
+        feature.make(
+            Shape.CHANGE, changes["cause"], np.clip(changes["lag"] + [-1, 1, 2], 1, order - 1)
+        ),
         feature.make(Shape.LEVEL, features["cause"][:, None], next_lags),
         feature.make(Shape.LEVEL, features["partner"], features["lag"]),
         feature.make(Shape.LASTING, causes, np.arange(2, min(order, MAX_LASTING) + 1)),

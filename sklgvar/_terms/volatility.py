@@ -15,7 +15,7 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     """Return weights (p, n) from residuals (p, n) that are 0 where a window does not count.
 
     Each residual's size is forecast from its own recent sizes and from those of all variables.
-    Only the past is read, so the weights bias nothing.
+    Those lie in the past, so the weights bias nothing.
     """
     counted = residuals != 0
     sizes = np.abs(residuals)
@@ -23,7 +23,10 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
         sizes.sum(axis=1, keepdims=True) / np.maximum(counted.sum(axis=1, keepdims=True), 1) + 1e-30
     )
     excess = (sizes - 1) * counted
-    recent = lfilter([0, 1 - SMOOTHING], [1, -SMOOTHING], excess, axis=1)
+    # A series often opens far from its usual state, so the first estimate is a backcast.
+    opening = counted & (np.cumsum(counted, axis=1) <= 1 / (1 - SMOOTHING))
+    start = excess.sum(axis=1, keepdims=True, where=opening) * (1 - SMOOTHING)
+    recent = lfilter([0, 1 - SMOOTHING], [1, -SMOOTHING], excess, axis=1, zi=start)[0]
     common = recent.mean(axis=0)
     weights = np.ones(residuals.shape)
     for weight, own, size, used in zip(weights, recent, excess, counted, strict=True):

@@ -24,6 +24,7 @@ _SPARE_BIASES = 1.5, 0.0, -1.5
 def sparse_layout(
     problem: Problem,
     features: list[np.ndarray],
+    spans: np.ndarray,
     order: int,
     sizes: tuple[int, ...],
     rng: np.random.Generator,
@@ -31,7 +32,7 @@ def sparse_layout(
     """Give each effect a term for every cause and lag that its features read."""
     terms, networks = [], []
     for effect, some in enumerate(features):
-        terms += [(effect, *term) for term in sorted(_terms_of(some))]
+        terms += [(effect, *term) for term in sorted(_terms_of(some, spans)) if term[0] <= order]
         bends = some[~is_linear(some)]
         for lag in np.unique(bends["lag"]).tolist():
             here = bends[bends["lag"] == lag]
@@ -61,11 +62,14 @@ def dense_layout(
     return _model(problem, order, np.c_[effects, lags + 1, causes, 0 * lags], networks, sizes, rng)
 
 
-def _terms_of(features: np.ndarray) -> set[tuple[int, int, int]]:
+def _terms_of(features: np.ndarray, spans: np.ndarray) -> set[tuple[int, int, int]]:
     """Return the (lag, cause, spell) of each term that some features need."""
     terms = set()
     for shape, cause, lag, partner, spell in features.tolist():
-        lags = {Shape.CHANGE: (lag, lag + 1), Shape.LASTING: range(1, lag + 1)}.get(shape, [lag])
+        lags = {
+            Shape.CHANGE: range(lag, lag + spans[cause] + 1),
+            Shape.LASTING: range(1, lag + 1),
+        }.get(shape, [lag])
         terms |= {(k, j, when) for k in lags for j in (cause, partner) for when in (0, spell)}
     return terms
 
@@ -142,5 +146,5 @@ def _networks(
     some = np.flatnonzero(problem.usable)[:: problem.n_windows // 1000 + 1]
     for b in range(count):
         state = problem.states[inputs[b], lag[b]][:, some]
-        built.offset[b] = built.hidden(b, state).mean(axis=2, keepdims=True)
+        built.offset[b] = built.hidden(b, state, copy=0).mean(axis=1, keepdims=True)
     return built

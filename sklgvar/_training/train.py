@@ -96,14 +96,17 @@ def _default_plan(
     n, given = int(problem.usable.sum()), settings.lam != "auto"
     lam = float(settings.lam) if given else _REFIT_LAM / math.sqrt(n)
     start = sparse_layout(
-        problem, terms.surviving(lam), terms.order, settings.hidden_layer_sizes, rng
+        problem,
+        terms.surviving(lam),
+        terms.dictionary.spans,
+        terms.order,
+        settings.hidden_layer_sizes,
+        rng,
     )
     # gamma spreads a switch over about its root in steps, as in any penalised spline.
     softness = math.sqrt(settings.gamma) / max(problem.age.max(), 1)
     start.spells[:, 2] = np.hypot(start.spells[:, 2], softness)
-    geometry = fit_readout(
-        start, problem, terms.weights, terms.influence, lam * given, settings.gamma
-    )
+    geometry = fit_readout(start, problem, terms, lam * given, settings.gamma)
     with torch.inference_mode(False):
         loss = GVARLoss(EdgePenalty(start, geometry.loading), lam, settings.gamma)
     return _Plan(
