@@ -62,6 +62,7 @@ class Problem(Series):
     age: np.ndarray  # (n,) the steps since its recording began, or since a long gap
     allowed: np.ndarray  # (effect, cause)
     binary: np.ndarray  # (p,)
+    confounded: bool = False  # a hidden driver was found
 
     @cached_property
     def folds(self) -> np.ndarray:

@@ -25,6 +25,9 @@ EIGENVALUE_GAP = 1.5
 PERVASIVE = 0.5
 # Tukey's biweight gives no weight beyond this many deviations.
 BIWEIGHT = 3.5
+MERE_ERROR = 3.0  # in standard errors
+# Beside a clear factor, a further one need only stand this far above the noise.
+FURTHER_GAP = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +78,13 @@ def find_drivers(problem: Problem, level: float) -> Drivers:
     error = np.linalg.norm(root, axis=0)
     own = np.tile(np.eye(p, dtype=bool), n_lags)
     marks = _robust_slopes(loadings, moments @ root / noise / error, ~own)
+    # A driver that lasts leaves its mark on most variables' last values. A variable that really
+    # drives many others leaves one large mark, on its own, which must stay an edge.
+    typical = np.median(marks[:, :p] * np.sign(loadings.T), axis=1)
+    lasting = typical > max(1, -special.ndtri(level) * np.sqrt(np.pi / 2 / p))
+    if not lasting.any():  # keep the marks that are mere error, which all tests would share
+        marks *= np.abs(marks) < MERE_ERROR
     filters = marks * error
-    forecasts = filters @ design
-    strength = (forecasts**2).sum(axis=1)
-    # Shocks that are shared but do not last are no driver. Their filters are kept all the same,
-    # since they take up an error that all effects' tests would otherwise share.
-    lasting = strength > 2 * special.chdtri(len(design), level)
     return Drivers(filters.reshape(-1, n_lags, p), _touched(loadings, n).T[lasting])
 
 
@@ -102,8 +106,11 @@ def _common_factors(shocks: np.ndarray) -> np.ndarray:
     shocks /= shocks.std(axis=1, keepdims=True) + 1e-12
     values, vectors = _leading(shocks, most + 1)
     # Without factors, no eigenvalue passes the Marchenko-Pastur edge.
-    clear = values[:-1] > EIGENVALUE_GAP * np.maximum(values[1:], (1 + np.sqrt(p / n)) ** 2)
-    count = np.flatnonzero(clear).max(initial=-1) + 1
+    rest = (p - np.cumsum(values[:-1])) / (p - np.arange(1, most + 1))
+    noise = np.maximum(values[1:], rest * (1 + np.sqrt(p / n)) ** 2)
+    if not (values[:-1] > EIGENVALUE_GAP * noise).any():
+        return np.zeros((p, 0))
+    count = np.flatnonzero(values[:-1] > FURTHER_GAP * rest * (1 + np.sqrt(p / n)) ** 2).max() + 1
     loadings = vectors[:, :count] * np.sqrt(values[:count])
     common = _touched(np.linalg.norm(loadings, axis=1), n).mean() > PERVASIVE
     return loadings[:, : count * common]

@@ -53,7 +53,9 @@ def with_drivers(background: Background, problem: Problem) -> tuple[Background, 
     """Add the hidden drivers that the series show once the rest of the background is out."""
     drivers = find_drivers(problem, LEVEL)
     background = replace(background, drivers=drivers, drift=_drift(background, problem))
-    return background, replace(problem, drivers=drivers.at(problem.lagged))
+    return background, replace(
+        problem, drivers=drivers.at(problem.lagged), confounded=len(drivers.touched) > 0
+    )
 
 
 def lay_out(

@@ -15,7 +15,7 @@ from sklgvar._statistics.regression import Regression
 from sklgvar._terms.terms import Terms
 
 # A bystander keeps less than this share of its slope, and loses the rest by two standard errors.
-KEPT_SLOPE, STANDARD_ERRORS = 0.6, 2.0
+KEPT_SLOPE, STANDARD_ERRORS = 0.5, 2.0
 # The strongest other causes, whose paths are given.
 N_RIVALS = 4
 DEGREE = 3

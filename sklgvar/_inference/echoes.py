@@ -11,13 +11,16 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from sklgvar._model import Model
+from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
+from sklgvar._statistics.least_squares import dot
 from sklgvar._statistics.regression import significant, tail
 from sklgvar._terms.terms import Terms
 
 # An echo has less than this share of the evidence of the edges that carry it.
 ECHO_SHARE = 0.5
+# One from further away has less than this share of the strongest edge at each of its ends.
+DISTANT_SHARE = 0.1
 # An edge with a smaller chi-square has no echo that could be significant.
 LOUD = 60.0
 # The median chi-square of a pair that is no edge.
@@ -32,20 +35,22 @@ FEW_PAIRS, FEW_VARIABLES = 3, 10
 LINKED = 3.0
 
 
-def find_echoes(terms: Terms, model: Model, selected: np.ndarray) -> np.ndarray:
+def find_echoes(terms: Terms, selected: np.ndarray) -> np.ndarray:
     """Mark the selected pairs that lie where this data set is seen to have echoes.
 
     Noise echoes both backwards along an edge and two steps onwards. A graph that is merely dense
     has no backward pairs that are loud, and one that is merely two-way has no onward ones.
     """
     allowed = terms.dictionary.problem.allowed & ~np.eye(len(selected), dtype=bool)
-    # A noisy reading is best averaged with the one before. Smooth dynamics subtract that one.
-    noisy = _hazy(terms) & (model.steady(2).diagonal() > 0)
-    routes = _routes(terms.chi2 * (selected & allowed & (terms.chi2 > LOUD)), noisy)
+    noisy = _hazy(terms) & _noisy(terms.dictionary.problem)
+    strength = terms.chi2 * (selected & allowed & (terms.chi2 > LOUD))
+    routes = _routes(strength, noisy)
     backward, *onward = (allowed & (terms.chi2 < ECHO_SHARE * route) for route in routes)
     inflation = [_inflation(terms.pvalues[kind]) for kind in (backward, *onward)]
     if inflation[0] > SOME_INFLATION and max(inflation[1:]) > CLEAR_INFLATION:
-        return selected & (backward | np.any(onward, axis=0))
+        loudest = np.maximum(strength.max(axis=0), strength.max(axis=1))
+        distant = allowed & (terms.chi2 < DISTANT_SHARE * np.minimum.outer(loudest, loudest))
+        return selected & (backward | np.any(onward, axis=0) | distant)
     return np.zeros_like(selected)
 
 
@@ -54,7 +59,7 @@ def find_confounded(terms: Terms, fdr: float) -> np.ndarray:
     hazy = _hazy(terms)
     allowed = terms.dictionary.problem.allowed & ~np.eye(len(hazy), dtype=bool)
     judged = (
-        len(terms.dictionary.problem.drivers) and len(hazy) >= FEW_VARIABLES and hazy.mean() > 0.5
+        terms.dictionary.problem.confounded and len(hazy) >= FEW_VARIABLES and hazy.mean() > 0.5
     )
     if not judged or (inflation := _inflation(terms.pvalues[allowed])) <= CLEAR_INFLATION:
         return np.zeros_like(allowed)
@@ -78,10 +83,11 @@ def find_reflections(terms: Terms, selected: np.ndarray) -> np.ndarray:
     found = np.zeros_like(selected)
     weaker = selected & selected.T & (terms.chi2 < terms.chi2.T) & _hazy(terms)[:, None]
     for effect, cause in zip(*np.nonzero(weaker), strict=True):
-        first, second = (terms.regression(i).residual for i in (effect, cause))
-        link = abs(first @ second) / (np.linalg.norm(first) * np.linalg.norm(second) + 1e-300)
-        n = np.count_nonzero(first * second)
-        found[effect, cause] = n * link**2 > max(LINKED**2, terms.chi2[effect, cause])
+        first, second = terms.residuals[[effect, cause]]
+        link, n = abs(first @ second), np.count_nonzero(first * second)
+        influence = terms.influence[effect, cause]
+        lagged = influence / np.hypot(influence, terms.noise[effect])
+        found[effect, cause] = link > max(LINKED / np.sqrt(max(n, 1)), lagged)
     return found
 
 
@@ -90,6 +96,22 @@ def _hazy(terms: Terms) -> np.ndarray:
     return np.array(
         [feature.depth(some[some["cause"] == i]) > 1 for i, some in enumerate(terms.features)]
     )
+
+
+def _noisy(problem: Problem) -> np.ndarray:
+    """Mark the variables with a positive partial autocorrelation at lag 2.
+
+    A noisy reading is best averaged with the one before. Smooth dynamics subtract that one.
+    """
+    x = problem.values * problem.observed
+    covariances = [
+        dot(x[:, lag:], x[:, : x.shape[1] - lag])
+        / np.maximum(
+            (problem.observed[:, lag:] & problem.observed[:, : x.shape[1] - lag]).sum(axis=1), 1
+        )
+        for lag in range(3)
+    ]
+    return covariances[0] * covariances[2] > covariances[1] ** 2
 
 
 def _routes(strength: np.ndarray, hazy: np.ndarray) -> Iterator[np.ndarray]:

@@ -103,7 +103,7 @@ def _test(terms: Terms, model: Model, fdr: float) -> np.ndarray:
     reject(~significant(terms.pvalues, terms.dictionary.problem.allowed, fdr), "not significant")
     reject(~in_model & (terms.influence > 0), "removed by the penalty")
     reject(~in_model, "explained by the other causes")
-    reject(find_echoes(terms, model, reason == 0), "echo of stronger edges")
+    reject(find_echoes(terms, reason == 0), "echo of stronger edges")
     reject(find_reflections(terms, reason == 0), "reflection of the opposite edge")
     reject(find_confounded(terms, fdr), "no stronger than hidden drivers make most pairs")
     reject(find_bystanders(terms, reason == 0), "explained by the other causes")

@@ -22,7 +22,9 @@ def whitener(gram: np.ndarray) -> np.ndarray:
     if not len(gram):
         return gram
     for ridge in (ROUNDING, 1e-9, 1e-5):
-        factor, failed = lapack.dpotrf(gram + np.diag(gram.diagonal() * ridge + 1e-24), lower=True)
+        padded = gram.copy()
+        padded.flat[:: len(gram) + 1] = gram.diagonal() * (1 + ridge) + 1e-24
+        factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
         if not failed:
-            return lapack.dtrtri(factor, lower=True)[0]
+            return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     raise np.linalg.LinAlgError("A regression's sums of squares are not finite.")

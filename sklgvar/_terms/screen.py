@@ -1,7 +1,5 @@
 """The screen from top to bottom: search, settle the order, test every pair, keep the survivors."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import special
 
@@ -29,20 +27,26 @@ BEYOND_DOUBT = 30.0
 CLEAR_BEND = 15.1
 # The look for signs of change: spells of an eighth to a half, the first lags, and its level.
 CHANGE_LENGTHS, CHANGE_LAGS, CHANGE_LEVEL = (4, 8, 20), 4, 1e-3
+# What a curved effect's features miss depends on where the system is, which also changes with time.
+# So it must show this many times more.
+CURVED_CHANGE = 3.0
 
 
-@dataclass(frozen=True, eq=False)
 class _Evidence:
-    """The tests' results so far, as [effect, cause]."""
+    """The tests' results so far. The arrays are those of `Terms`."""
 
-    pvalues: np.ndarray
-    chi2: np.ndarray
-    influence: np.ndarray
-    unsteady: np.ndarray
-    lags: np.ndarray  # the likeliest
-    noise: np.ndarray  # (p,)
-    weights: np.ndarray  # (p, n)
-    best: list[dict[int, np.ndarray]]  # for each effect: the best feature of each contender
+    def __init__(self, problem: Problem) -> None:
+        p = problem.n_variables
+        self.pvalues = np.ones((p, p))
+        self.chi2 = np.zeros((p, p), dtype=np.float32)
+        self.influence = np.zeros((p, p), dtype=np.float32)
+        self.unsteady = np.zeros((p, p), dtype=bool)
+        self.lags = np.ones((p, p), dtype=np.int32)
+        self.noise = np.ones(p)
+        self.weights = 1.0 * problem.usable * problem.seen[:, 0]
+        self.residuals = np.zeros(self.weights.shape, dtype=np.float32)
+        # For each effect, the most telling feature of each cause that was tested exactly.
+        self.best: list[dict[int, np.ndarray]] = [{} for _ in range(p)]
 
 
 def screen(problem: Problem, settings: Settings) -> Terms:
@@ -53,17 +57,7 @@ def screen(problem: Problem, settings: Settings) -> Terms:
     search.choices = [_pruned(choice, order) for choice in search.choices]
     search.prior = plain_prior(order).informed_by(_clearest(search.choices))
 
-    p = problem.n_variables
-    evidence = _Evidence(
-        np.ones((p, p)),
-        np.zeros((p, p), np.float32),
-        np.zeros((p, p), np.float32),
-        np.zeros((p, p), bool),
-        np.ones((p, p), np.int32),
-        np.ones(p),
-        1.0 * problem.usable * problem.seen[:, 0],
-        [{} for _ in range(p)],
-    )
+    evidence = _Evidence(problem)
     effects = np.flatnonzero(problem.allowed.any(axis=1))
     for remaining in range(ADMISSIONS, -1, -1):
         for some in search.pieces(effects):
@@ -78,6 +72,7 @@ def screen(problem: Problem, settings: Settings) -> Terms:
         order=order,
         features=[choice.features for choice in search.choices],
         weights=evidence.weights,
+        residuals=evidence.residuals,
         pvalues=evidence.pvalues,
         chi2=evidence.chi2,
         influence=evidence.influence,
@@ -130,7 +125,7 @@ def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
     odds, lags, evidence.chi2[effects] = _rough_tests(search, residuals)
     evidence.pvalues[effects] = np.where(allowed, np.minimum(1 / odds, 1), 1)
     if not search.time_varying:
-        evidence.unsteady[effects] = _signs_of_change(search, residuals) & allowed
+        evidence.unsteady[effects] = _signs_of_change(search, fits, residuals) & allowed
 
     for fit, merit, lag in zip(fits, odds * allowed, lags, strict=True):
         for _, cause, its_lag, partner, _ in fit.features[::-1].tolist():
@@ -146,6 +141,7 @@ def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
         evidence.best[i] = dict(zip(causes.tolist(), tests.best, strict=True))
         evidence.lags[i] = lag
         evidence.weights[i] = fit.weights
+        evidence.residuals[i] = fit.residual / (np.linalg.norm(fit.residual) + 1e-100)
         evidence.noise[i], evidence.influence[i, chosen] = _deviations(fit, chosen)
 
 
@@ -170,10 +166,11 @@ def _deviations(fit: Regression, causes: list[int]) -> tuple[float, list[float]]
     return float(np.linalg.norm(fit.residual) / total), alone
 
 
-def _signs_of_change(search: Search, residuals: np.ndarray) -> np.ndarray:
+def _signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarray) -> np.ndarray:
     """Mark the pairs whose residual effect clearly differs between stretches of time."""
     lags = range(1, min(search.problem.reach, CHANGE_LAGS) + 1)
     chi2 = search.scanner.best_spells(residuals, lags, CHANGE_LENGTHS)[0]
     memory = np.clip(np.einsum("en,en->e", residuals[:, 1:], residuals[:, :-1]), 0, 0.99)[:, None]
+    chi2[[not feature.is_linear(fit.features).all() for fit in fits]] /= CURVED_CHANGE
     n_tests = search.problem.allowed.sum() * 30 * len(lags)
     return chi2 * (1 - memory) / (1 + memory) > special.chdtri(1, CHANGE_LEVEL / n_tests)

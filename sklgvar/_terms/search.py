@@ -4,9 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
 from sklgvar._statistics.features import CURVES, SHORT_LAGS, Dictionary, Shape
+from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.regression import Regression
 from sklgvar._terms.evidence import MAX_LASTING
 from sklgvar._terms.prior import plain_prior
@@ -27,6 +29,7 @@ WEIGHING_ROUNDS = 0, 2
 MAIN_FEATURES = 6
 # An effect that needs this many lags of its own has been through a filter.
 SMOOTHED, MAX_OWN_LAGS = 7, 30
+LAG_MATTERS = 10.8  # a chi-square that chance reaches once in a thousand
 # The lengths of the spells that are scanned, in bins. Their neighbours fill in the rest.
 SPELL_LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
@@ -93,7 +96,7 @@ class Search:
         )
         own = feature.make(Shape.LEVEL, effect, np.arange(1, max(most, 1) + 1))
         self.choices[effect] = Choice(own[:1], np.ones(1))
-        if most < SMOOTHED:
+        if most < SMOOTHED or not _long_memory(self.problem, effect):
             return
         found = stepwise(self.regression(effect, most - 1), own, self.prior)
         if len(found.features) >= SMOOTHED:
@@ -136,6 +139,16 @@ class Search:
             strong = (choice.chi2[new] > STRONG).any() or n_causes >= SEVERAL
             if new.any() and (number < FIRST_ROUNDS or strong):
                 yield fit.effect
+
+
+def _long_memory(problem: Problem, effect: int) -> bool:
+    """Tell quickly whether each of a variable's last lags up to `SMOOTHED` adds to those before."""
+    windows = problem.usable & (problem.age >= SMOOTHED)
+    rows = problem.lagged[effect, [*range(1, SMOOTHED + 1), 0]].compress(windows, axis=1)
+    root = whitener(rows @ rows.T)
+    # The target's row of the inverse factor holds its slopes over its error's length.
+    steps = np.linalg.solve(root[:-1, :-1].T, root[-1, :-1])
+    return bool((rows.shape[1] * steps[-3:] ** 2 > LAG_MATTERS).all())
 
 
 def unit_residual(fit: Regression) -> np.ndarray:

@@ -17,6 +17,7 @@ class Terms:
     order: int
     features: list[np.ndarray]  # one array for each effect, strongest first
     weights: np.ndarray  # (p, n) of each window for each effect
+    residuals: np.ndarray  # (p, n) weighted, at length 1
     pvalues: np.ndarray
     chi2: np.ndarray  # the size of the evidence, where p-values are too small to compare
     influence: np.ndarray  # the deviation of what the cause alone explains; 0 without a feature

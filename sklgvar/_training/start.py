@@ -66,7 +66,9 @@ def fit_readout(model: Model, problem: Problem, terms: Terms, lam: float, gamma:
                 noise[i] * (np.diag(ridge) + 2 * gamma * design.roughness)
             )
         design.write(slopes, model)
-    return _geometry(model, problem, terms.weights, np.maximum(noise, SMALLEST_NOISE), loading)
+    # A two-valued effect that never switches in these windows counts as switching once.
+    least = np.where(problem.binary, problem.n_windows**-0.5, SMALLEST_NOISE)
+    return _geometry(model, problem, terms.weights, np.maximum(noise, least), loading)
 
 
 class _Solver:
