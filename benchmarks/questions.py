@@ -152,7 +152,7 @@ def score_netsim(folder: Path) -> pd.DataFrame:
         real = np.triu((truth + truth.T).to_numpy() != 0, 1)
         lines[name] = {"sklgvar": 2 * ours["found"] / (ours["real"] + ours["listed"])}
         for alpha in (0.01, 0.05):
-            peer = np.triu(pcmci_plus(X.to_numpy(), 1, alpha).same_step, 1) != 0
+            peer = np.triu(np.asarray(pcmci_plus(X.to_numpy(), 1, alpha).same_step, dtype=bool), 1)
             lines[name][f"PCMCI+ {alpha}"] = 2 * (peer & real).sum() / (peer.sum() + real.sum())
         lines[name] |= {"false": ours["listed"] - ours["found"]}
         lines[name] |= {"arrows": ours["arrows"], "wrong": ours["wrong"]}

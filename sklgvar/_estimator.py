@@ -254,7 +254,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         self.held_out_r2_ = pd.DataFrame(
             {"model": graph.r2, "own_past": graph.own_past_r2}, table.names
         )
-        vars(self).update(storage.selection_attributes(fitted.selection))
+        self.__dict__.update(storage.selection_attributes(fitted.selection))
 
     @property
     def coef_paths_(self) -> np.ndarray:

@@ -70,7 +70,7 @@ def test_a_nonlinear_fit_agrees_with_its_simulator(name):
 
 
 def test_intervals_cover():
-    assert 0.85 < score_responses(Shocked(n_rows=300), n_runs=12)["coverage"]
+    assert score_responses(Shocked(n_rows=300), n_runs=12)["coverage"] > 0.85
 
 
 def test_a_shock_does_not_move_a_hidden_driver():
@@ -176,8 +176,8 @@ def test_a_few_runaway_paths_swamp_neither_the_response_nor_its_interval():
 
 
 def test_a_model_stored_in_format_1_answers_both_questions():
-    stored = pickle.loads((ROOT / "tests/data/format_1.pkl").read_bytes())
-    model, X = stored["model"], pd.DataFrame(stored["X"])
+    model = pickle.loads((ROOT / "tests/data/format_1.pkl").read_bytes())["model"]
+    X = pd.DataFrame(model.X_fit_, columns=model.variable_names_)
     raised = X.copy()
     raised.iloc[1 : -1 : model.order_ + 1, 0] += 0.5
     moved = np.asarray(model.predict(raised) - model.predict(X))[2 :: model.order_ + 1]

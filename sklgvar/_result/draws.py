@@ -75,7 +75,7 @@ def draw_changes(fitted: Fitted, errors: Errors, count: int, rng: np.random.Gene
     spell_of = dict(zip(model.timed.tolist(), model.spells[:, None], strict=True))
 
     intercept, constant = np.zeros((len(edges), count)), np.zeros((len(model.effect), count))
-    readouts = {}
+    readouts: dict[int, tuple[np.ndarray, np.ndarray]] = {}
     for i in np.flatnonzero(weights.any(axis=1)).tolist():
         terms = np.flatnonzero((model.effect == i) & fitted.graph.allowed[i, model.cause])
         if WINDOWS_PER_TERM * len(terms) > errors.seen[i].sum():

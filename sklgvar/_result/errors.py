@@ -42,7 +42,7 @@ def training_errors(fitted: Fitted) -> Errors:
 
 
 def reads_any(graph: Graph, marked: np.ndarray, windows: np.ndarray) -> np.ndarray:
-    """Find the predictions (p, n) whose edges read a cell that is marked [variable, lag, window]."""
+    """Find the predictions (p, n) whose edges read a cell marked in [variable, lag, window]."""
     found = np.zeros((len(marked), len(windows)), dtype=bool)
     for effect, cause in zip(*np.nonzero(graph.selected), strict=True):
         found[effect] |= marked[cause, graph.lag[effect, cause], windows]

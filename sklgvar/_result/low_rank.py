@@ -48,7 +48,7 @@ class LowRank:
         weights = self.information * (misfit < INLYING)
         covariances = np.linalg.inv(_grams(factors, weights))
         uncertainty = np.einsum("ja,iab,jb->ij", factors, covariances, factors)
-        # Given the factors, each variable's precision is this many times larger, and so is its error.
+        # Given the factors, each precision is this many times larger, and so is its error.
         sharper = 1 + (factors**2).sum(axis=1)
         spread = np.outer(sharper, sharper) + (uncertainty + uncertainty.T) * self.information
         return tail(misfit / spread)

@@ -55,7 +55,7 @@ def response_table(fitted: Fitted, cause: int, steps: int, size: float | None) -
         low, high = response + np.quantile(deviations, INTERVAL, axis=-1, method="weibull")
         if _explodes(experiment, size, outcome):
             _warn(
-                f"The response to {listing(names[[cause]])} explodes: the fitted model is unstable, "
+                f"The response to {listing(names[[cause]])} explodes: the model is unstable, "
                 "so only the first steps mean anything. If the series grow, fit their logs or "
                 "differences; if the shock leads out of the data's range, lower size.",
                 NonStationarityWarning,

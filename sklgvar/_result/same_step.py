@@ -79,7 +79,7 @@ def _test_pairs(errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: fl
     covariance = errors @ errors.T / n
     neighbours = [_neighbours(covariance, i, n) for i in range(p)]
     tests = _Tests(np.ones((p, p)), np.zeros((p, p)))
-    for i, j in {(min(i, j), max(i, j)) for i in range(p) for j in neighbours[i]}:
+    for i, j in {(min(a, b), max(a, b)) for a in range(p) for b in neighbours[a]}:
         if not pairs[i, j]:
             continue
         # Either one's neighbours stand for all other variables, and the fewer cost less.

@@ -103,7 +103,7 @@ class Experiment:
         return (low - margin)[:, None], (high + margin)[:, None]
 
     def _push(self, size: float, state: np.ndarray, unit: np.ndarray) -> tuple[np.ndarray, float]:
-        """Return what is added to the cause on all paths, and the share of the outcome that counts."""
+        """Return what each path's cause is raised by, and the share of the outcome that counts."""
         if not self.fitted.model.binary[self.cause]:
             return np.r_[np.zeros(len(state)), size / unit], 1.0
         # A two-valued cause can only be switched. Raising its mean switches a share of the cases.

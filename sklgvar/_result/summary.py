@@ -102,7 +102,8 @@ def _strong_links(links: pd.DataFrame, p: int) -> str:
         return ""
     return (
         f"no lagged edge, but {len(links)} same-step link(s) of strength up to "
-        f"{links.strength.max():.2f}: effects may be faster than the sampling; see same_step_links()"
+        f"{links.strength.max():.2f}: effects may be faster than the sampling; "
+        "see same_step_links()"
     )
 
 
