@@ -25,7 +25,11 @@ EIGENVALUE_GAP = 1.5
 PERVASIVE = 0.5
 # Tukey's biweight gives no weight beyond this many deviations.
 BIWEIGHT = 3.5
-MERE_ERROR = 3.0  # in standard errors
+# The median mark must be this many of its standard errors. A driver that is wrongly taken to
+# last can empty a small graph, so the bar is high.
+LASTING = 4.5
+# The chance that marks which are mere error are not taken for that.
+MERE_ERROR = 0.01
 # Beside a clear factor, a further one need only stand this far above the noise.
 FURTHER_GAP = 1.25
 
@@ -77,15 +81,34 @@ def find_drivers(problem: Problem, level: float) -> Drivers:
     # In standard errors, (effect, regressor). A variable's effect on itself is no driver's mark.
     error = np.linalg.norm(root, axis=0)
     own = np.tile(np.eye(p, dtype=bool), n_lags)
-    marks = _robust_slopes(loadings, moments @ root / noise / error, ~own)
+    columns = moments @ root / noise / error
+    marks = _robust_slopes(loadings, columns, ~own)
     # A driver that lasts leaves its mark on most variables' last values. A variable that really
     # drives many others leaves one large mark, on its own, which must stay an edge.
     typical = np.median(marks[:, :p] * np.sign(loadings.T), axis=1)
-    lasting = typical > max(1, -special.ndtri(level) * np.sqrt(np.pi / 2 / p))
-    if not lasting.any():  # keep the marks that are mere error, which all tests would share
-        marks *= np.abs(marks) < MERE_ERROR
+    lasting = typical > max(1, LASTING * np.sqrt(np.pi / 2 / p))
+    if lasting.any():
+        marks = _robust_slopes(loadings[:, lasting], columns, ~own)
+    elif not _mere_error(marks * error, root.T @ root, p):
+        return no_drivers(p)
     filters = marks * error
+    # Each forecast gets a variance of 1, unless nothing is left of it.
+    filters /= np.maximum((filters @ design).std(axis=1, keepdims=True), 1e-6)
     return Drivers(filters.reshape(-1, n_lags, p), _touched(loadings, n).T[lasting])
+
+
+def _mere_error(filters: np.ndarray, covariance: np.ndarray, p: int) -> bool:
+    """Tell whether no variable's lags have a mark beyond chance, by Wald tests.
+
+    Shocks that are shared but do not last leave only an error, the same in every effect's tests.
+    Taking it out does no harm, unless a real edge hides in it.
+    """
+    blocks = np.arange(len(covariance)).reshape(-1, p).T
+    marks = filters.T[blocks]  # (p, n_lags, n_drivers)
+    wald = (marks * (np.linalg.pinv(covariance[blocks[..., None], blocks[:, None]]) @ marks)).sum(
+        axis=1
+    )
+    return bool(wald.max() < special.chdtri(blocks.shape[1], MERE_ERROR / wald.size))
 
 
 def _touched(loadings: np.ndarray, n: int) -> np.ndarray:

@@ -1,6 +1,6 @@
 """Apply a model to a table, in the table's own units and row order."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -23,20 +23,21 @@ class _OneStep:
     series: Series
     grid: Grid
     times: Times
-    prediction: np.ndarray  # (n_rows, p) standardised, or a probability; before any correction
-    errors: np.ndarray  # (n_rows, p) NaN where there is none to learn from
+    prediction: np.ndarray  # (n_rows, p) standardised, or a probability
+    errors: np.ndarray  # (n_rows, p) before the correction; NaN where there is none to learn from
+    misses: np.ndarray  # (n_rows,) the squared errors after it, summed over the variables
 
 
 def predict(fitted: Fitted, table: Table) -> np.ndarray | pd.DataFrame:
     """Predict each reading whose causes were all read; the others are NaN."""
-    out = _corrected(fitted, table)
+    out = _predictions(fitted, table)
     out = np.where(fitted.model.binary, out, fitted.scaling.invert(out, table))
     return out if table.columns is None else pd.DataFrame(out, table.index, table.columns)
 
 
 def score(fitted: Fitted, table: Table) -> float:
     """Return the mean one-step R² of the variables that are not constant."""
-    z, out = fitted.scaling.apply(table), as_input(fitted, _corrected(fitted, table))
+    z, out = fitted.scaling.apply(table), as_input(fitted, _predictions(fitted, table))
     known = ~np.isnan(z + out)
     if fitted.settings.complete_rows:
         known &= known.all(axis=1, keepdims=True)
@@ -47,7 +48,7 @@ def score(fitted: Fitted, table: Table) -> float:
 
 def forecast(fitted: Fitted, table: Table, steps: int) -> np.ndarray | pd.DataFrame:
     """Feed predictions back in for `steps` steps after the end of each recording."""
-    model, past = fitted.model, _one_step(fitted, table)
+    model, past = fitted.model, min(_readings(fitted, table), key=lambda one: one.misses.sum())
     last = np.flatnonzero(past.grid.present)[np.r_[table.starts[1:], len(table.sort)] - 1]
     _require_history(table, past.grid.age[last] + 1, model.order)
     n_series, ahead = len(last), np.arange(1, steps + 1)
@@ -57,27 +58,21 @@ def forecast(fitted: Fitted, table: Table, steps: int) -> np.ndarray | pd.DataFr
 
     # As [variable, lag, recording], with lag 0 waiting for the next prediction.
     cells = last - np.r_[0, np.arange(fitted.reach)][:, None]
-    values, states, clocks = (
-        past.series.values[:, cells],
-        past.series.state[:, cells],
-        past.series.clock[cells],
-    )
+    values, states = past.series.values[:, cells], past.series.state[:, cells]
+    clocks = past.series.clock[cells]
     out = np.empty((n_series, steps, model.n_variables))
     for step in range(steps):
         made = model.step(values, states, clocks, fitted.background.drivers.at(values))
-        out[:, step] = np.where(
-            model.binary[:, None], made, made + shift[..., step] + added[..., step]
-        ).T
+        made += (shift[..., step] + added[..., step]) * ~model.binary[:, None]
+        out[:, step] = made.T
         states[:, 0] = as_input(fitted, out[:, step]).T
         values[:, 0], clocks[0] = states[:, 0] - shift[..., step], future.clock[step::steps]
         values, states, clocks = (np.roll(a, 1, axis=-2) for a in (values, states, clocks))
     center, scale = (array[:, None] for array in fitted.scaling.center_scale(table))
     out = np.where(model.binary, out, center + out * scale).reshape(-1, model.n_variables)
-    return (
-        out
-        if table.columns is None
-        else pd.DataFrame(out, future_index(table, steps), table.columns)
-    )
+    if table.columns is None:
+        return out
+    return pd.DataFrame(out, future_index(table, steps), table.columns)
 
 
 def as_input(fitted: Fitted, out: np.ndarray) -> np.ndarray:
@@ -87,8 +82,31 @@ def as_input(fitted: Fitted, out: np.ndarray) -> np.ndarray:
     return np.where(fitted.model.binary, low + out * (high - low), out)
 
 
-def _one_step(fitted: Fitted, table: Table) -> _OneStep:
-    model, times = fitted.model, place(fitted.table, table)
+def _readings(fitted: Fitted, table: Table) -> list[_OneStep]:
+    """Predict a table for each time at which it may start.
+
+    Rows that do not say when they start may be anywhere in a season. But they often follow the
+    fit's rows directly, and then its phase is known.
+    """
+    times = place(fitted.table, table)
+    timeline = fitted.background.timelines.get(int(times.recording[0]))
+    readings = [_one_step(fitted, table, times)]
+    if not times.known.any() and timeline and timeline.seasons:
+        readings.append(_one_step(fitted, table, replace(times, known=~times.known)))
+    return readings
+
+
+def _predictions(fitted: Fitted, table: Table) -> np.ndarray:
+    """Predict each row by the reading that has done best on the rows before it."""
+    readings = _readings(fitted, table)
+    misses = np.array([reading.misses[table.sort] for reading in readings])
+    best = np.zeros(len(table.sort), dtype=int)
+    best[table.sort[1:]] = misses.cumsum(axis=1).argmin(axis=0)[:-1]
+    return np.choose(best[:, None], [reading.prediction for reading in readings])
+
+
+def _one_step(fitted: Fitted, table: Table, times: Times) -> _OneStep:
+    model = fitted.model
     series, grid = fitted.series(table, times)
     cells = grid.windows(np.array([1, model.order]), read_rows(table))
     windows = cells - grid.reach
@@ -102,24 +120,22 @@ def _one_step(fitted: Fitted, table: Table) -> _OneStep:
     prediction = np.full(table.values.shape, np.nan)
     prediction[grid.rows[cells]] = out.T
     errors = np.where(model.binary, np.nan, fitted.scaling.apply(table) - prediction)
-    return _OneStep(series, grid, times, prediction, errors)
+    added = np.zeros(errors.shape)
+    for rows in _recordings(fitted, table):
+        added[rows] = corrections(fitted.background, times.take(rows), errors[rows].T).T
+    misses = np.nansum((errors - added) ** 2, axis=1)
+    return _OneStep(series, grid, times, prediction + added, errors, misses)
 
 
-def _corrected(fitted: Fitted, table: Table) -> np.ndarray:
-    past = _one_step(fitted, table)
-    for rows in np.split(table.sort, table.starts[1:]) if fitted.background.in_time else []:
-        past.prediction[rows] += corrections(
-            fitted.background, past.times.take(rows), past.errors[rows].T
-        ).T
-    return past.prediction
+def _recordings(fitted: Fitted, table: Table) -> list[np.ndarray]:
+    """Return the rows of each recording, or of none if there is no background to follow."""
+    return np.split(table.sort, table.starts[1:]) if fitted.background.in_time else []
 
 
 def _corrections_ahead(fitted: Fitted, table: Table, past: _OneStep, steps: int) -> np.ndarray:
     """Return the corrections (p, n_series, steps) of the steps after each recording."""
     found = np.zeros((table.values.shape[1], len(table.starts), steps))
-    for r, rows in enumerate(
-        np.split(table.sort, table.starts[1:]) if fitted.background.in_time else []
-    ):
+    for r, rows in enumerate(_recordings(fitted, table)):
         ahead = np.r_[np.zeros(len(rows)), np.arange(1, steps + 1)]
         times = past.times.take(np.r_[rows, np.full(steps, rows[-1])], ahead)
         errors = np.pad(past.errors[rows].T, [(0, 0), (0, steps)], constant_values=np.nan)
