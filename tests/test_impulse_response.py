@@ -172,7 +172,7 @@ def test_both_questions_need_a_fit():
 def test_a_few_runaway_paths_swamp_neither_the_response_nor_its_interval():
     X, _ = make_lotka_volterra(random_state=0)
     table = quiet_fit(X, order=1).impulse_response("prey0", 10, size=0.3)
-    assert table[["low", "high"]].abs().max(axis=None) < 1
+    assert table[["low", "high"]].abs().max(axis=None) < X.prey0.std()
 
 
 def test_a_model_stored_in_format_1_answers_both_questions():
