@@ -12,7 +12,7 @@ from sklgvar import GVARGrangerEstimator, WholeSeries, make_ba_scorer
 from sklgvar.datasets import make_lorenz96
 from sklgvar.plot import plot_graph, plot_search
 
-print("US economy, 1959-2009: quarterly growth of spending and income, and changes in rates.")
+print("US economy, 1959-2009: quarterly log levels of spending and income, and three rates.")
 print("Data: Federal Reserve Bank of St. Louis (FRED) and US Bureau of Labor Statistics,")
 print("compiled for statsmodels by Skipper Seabold.\n")
 data = macrodata.load_pandas().data
@@ -25,16 +25,15 @@ amounts = {
     "realdpi": "income",
 }
 rates = {"unemp": "unemployment", "tbilrate": "interest rate", "infl": "inflation"}
-# The levels trend, which would link everything to everything.
 levels = np.log(data[list(amounts)]).join(data[list(rates)]).rename(columns=amounts | rates)
-model = GVARGrangerEstimator(random_state=0).fit(levels.diff().dropna())
+model = GVARGrangerEstimator(random_state=0).fit(levels)
 print(model.summary())
 
 print("\nLorenz 96, whose graph is known: balanced accuracy for each lam and gamma.\n")
-X, truth = make_lorenz96(random_state=0)
+X, truth = make_lorenz96(n_features=10, forcing=40, random_state=0)
 search = GridSearchCV(
     GVARGrangerEstimator(order=2, random_state=0),
-    {"lam": [0.03, 0.1, 0.3], "gamma": [0.0, 1.0]},
+    {"lam": [0.1, 0.3, 0.5], "gamma": [0.0, 1.0]},
     scoring=make_ba_scorer(truth),
     cv=WholeSeries(),
 ).fit(X)

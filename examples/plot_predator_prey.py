@@ -14,9 +14,9 @@ from sklgvar.datasets import make_lotka_volterra
 from sklgvar.plot import plot_coef_paths, plot_effect, plot_graph, plot_matrix
 
 X, truth = make_lotka_volterra(n_features=8, random_state=0)
-# The graph follows the order of the columns, so put each group's species side by side.
+# The circle follows the order of the columns, so put each group's species side by side.
 X = X[[f"{kind}{i}" for i in range(4) for kind in ("prey", "predator")]]
-model = GVARGrangerEstimator(order=1, random_state=0).fit(X)
+model = GVARGrangerEstimator(random_state=0).fit(X)
 
 # %%
 # The coefficients are not constant: they follow the cycles of the populations.

@@ -3,12 +3,14 @@ A Pipeline in GridSearchCV
 ==========================
 
 With a simulation, whose graph is known, a search can score the graph itself. Here the Lorenz 96
-series are seen only as running totals, so the pipeline differences them first.
+series are seen only as running totals. It is their changes that act on each other, nonlinearly, so
+the pipeline differences them first.
 """
 
 # %%
 # ``make_ba_scorer`` gives the balanced accuracy of the edges. It needs no test rows, so
-# ``WholeSeries`` fits each candidate once, on all of them.
+# ``WholeSeries`` fits each candidate once, on all of them. ``lam`` is the partial correlation that
+# a cause must exceed, so a large one loses edges.
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
 
@@ -22,7 +24,7 @@ totals = X.cumsum()
 pipeline = Pipeline(
     [("difference", Differencer()), ("gvar", GVARGrangerEstimator(order=2, random_state=0))]
 )
-grid = {"gvar__lam": [0.03, 0.1, 0.3], "gvar__gamma": [0.0, 0.1, 1.0]}
+grid = {"gvar__lam": [0.1, 0.5, 0.6], "gvar__gamma": [0.0, 0.1, 1.0]}
 search = GridSearchCV(pipeline, grid, scoring=make_ba_scorer(truth), cv=WholeSeries())
 ax = plot_search(search.fit(totals))
 

@@ -4,13 +4,16 @@ import re
 import runpy
 import textwrap
 import warnings
+from datetime import date
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"^\.\. (?:code-block:: python|plot::)\n(?:   :.*\n)*((?:\n|   .*\n)+)", re.M)
+LINEAR_EDGES = {("x", "w"), ("w", "y"), ("w", "z"), ("y", "z")}
 
 
 @pytest.fixture(autouse=True)
@@ -39,8 +42,15 @@ def pairs(model):
     ("page", "figure"), [("README.rst", "graph.png"), ("docs/quickstart.rst", "graph.pdf")]
 )
 def test_first_steps_end_in_a_figure(page, figure):
-    assert ("prey0", "predator0") in pairs(run(page)["model"])
+    assert pairs(run(page)["model"]) == {("realcons", "realgdp"), ("realcons", "realinv")}
     assert Path(figure).stat().st_size > 0
+
+
+def test_readme_shows_what_its_code_prints(capsys):
+    run("README.rst")
+    printed = textwrap.indent(capsys.readouterr().out, "   ")
+    assert printed.strip()
+    assert printed in (ROOT / "README.rst").read_text("utf-8")
 
 
 def test_results_page_shows_a_one_way_and_a_two_way_effect():
@@ -49,8 +59,32 @@ def test_results_page_shows_a_one_way_and_a_two_way_effect():
     assert share["flow", "stress"] < 0.7
 
 
-def test_data_page_recovers_the_graph_behind_a_trend():
-    assert ("x", "w") in pairs(run("docs/data.rst")["pipeline"][-1])
+def test_data_page_recovers_the_graph_behind_a_trend_and_a_season():
+    names = run("docs/data.rst")
+    assert pairs(names["seasonal"]) == pairs(names["pipeline"][-1]) == LINEAR_EDGES
+    found = names["seasonal"].background_.description.tolist()
+    assert found == ["season of 24 hours in x, w, y, z", "trend in x, w, y, z"]
+
+
+def test_questions_page_gives_the_answers_in_its_comments():
+    names = run("docs/questions.rst")
+    (period,) = names["periods"].itertuples()
+    assert (period.cause, period.effect, period.sign) == ("price", "sales", -1)
+    assert abs(period.end.toordinal() - date(2023, 8, 23).toordinal()) <= 25
+    (link,) = names["model"].same_step_links().itertuples()
+    assert (link.cause, link.effect, link.directed) == ("rain", "flow", True)
+    response = names["response"].set_index(["variable", "step"]).response
+    assert response["level", 1] == pytest.approx(1.6, abs=0.15)
+
+
+def test_migrating_page_pairs_calls_that_agree():
+    names = run("docs/migrating.rst")
+    assert pairs(names["model"]) == LINEAR_EDGES
+    np.testing.assert_array_equal(names["graph"], names["pcmci_graph"])
+    response = names["response"].pivot(index="step", columns="variable", values="response")
+    np.testing.assert_allclose(response[names["X"].columns], names["var_response"], atol=0.15)
+    gap = (names["forecast"] - names["var_forecast"]) / names["X"].std()
+    assert gap.abs().max(axis=None) < 0.2
 
 
 def test_tuning_page_finds_the_true_graph():
