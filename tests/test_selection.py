@@ -1,10 +1,11 @@
-"""The selection rules on matrices small enough to work out by hand, and the regression helpers."""
+"""The selection rules on matrices small enough to work out by hand."""
 
 import numpy as np
 import pytest
-from sklgvar._analysis.regression import residuals_without_each
-from sklgvar._analysis.selection import agreement, significant, stability_selection, substantial
 from statsmodels.stats.multitest import multipletests
+
+from sklgvar._inference.stability import agreement, stability_selection
+from sklgvar._statistics.regression import significant
 
 ALL = np.ones((3, 3), dtype=bool)
 # Sorted, the entries are 1 to 9, so the quantile at level q / 19 is 1 + 8 q / 19.
@@ -61,20 +62,3 @@ def test_benjamini_hochberg_counts_only_allowed_pairs_off_the_diagonal():
     graph = significant(pvalues, allowed, 0.05)
     np.testing.assert_array_equal(graph[family], multipletests(pvalues[family], 0.05, "fdr_bh")[0])
     assert not graph[~allowed].any()
-
-
-def test_small_influences_fall_only_for_nonlinear_and_nearly_noiseless_effects():
-    influence = np.array([[9, 1, 0.1], [1, 9, 0.1], [1, 0.1, 9]])
-    kept = substantial(influence, np.array([0.99, 0.5, 0.99]), np.array([True, True, False]))
-    assert np.argwhere(~kept).tolist() == [[0, 2]]
-
-
-def test_one_inverse_gives_every_leave_one_out_regression():
-    rng = np.random.default_rng(0)
-    blocks, rows = rng.normal(size=(4, 3, 50)) + rng.normal(size=50), rng.normal(size=(4, 2, 50))
-    blocks[1, 2] = 2 * blocks[1, 0]  # as the curves of a two-valued cause are
-    found = residuals_without_each(blocks, rows)
-    for j in range(4):
-        others, left = np.delete(blocks, j, 0).reshape(-1, 50).T, np.vstack([blocks[j], rows[j]]).T
-        expected = left - others @ np.linalg.lstsq(others, left, rcond=None)[0]
-        np.testing.assert_allclose(found[j], expected.T, atol=1e-4)

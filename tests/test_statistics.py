@@ -1,11 +1,9 @@
 """The defaults against statsmodels and against simulators' truths."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from conftest import caught, chain, fit, square
-from sklgvar._fitting import check_fit
+from statsmodels.api import OLS
 from statsmodels.tsa.api import VAR
 
 from benchmarks.systems import simulate
@@ -20,22 +18,24 @@ def default(X, order, seed=0):
     return GVARGrangerEstimator(order, random_state=seed).fit(X)
 
 
-@pytest.mark.parametrize("penalty", ["edge", "elastic_net"])
-def test_a_large_gamma_and_no_lam_give_the_least_squares_var(penalty):
+def test_a_large_gamma_and_no_lam_give_the_least_squares_var():
     X = chain(1500)
     expected = VAR(((X - X.mean()) / X.std(ddof=0)).to_numpy()).fit(2).coefs
-    paths = fit(X, lam=0.0, gamma=100.0, penalty=penalty).coef_paths_
+    paths = fit(X, lam=0.0, gamma=100.0, penalty="elastic_net").coef_paths_
     np.testing.assert_allclose(paths.mean(axis=0), expected, atol=0.02)
     assert paths.std(axis=0).max() < 0.01
 
 
-def test_pvalues_on_linear_data_follow_the_f_test():
-    X = chain(1000)
-    X["d"] += 0.1 * X["a"].shift(fill_value=0)
-    var, pvalues = VAR(X.to_numpy()).fit(1), fit(X, order=1).pvalues_
-    expected = np.array([var.test_causality(3, j).pvalue for j in range(3)])
-    assert 1e-8 < expected[0] < 0.01
-    assert np.log(pvalues[3, 0]) == pytest.approx(np.log(expected[0]), rel=0.35)
+def test_the_default_is_least_squares_on_the_true_terms():
+    X = chain(1500)
+    z, paths = (X - X.mean()) / X.std(ddof=0), fit(X).coef_paths_
+    expected = np.zeros((2, 4, 4))
+    # Each effect's (lag, cause).
+    for i, terms in enumerate([[(1, 0)], [(1, 1), (1, 0)], [(1, 2), (2, 1)], [(1, 3)]]):
+        design = np.transpose([z.iloc[:, j].shift(lag) for lag, j in terms])
+        lags, causes = np.transpose(terms)
+        expected[lags - 1, i, causes] = OLS(z.iloc[:, i], design, missing="drop").fit().params
+    np.testing.assert_allclose(paths.mean(axis=0), expected, atol=0.01)
 
 
 def test_pvalues_of_unrelated_series_are_about_uniform():
@@ -66,7 +66,6 @@ def test_the_papers_systems_are_recovered_whatever_the_seed(make, order):
         assert balanced_accuracy(truth, default(X, order, seed).adjacency_) > 0.98
 
 
-@pytest.mark.filterwarnings("ignore:Columns that share a season")
 def test_the_papers_method_ranks_the_edges_of_lorenz_96():
     X, truth = make_lorenz96(n_features=10, random_state=0)
     model = fit(X, penalty="elastic_net", selection="stability")
@@ -108,15 +107,10 @@ def test_an_unfinished_fit_warns():
         assert fit(square(), max_iter=2).n_iter_ == 2
 
 
-def test_edges_that_predict_nothing_warn(chain_model):
+def test_edges_that_predict_nothing_warn():
     X = simulate("unrelated", 0, 150, 5)[0]
     with pytest.warns(WeakFitWarning, match="own past"):
         fit(X, penalty="lasso", lam=0.0, selection="stability")
-    with caught() as records:
-        check_fit(chain_model._graph, chain_model.variable_names_, True, 100)
-        nothing = replace(chain_model._graph, selected=np.eye(4, dtype=bool), r2=np.zeros(4))
-        check_fit(nothing, chain_model.variable_names_, True, 100)
-    assert not records
 
 
 @pytest.mark.filterwarnings("ignore::sklgvar.exceptions.WeakFitWarning")

@@ -1,0 +1,311 @@
+"""Backgrounds are found, named, kept out of the graph and carried on; real structure is not."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import butter, lfilter, sosfiltfilt
+from simulators import LINKS, default, hourly, linear, pair_table, pairs, silent
+from sklearn.metrics import r2_score
+from sklearn.model_selection import TimeSeriesSplit, cross_validate
+from statsmodels.datasets import macrodata
+
+from benchmarks.systems import BACKGROUNDS, HOLES, simulate
+from sklgvar import GVARGrangerEstimator
+from sklgvar.datasets import make_lorenz96
+from sklgvar.exceptions import DataWarning, NonStationarityWarning, PoolingWarning
+
+STEPS = np.arange(960)[:, None]
+# The first four columns are touched, each by its own amount.
+SIZES = np.array([3.0, -2.5, 2.0, 3.5, 0, 0])
+
+
+def season(period):
+    return SIZES * np.sin(2 * np.pi * STEPS / period + np.arange(6))
+
+
+IN_TIME = {
+    "straight trend": ("trend", SIZES * STEPS / 300),
+    "bent trend": ("trend", 2 * SIZES * (STEPS / 480 - 0.8) ** 2),
+    "day": ("season", season(24)),
+    "fractional period": ("season", season(17.3)),
+    "sharp day": ("season", 2 * SIZES * ((STEPS + np.arange(6)) % 24 < 5)),
+    "shift": ("level shift", 2 * SIZES * (STEPS >= 400)),
+}
+
+
+def under(name):
+    return hourly(linear(n_rows=960) + IN_TIME[name][1])
+
+
+def trials(n_trials=16, n_rows=60):
+    return np.stack([linear(n_rows=n_rows, seed=seed) for seed in range(n_trials)])
+
+
+def panel(values):
+    index = pd.MultiIndex.from_product(map(range, values.shape[:2]), names=["unit", "step"])
+    return pd.DataFrame(values.reshape(-1, 6), index, list("abcdef"))
+
+
+def confounded(n_rows=1500, seed=0):
+    rng = np.random.default_rng([seed, 1])
+    driver = lfilter([0.6], [1, -0.8], rng.normal(size=n_rows))
+    push = np.outer(driver, rng.choice([-1, 1], 12) * rng.uniform(0.7, 1.3, 12))
+    return linear(LINKS, n_rows, "abcdefghijkl", seed=seed, push=push)
+
+
+@pytest.mark.parametrize("name", IN_TIME)
+def test_a_background_in_time_is_named_and_kept_out_of_the_graph(name):
+    model = silent(under(name))
+    assert pairs(model) == set(LINKS)
+    assert model.background_.kind.tolist() == [IN_TIME[name][0]]
+    assert model.background_.variables.item() == list("abcd")
+    assert model.background_.description.item() in str(model.summary())
+
+
+def test_a_season_is_given_in_the_units_of_the_time_axis():
+    X = under("day")
+    assert "season of 24 hours in a, b, c, d" in str(default(X).summary())
+    assert "season of 24 steps in x0, x1, x2, x3" in str(default(X.to_numpy()).summary())
+    period = default(under("fractional period")).background_.period.item()
+    assert period == pytest.approx(17.3, abs=0.05)
+
+
+def test_a_shift_is_dated():
+    X = under("shift")
+    assert abs(default(X).background_.time.item() - X.index[400]) <= pd.Timedelta(hours=1)
+
+
+def test_several_backgrounds_at_once():
+    model = silent(under("day") + season(61.5) + IN_TIME["straight trend"][1])
+    assert pairs(model) == set(LINKS)
+    assert sorted(model.background_.kind) == ["season", "season", "trend"]
+    assert sorted(model.background_.period.dropna()) == pytest.approx([24, 61.5], rel=0.01)
+
+
+def test_the_levels_of_recordings():
+    model = silent(panel(trials() + SIZES * np.random.default_rng(1).normal(size=(16, 1, 1))))
+    assert pairs(model) == set(LINKS)
+    assert "recording levels in a, b, c, d" in str(model.summary())
+
+
+def test_a_course_that_recordings_share():
+    evoked = 2 * SIZES * np.exp(-(((STEPS[:60] - 20 - 2 * np.arange(6)) / 4) ** 2))
+    model = silent(panel(trials() + evoked))
+    assert pairs(model) == set(LINKS)
+    assert model.background_.description.tolist() == ["shared course in a, b, c, d"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_hidden_driver(seed):
+    model = silent(confounded(seed=seed))
+    assert pairs(model) == set(LINKS)
+    assert model.background_.kind.tolist() == ["hidden driver"]
+    assert "hidden driver in a, b" in str(model.summary())
+
+
+def test_without_background_the_same_data_get_false_edges_and_a_warning():
+    with pytest.warns(NonStationarityWarning, match='background="auto"'):
+        model = default(under("day"), background=None)
+    assert pairs(model) - set(LINKS) and model.background_.empty
+
+
+@pytest.mark.parametrize("own", [0.0, 0.5, 0.9])
+@pytest.mark.parametrize("seed", range(3))
+def test_clean_data_are_left_alone(own, seed):
+    X = linear(own=own, seed=seed)
+    model = silent(X)
+    assert model.background_.empty and "none found" in str(model.summary())
+    np.testing.assert_array_equal(model.adjacency_, silent(X, background=None).adjacency_)
+
+
+@pytest.mark.parametrize(
+    "stimulus",
+    [STEPS % 40 < 10, STEPS >= 500, np.sin(2 * np.pi * STEPS / 30)],
+    ids=["blocks", "intervention", "sine"],
+)
+def test_a_recorded_stimulus_keeps_its_edge(stimulus):
+    push = np.r_[[[0]], stimulus[:-1]] * [0, 0, 0, 0, 0, 1.5]
+    model = default(linear(n_rows=960, push=push).assign(stimulus=1.0 * stimulus))
+    assert pairs(model) == {*LINKS, ("stimulus", "f")}
+
+
+def dense(p=10):
+    rng = np.random.default_rng(1)
+    chosen = np.argwhere((rng.random((p, p)) < 0.5) & ~np.eye(p, dtype=bool)).tolist()
+    return {(j, i): rng.choice([-0.2, 0.2]) for i, j in chosen}
+
+
+@pytest.mark.parametrize(
+    ("links", "p", "own"),
+    [
+        pytest.param({(0, j): 0.6 for j in range(1, 15)}, 15, 0.7, id="hub"),
+        pytest.param({(j, 0): 0.3 for j in range(1, 15)}, 15, 0.4, id="sink"),
+        pytest.param(dense(), 10, 0.2, id="dense"),
+        pytest.param({(0, 1): 0.5}, 2, 0.4, id="two variables"),
+        pytest.param({(0, 1): 0.5, (1, 2): 0.5, (0, 2): 0.2}, 3, 0.4, id="shortcut"),
+        pytest.param({(0, 1): 0.9, (1, 0): 0.1}, 2, 0.4, id="unequal two-way"),
+        pytest.param(
+            {(j, j ^ 1): -0.12 if j % 2 else 0.8 for j in range(12)}, 12, 0.5, id="many two-way"
+        ),
+    ],
+)
+def test_real_structure_is_not_taken_for_background(links, p, own):
+    model = silent(linear(links, 2000, range(p), own=own))
+    assert pairs(model) == set(links)
+    assert model.background_.empty
+
+
+def test_unrelated_walks_seldom_get_an_edge():
+    walks = (linear({}, 400, own=1.0, seed=seed) for seed in range(20))
+    assert sum(len(default(X, fdr=0.05).edges()) > 0 for X in walks) <= 2
+
+
+@pytest.mark.parametrize("name", ["straight trend", "day", "shift"])
+@pytest.mark.parametrize("form", [pd.DataFrame, np.asarray], ids=["dates", "array"])
+@pytest.mark.parametrize("start", [700, 731])
+def test_later_rows_are_predicted_nearly_as_well_as_by_the_simulator(name, form, start):
+    X = under(name)
+    model, later = default(form(X[:700])), form(X[start:])
+    # The simulator's own error is its noise, of variance 1. An array's phase takes time to learn.
+    errors = np.asarray(model.predict(later) - later)
+    assert (errors[50:] ** 2).mean() < 1.2
+    order = model.order_
+    expected = r2_score(np.asarray(later)[order:], np.asarray(model.predict(later))[order:])
+    assert model.score(later) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("name", ["straight trend", "day", "shift"])
+@pytest.mark.parametrize("form", [pd.DataFrame, np.asarray], ids=["dates", "array"])
+@pytest.mark.parametrize(("start", "end"), [(0, 700), (611, 850)])
+def test_a_forecast_carries_the_background_on(name, form, start, end):
+    X, truth = under(name), IN_TIME[name][1]
+    ahead = np.asarray(default(form(X[:700])).forecast(form(X[start:end]), 48))
+    # After ten steps the dynamics have died away.
+    assert np.sqrt(((ahead - truth[end : end + 48])[10:] ** 2).mean()) < 0.7
+
+
+@pytest.mark.parametrize("name", ["bent trend", "day", "shift", "hidden driver"])
+@pytest.mark.parametrize("form", [pd.DataFrame, np.asarray], ids=["dates", "array"])
+def test_a_prediction_reads_neither_its_row_nor_later_ones(name, form):
+    X = hourly(confounded(960)) if name == "hidden driver" else under(name)
+    model, later = default(form(X[:700])), X[710:]
+    assert len(model.background_)
+    changed = later + 5.0 * (np.arange(len(later)) >= 100)[:, None]
+    first, second = (np.asarray(model.predict(form(rows))) for rows in (later, changed))
+    np.testing.assert_allclose(first[:101], second[:101], atol=1e-9)
+    assert np.abs(first[101] - second[101]).max() > 0.5
+    np.testing.assert_allclose(model.forecast(form(later[:100]), 1), first[[100]], atol=1e-5)
+
+
+def test_the_level_of_a_new_recording_is_learnt_from_its_past():
+    X = panel(trials() + SIZES * np.random.default_rng(1).normal(size=(16, 1, 1)))
+    model, new = default(X.loc[:14]), X.loc[[15]] + 2 * SIZES
+    predicted = model.predict(new)
+    assert ((predicted - new)[20:] ** 2).mean(axis=None) < 1.3
+    np.testing.assert_allclose(model.predict(new[:30]), predicted[:30], atol=1e-9)
+
+
+def test_cross_validation_does_not_beat_the_simulator():
+    noise = np.random.default_rng(0).normal(size=(960, 6))
+    X = hourly(pd.DataFrame(noise + season(24) + IN_TIME["shift"][1]))
+    folds = TimeSeriesSplit(3)
+    found = cross_validate(GVARGrangerEstimator(1, random_state=0), X, cv=folds)["test_score"]
+    best = [r2_score(X.iloc[test[1:]], (X - noise).iloc[test[1:]]) for _, test in folds.split(X)]
+    assert (found < np.add(best, 0.005)).all()
+    assert found[-1] > 0.8 * best[-1]
+
+
+def test_a_past_shift_costs_later_predictions_nothing():
+    X, clean = under("shift"), hourly(linear(n_rows=960))
+    errors = [(default(rows[:700]).predict(rows[700:]) - rows[700:]) ** 2 for rows in (X, clean)]
+    # Not, at least, in the columns that it did not touch.
+    assert errors[0][["e", "f"]].mean(axis=None) < 1.02 * errors[1][["e", "f"]].mean(axis=None)
+
+
+def test_a_brief_course_is_found_in_few_short_recordings():
+    for seed in range(6):
+        X = simulate("unrelated", seed)[0]
+        model = default(BACKGROUNDS["shared course"](X, np.random.default_rng([seed, 1])))
+        assert model.edges().empty
+        assert model.background_.kind.tolist() == ["shared course"]
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.DataWarning")
+def test_slow_dynamics_with_holes_are_no_season():
+    X, truth = simulate("saturating", 12)
+    model = default(HOLES["a fifth at random"](X, np.random.default_rng([12, 1])), fdr=0.05)
+    assert model.adjacency_[truth > 0].mean() > 0.9
+    assert model.background_.empty
+
+
+def test_transform_reads_each_row_by_itself():
+    X = under("day")
+    X["f"] += np.abs(linear(n_rows=960).a.shift(fill_value=0).to_numpy()) * 2
+    model = default(X)
+    assert len(model.background_) and model.nonlinear_[5]
+    whole, rows = model.transform(X), np.random.default_rng(0).permutation(960)[:50]
+    np.testing.assert_allclose(model.transform(X.iloc[rows]), whole[rows], atol=1e-6)
+    np.testing.assert_allclose(model.transform(X[:50].shift(7, freq="h")), whole[:50], atol=1e-6)
+
+
+def test_plain_reasons():
+    X = linear()
+    table = pair_table(default(X))
+    assert set(table.reason[table.selected]) == {""}
+    assert set(table.reason[~table.selected]) == {"not significant"}
+    assert pair_table(default(X, lam=10.0)).reason["a", "b"] == "removed by the penalty"
+    assert pair_table(default(X, selection=5.0)).reason["a", "b"] == "below the threshold"
+    assert "reason" not in default(X).edges()
+
+
+def noisily_read(links, p, n_rows):
+    X = linear(links, n_rows, range(p), own=0.7)
+    return X + 0.5 * X.std().to_numpy() * np.random.default_rng(1).normal(size=X.shape)
+
+
+def test_noisy_sensors_make_echoes_and_no_edges():
+    links = {(j, j + 1): 0.5 for j in range(12) if j % 3 < 2}
+    model = default(noisily_read(links, 12, 8000))
+    assert pairs(model) == set(links)
+    assert "echo of stronger edges" in set(pair_table(model).reason)
+
+
+def test_a_noisy_cause_is_not_driven_by_its_effect():
+    X = linear({}, 4000, "ab", own=np.array([0.9, 0.3]))
+    X["b"] += 0.5 * X.a + 0.5 * X.a.shift(fill_value=0)
+    X["a"] += 0.6 * np.random.default_rng(1).normal(size=4000)
+    model = default(X)
+    assert pairs(model) == {("a", "b")}
+    assert pair_table(model).reason["b", "a"] == "reflection of the opposite edge"
+
+
+def test_a_small_pvalue_beside_no_edge_has_another_reason():
+    table = pair_table(default(make_lorenz96(1500, 10, random_state=1)[0]))
+    riddles = table[~table.selected & (table.pvalue < 1e-6)]
+    assert set(riddles.reason) == {"explained by the other causes"}
+
+
+def test_the_summary_gives_the_share_of_error_that_other_series_remove():
+    X = linear({("a", "b"): 1.0}, 3000, "ab", own=0).cumsum()
+    summary = default(X).summary()
+    variables = summary.variables.set_index("variable")
+    # Half the variance of b's step is a's last step.
+    assert variables.own_past["b"] > 0.99
+    assert variables.error_removed.tolist() == pytest.approx([0, 0.5], abs=0.08)
+    assert f"{variables.error_removed['b']:.0%}" in str(summary)
+
+
+def test_where_nothing_can_be_concluded_the_cause_is_named():
+    band = butter(4, [0.1, 0.15], "bandpass", output="sos")
+    with pytest.warns(DataWarning, match="band-pass"):
+        default(sosfiltfilt(band, linear(), axis=0))
+    levels = 3 * np.random.default_rng(1).normal(size=(200, 1, 6))
+    with pytest.warns(PoolingWarning, match="too short"):
+        default(trials(200, 6) + levels)
+
+
+def test_us_log_levels_give_what_growth_rates_do():
+    X = np.log(macrodata.load_pandas().data[["realgdp", "realcons", "realinv"]])
+    found = pairs(default(X, fdr=0.05))
+    assert {("realcons", "realgdp"), ("realcons", "realinv")} <= found
+    assert ("realinv", "realcons") not in found

@@ -1,0 +1,221 @@
+"""Edges that are late, rare, smooth, weak or curved are found, at their true size."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from conftest import chain_truth, signed_edges
+from simulators import LINKS, default, in_units, linear, pair_table, pairs
+from sklearn.model_selection import GridSearchCV
+from skorch.callbacks import Callback
+from statsmodels.tsa.api import VAR
+
+from benchmarks.systems import BENDS, mixed_bends
+from sklgvar import GVARGrangerEstimator, WholeSeries, make_ba_scorer
+from sklgvar.datasets import make_lorenz96
+from sklgvar.metrics import auroc
+
+holes_are_expected = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.DataWarning")
+
+
+def with_holes(X, share, seed=1):
+    return X.mask(np.random.default_rng(seed).random(X.shape) < share)
+
+
+@pytest.mark.parametrize("p", [4, 40])
+def test_an_isolated_long_lag_is_found(p):
+    model = default(linear({(0, 1): 0.4}, 800, range(p), lag=60))
+    assert model.edges()[["cause", "effect", "lag", "sign"]].values.tolist() == [[0, 1, 60, 1]]
+    assert model.order_ == 60
+
+
+def test_choosing_the_order_takes_one_training_run():
+    runs = []
+
+    class Counter(Callback):
+        def on_train_begin(self, net, **kwargs):
+            runs.append(1)
+
+    assert default(linear(lag=15), callbacks=[Counter()]).order_ == 15
+    assert len(runs) == 1
+
+
+@pytest.mark.parametrize("n_rows", [40, 100])
+def test_a_short_table_keeps_its_rows(n_rows):
+    model = default(linear({("a", "b"): 1.2}, n_rows, "abc"), fdr=0.01)
+    assert pairs(model) == {("a", "b")}
+    assert model.windows_.row.tolist() == list(range(1, n_rows))
+
+
+@holes_are_expected
+@pytest.mark.parametrize("share", [0.05, 0.25])
+def test_missing_readings_leave_the_graph(share):
+    assert pairs(default(with_holes(linear(n_rows=1000), share))) == set(LINKS)
+
+
+@holes_are_expected
+def test_a_table_without_a_complete_row_is_fitted():
+    X = linear(n_rows=1000)
+    X = X.mask(np.random.default_rng(1).integers(6, size=(1000, 1)) == np.arange(6))
+    assert X.dropna().empty
+    model = default(X)
+    assert pairs(model) == set(LINKS)
+    assert model.score(X) > 0.15
+
+
+@holes_are_expected
+def test_the_outage_of_a_mediator_makes_no_shortcut():
+    X = linear({("a", "b"): 0.8, ("b", "c"): 0.8}, 2000, "abcd")
+    X.loc[500:1200, "b"] = np.nan
+    assert pairs(default(X)) == {("a", "b"), ("b", "c")}
+
+
+@holes_are_expected
+def test_holes_in_a_mediator_make_no_shortcut():
+    X = linear({("a", "b"): 0.8, ("b", "c"): 0.8}, 3000, "abcd")
+    assert pairs(default(with_holes(X, 0.2))) == {("a", "b"), ("b", "c")}
+
+
+@holes_are_expected
+def test_filled_values_are_never_shown():
+    X = with_holes(linear(), 0.1)
+    model = default(X, order=1)
+    np.testing.assert_array_equal(model.X_fit_, X)
+    path = model.coef_path("a", "b")
+    np.testing.assert_array_equal(path.contribution.isna(), X.a.isna()[path.lagged_row])
+    # A hole costs only the effects that read it.
+    unread, predicted = X.shift().isna(), model.predict(X)
+    np.testing.assert_array_equal(predicted.b.isna(), unread.a | unread.b)
+    np.testing.assert_array_equal(predicted.f.isna(), unread.f)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_edges_between_steps_are_found_in_the_levels_of_walks(seed):
+    assert signed_edges(default(linear(seed=seed).cumsum())) == {
+        pair: np.sign(weight) for pair, weight in LINKS.items()
+    }
+
+
+@pytest.mark.parametrize("p", [4, 20])
+def test_an_alarm_on_one_row_in_200_is_found(p):
+    alarm = 1.0 * (np.random.default_rng(1).random(3000) < 1 / 200)
+    X = linear({}, 3000, range(p), push=np.outer(np.r_[0, 0, alarm[:-2]], 2.5 * np.eye(p)[1]))
+    X[0] = alarm
+    edges = default(X, fdr=0.05).edges()
+    assert edges[["cause", "effect", "lag", "sign"]].values.tolist() == [[0, 1, 2, 1]]
+
+
+@pytest.mark.parametrize("p", [4, 20])
+def test_an_alarm_that_sets_off_another_is_found(p):
+    rng = np.random.default_rng(0)
+    x = rng.random((p, 5000)).T < 1 / 200
+    x[1:, 1] |= x[:-1, 0] & (rng.random(4999) < 0.6)
+    assert signed_edges(default(1.0 * x, fdr=0.05)) == {("x0", "x1"): 1}
+
+
+def test_spike_trains_excite_and_inhibit():
+    draws, x = np.random.default_rng(0).random((6000, 4)), np.zeros((6000, 4))
+    for t in range(2, len(x)):
+        x[t] = draws[t] < [0.05, 0.03 + 0.25 * x[t - 2, 0], 0.15 - 0.14 * x[t - 1, 3], 0.08]
+    model = default(pd.DataFrame(x, columns=list("abcd")))
+    assert signed_edges(model) == {("a", "b"): 1, ("d", "c"): -1}
+
+
+def test_selected_coefficients_are_not_shrunk():
+    links = {("a", "b"): 0.4, ("b", "c"): -0.4, ("c", "d"): 0.4}
+    ratios = []
+    for seed in range(15):
+        X = linear(links, 250, "abcd", seed=seed)
+        model = default(X, fdr=0.05)
+        ratios += [in_units(model, X, *pair).mean() / weight for pair, weight in links.items()]
+    assert np.mean(ratios) == pytest.approx(1, abs=0.05)
+
+
+def test_lam_shrinks_and_then_empties_the_graph():
+    X = linear()
+    free, moderate, large = (default(X, lam=lam) for lam in ("auto", 0.2, 10.0))
+    assert pairs(free) == pairs(moderate) == set(LINKS)
+    shares = pair_table(moderate).strength / pair_table(free).strength
+    assert shares[list(LINKS)].between(0.3, 0.9).all()
+    assert large.edges().empty
+
+
+def test_a_large_gamma_makes_the_coefficients_constant():
+    X = linear({}, names="abc")
+    X["b"] += 2 * np.tanh(3 * X.a.shift(fill_value=0))
+    free, stiff = (default(X, gamma=gamma).coef_path("a", "b").coefficient for gamma in (0, 1e3))
+    assert free.std() > 0.2 * free.mean()
+    assert stiff.std() < 0.02 * stiff.mean()
+
+
+def test_a_search_over_lam_and_gamma_tells_its_candidates_apart():
+    X = linear({("a", "b"): 0.9, ("b", "c"): -0.2}, names="abcd")
+    X["d"] += 2 * np.tanh(3 * X.a.shift(fill_value=0))
+    truth = chain_truth()
+    truth.loc["d", "a"] = 1
+    search = GridSearchCV(
+        GVARGrangerEstimator(2, fdr=1e-3, random_state=0),
+        {"gamma": [0.0, 100.0], "lam": [0.01, 0.45, 10.0]},
+        scoring={"ba": make_ba_scorer(truth), "r2": lambda model, X: model.score(X)},
+        cv=WholeSeries(),
+        refit="ba",
+    ).fit(X)
+    ba, r2 = (search.cv_results_[f"mean_test_{name}"].reshape(2, 3) for name in ("ba", "r2"))
+    assert ba[0, 0] == 1 and 0.5 < ba[0, 1] < 1 and ba[0, 2] == 0.5
+    assert r2[0, 0] > r2[1, 0] + 0.01
+    assert search.best_params_["lam"] == 0.01
+
+
+@pytest.mark.parametrize("shape", [lambda a: a, lambda a: np.sin(1.5 * a)], ids=["line", "curve"])
+def test_a_weak_cause_of_a_precise_effect_is_kept_and_a_bystander_is_not(shape):
+    X = linear({}, 1500, ["strong", "weak", "bystander", "effect"], own=0)
+    X["bystander"] = np.tanh(2 * X.strong) + 0.1 * X.bystander
+    X["effect"] = (shape(X.strong) + 0.02 * X.weak).shift(fill_value=0) + 0.02 * X.effect
+    assert pairs(default(X)) == {("strong", "effect"), ("weak", "effect")}
+
+
+def test_lorenz_96_has_no_bystanders():
+    X, truth = make_lorenz96(1500, 10, random_state=1)
+    off = ~np.eye(10, dtype=bool)
+    np.testing.assert_array_equal(default(X).adjacency_[off], np.asarray(truth)[off] != 0)
+
+
+@pytest.mark.parametrize("p", [9, 60])
+def test_squares_products_and_gates_are_found(p):
+    X, truth, kinds = mixed_bends(0, 1500, p)
+    graph = default(X, order=1).adjacency_ * ~np.eye(p, dtype=bool)
+    for kind in BENDS:
+        assert graph[kinds == kind][truth[kinds == kind] > 0].mean() >= 0.95, kind
+    assert graph[truth == 0].sum() <= 1
+
+
+def test_calm_and_stormy_spells_make_no_edges():
+    storm = np.where(np.arange(1500) // 100 % 5 == 2, 6.0, 1.0)[:, None]
+    push = (storm - 1) * np.random.default_rng(1).normal(size=(1500, 6))
+    assert pairs(default(linear(n_rows=1500, push=push))) == set(LINKS)
+
+
+def test_every_allowed_pair_has_a_calibrated_pvalue_among_many_variables():
+    table = pair_table(default(linear({}, 400, range(50)), forbidden={0: "all"}))
+    assert len(table) == 49 * 49
+    assert table.pvalue.between(0, 1, inclusive="right").all()
+    assert 0.02 < (table.pvalue < 0.05).mean() < 0.07
+    assert (table.pvalue < 0.01).mean() < 0.017
+
+
+def test_rejected_pairs_are_ranked():
+    links = {(j, j + 1): 0.1 for j in range(19)}
+    model = default(linear(links, 500, range(20)), fdr=1e-9)
+    rejected = pair_table(model).query("not selected")
+    assert len(rejected) > 370 and rejected.strength.nunique() > 370
+    assert auroc(np.eye(20, k=-1), model.strength_matrix_) > 0.85
+
+
+def test_pvalues_agree_with_the_f_test():
+    links = {("a", "b"): 0.1, ("c", "d"): 0.15, ("e", "f"): -0.2}
+    X = linear(links, 1500)
+    var, table = VAR(X).fit(1), pair_table(default(X, order=1))
+    expected = pd.Series({(j, i): var.test_causality(i, j).pvalue for j, i in table.index})
+    # Ours also pays for a look at bends, so it may be a few times larger.
+    for pair in links:
+        assert np.log(table.pvalue[pair]) == pytest.approx(np.log(expected[pair]), rel=0.2, abs=1)
+    assert np.median(np.abs(np.log(table.pvalue / expected))) < np.log(2)
