@@ -33,7 +33,7 @@ print("\nLorenz 96, whose graph is known: balanced accuracy for each lam and gam
 X, truth = make_lorenz96(n_features=10, forcing=40, random_state=0)
 search = GridSearchCV(
     GVARGrangerEstimator(order=2, random_state=0),
-    {"lam": [0.1, 0.3, 0.5], "gamma": [0.0, 1.0]},
+    {"lam": [0.03, 0.1, 0.3], "gamma": [0.0, 1.0]},
     scoring=make_ba_scorer(truth),
     cv=WholeSeries(),
 ).fit(X)

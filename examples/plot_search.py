@@ -18,13 +18,13 @@ from sklgvar import Differencer, GVARGrangerEstimator, WholeSeries, make_ba_scor
 from sklgvar.datasets import make_lorenz96
 from sklgvar.plot import plot_matrix, plot_search
 
-X, truth = make_lorenz96(n_samples=300, n_features=10, forcing=30, random_state=0)
+X, truth = make_lorenz96(n_samples=300, n_features=10, forcing=40, random_state=0)
 totals = X.cumsum()
 
 pipeline = Pipeline(
     [("difference", Differencer()), ("gvar", GVARGrangerEstimator(order=2, random_state=0))]
 )
-grid = {"gvar__lam": [0.1, 0.5, 0.6], "gvar__gamma": [0.0, 0.1, 1.0]}
+grid = {"gvar__lam": [0.03, 0.1, 0.3], "gvar__gamma": [0.0, 0.1, 1.0]}
 search = GridSearchCV(pipeline, grid, scoring=make_ba_scorer(truth), cv=WholeSeries())
 ax = plot_search(search.fit(totals))
 
