@@ -3,7 +3,7 @@
 python -m benchmarks.defaults [STUDY ...]
 
 The studies are systems, fdr, missing, background, bends, sizes, steady, periods, lorenz, order,
-scorers and caveats. Together they take about eight minutes on one core.
+scorers and caveats. Together they take about ten minutes on one core.
 """
 
 from __future__ import annotations

@@ -9,7 +9,7 @@ from sklearn.model_selection import GridSearchCV
 from skorch.callbacks import Callback
 from statsmodels.tsa.api import VAR
 
-from benchmarks.systems import BENDS, mixed_bends
+from benchmarks.systems import BENDS, mixed_bends, simulate
 from sklgvar import GVARGrangerEstimator, WholeSeries, make_ba_scorer
 from sklgvar.datasets import make_lorenz96
 from sklgvar.metrics import auroc
@@ -219,3 +219,13 @@ def test_pvalues_agree_with_the_f_test():
     for pair in links:
         assert np.log(table.pvalue[pair]) == pytest.approx(np.log(expected[pair]), rel=0.2, abs=1)
     assert np.median(np.abs(np.log(table.pvalue / expected))) < np.log(2)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_columns_that_are_mostly_zero_are_fitted(seed):
+    assert default(simulate("unrelated, mostly zeros", seed)[0], order=2).edges().empty
+
+
+def test_rare_events_of_any_size_are_found():
+    X, truth = simulate("rare events", 0, 2000)
+    assert default(X, fdr=0.05).adjacency_[truth > 0].mean() >= 0.5
