@@ -74,7 +74,7 @@ def find_drivers(problem: Problem, level: float) -> Drivers:
     moments = now @ basis.T
     shocks = (now - moments @ basis) * seen
     noise = shocks.std(axis=1, keepdims=True) + 1e-12
-    loadings = _common_factors(shocks / noise)
+    loadings = common_factors(shocks / noise)
     if not loadings.size:
         return no_drivers(p)
 
@@ -115,11 +115,11 @@ def _touched(loadings: np.ndarray, n: int) -> np.ndarray:
     return np.abs(loadings) > max(3 / np.sqrt(n), 0.1)
 
 
-def _common_factors(shocks: np.ndarray) -> np.ndarray:
+def common_factors(shocks: np.ndarray) -> np.ndarray:
     """Return the loadings (p, n_factors) of the factors that most of the shocks (p, n) share."""
     p, n = shocks.shape
     most = min(p // VARIABLES_PER_DRIVER, MAX_DRIVERS)
-    # What a linear model misses of smooth dynamics lasts from step to step. A driver's news does not.
+    # What a linear model misses of smooth dynamics lasts. A driver's news does not.
     memory = (shocks[:, 1:] * shocks[:, :-1]).sum(axis=1) / ((shocks**2).sum(axis=1) + 1e-12)
     shocks = shocks[:, 1:] - memory[:, None] * shocks[:, :-1]
     shocks /= shocks.std(axis=1, keepdims=True) + 1e-12
@@ -173,7 +173,7 @@ def _from_components(now: np.ndarray, past: np.ndarray, seen: np.ndarray, level:
     )
     shocks = (now - memory * last) * seen
     noise = shocks.std(axis=1, keepdims=True) + 1e-12
-    loadings = _common_factors(shocks / noise)
+    loadings = common_factors(shocks / noise)
     if not loadings.size:
         return no_drivers(p)
     averages = (loadings / noise).T / (loadings**2).sum(axis=0)[:, None]

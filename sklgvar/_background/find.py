@@ -41,11 +41,11 @@ def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarra
         steps = times.steps[rows].astype(int)
         if number == PROBED_RECORDINGS and not found.timelines:
             break
-        if steps[-1] < MAX_EMPTINESS * len(rows):
-            if timeline := find_timeline(
-                _consecutive(z, rows, steps), level / min(len(recordings), PROBED_RECORDINGS)
-            ):
-                found.timelines[int(table.series[rows[0]])] = timeline
+        if steps[-1] > MAX_EMPTINESS * len(rows):
+            continue
+        timeline = find_timeline(_consecutive(z, rows, steps), level / len(recordings))
+        if timeline:
+            found.timelines[int(table.series[rows[0]])] = timeline
     return found
 
 

@@ -67,7 +67,7 @@ def _paths(fit: Regression, rivals: list[int], curved: bool) -> tuple[np.ndarray
     before = problem.lagged[[*rivals, fit.effect], 1]
     factors = np.vstack([before, problem.lagged[rivals, 0], np.ones(problem.n_windows)])
     past, now, one = range(n + 1), range(n + 1, 2 * n + 1), 2 * n + 1
-    products = [(k, one, one) for k in now]
+    products: list[tuple[int, ...]] = [(k, one, one) for k in now]
     if curved:
         products += [(a, b, one) for a, b in combinations_with_replacement(range(one), 2)]
         products += [(k, one, one) for k in past]

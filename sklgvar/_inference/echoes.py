@@ -87,12 +87,12 @@ def find_reflections(terms: Terms, selected: np.ndarray) -> np.ndarray:
         link, n = abs(first @ second), np.count_nonzero(first * second)
         influence = terms.influence[effect, cause]
         lagged = influence / np.hypot(influence, terms.noise[effect])
-        found[effect, cause] = link > max(LINKED / np.sqrt(max(n, 1)), lagged)
+        found[effect, cause] = link > max(LINKED / np.sqrt(n + 1), lagged)
     return found
 
 
 def _hazy(terms: Terms) -> np.ndarray:
-    """Mark the variables whose last value does not sum up their past, as after noise or a filter."""
+    """Mark the variables whose last value does not sum up their past."""
     return np.array(
         [feature.depth(some[some["cause"] == i]) > 1 for i, some in enumerate(terms.features)]
     )
@@ -115,7 +115,7 @@ def _noisy(problem: Problem) -> np.ndarray:
 
 
 def _routes(strength: np.ndarray, hazy: np.ndarray) -> Iterator[np.ndarray]:
-    """Yield, for each kind of echo through a `hazy` variable, the weakest edge on each pair's way."""
+    """Yield each pair's weakest edge on its way through a `hazy` variable, for each kind of way."""
     yield strength.T * hazy[:, None]  # an edge turned round
     for senders in (strength, strength.T):  # a cause of the variable; another of its effects
         route = np.zeros_like(strength)

@@ -42,7 +42,8 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
         constant = steady.tocoo()
         fixed = np.ones(constant.nnz, dtype=bool)
         for effect in model.varying_effects(lag).tolist():
-            row, paths = steady[effect].toarray()[0], {}
+            row = steady[effect].toarray()[0]
+            paths: dict[int, np.ndarray] = {}
             for _, causes, added in model.varying(lag, state, clock, effect):
                 for cause, path in zip(causes.tolist(), added, strict=True):
                     paths[cause] = paths.get(cause, row[cause]) + path

@@ -32,7 +32,9 @@ class Settings:
     max_iter: int
     device: str
     seed: int
-    complete_rows: bool = False  # a model stored in format 1 is scored on these alone
+    format_1: bool = (
+        False  # fitted by version 0.1.0, whose scores and forecasts are kept
+    )
 
 
 def read_settings(params: dict[str, Any]) -> Settings:

@@ -35,7 +35,7 @@ def convert(state: dict[str, Any]) -> dict[str, Any]:
         background=False,
         time_varying=False,
         per_series=scaling.per_series,
-        complete_rows=True,
+        format_1=True,
     )
     selection = Selection(**{name: state.get(f"{name}_") for name in vars(Selection())})
     grid, complete = make_grid(table, order), ~np.isnan(table.values).any(axis=1)

@@ -15,6 +15,9 @@ from sklgvar._problem import Series
 from sklgvar._result.correction import corrections
 from sklgvar._result.fitted import Fitted
 
+# A nonlinear variable is forecast no further out than this many times its furthest reading.
+_STRAYING = 1.5
+
 
 @dataclass(frozen=True, eq=False)
 class _OneStep:
@@ -39,7 +42,7 @@ def score(fitted: Fitted, table: Table) -> float:
     """Return the mean one-step R² of the variables that are not constant."""
     z, out = fitted.scaling.apply(table), as_input(fitted, _predictions(fitted, table))
     known = ~np.isnan(z + out)
-    if fitted.settings.complete_rows:
+    if fitted.settings.format_1:
         known &= known.all(axis=1, keepdims=True)
     require_windows(table, fitted.model.order, int(known.sum(axis=0).max()), 2)
     scored = np.flatnonzero(~fitted.scaling.constant & (known.sum(axis=0) > 1))
@@ -60,19 +63,21 @@ def forecast(fitted: Fitted, table: Table, steps: int) -> np.ndarray | pd.DataFr
     cells = last - np.r_[0, np.arange(fitted.reach)][:, None]
     values, states = past.series.values[:, cells], past.series.state[:, cells]
     clocks = past.series.clock[cells]
+    bound = _bound(fitted, values)
     out = np.empty((n_series, steps, model.n_variables))
     for step in range(steps):
         made = model.step(values, states, clocks, fitted.background.drivers.at(values))
+        made = made.clip(-bound, bound)
         made += (shift[..., step] + added[..., step]) * ~model.binary[:, None]
         out[:, step] = made.T
         states[:, 0] = as_input(fitted, out[:, step]).T
         values[:, 0], clocks[0] = states[:, 0] - shift[..., step], future.clock[step::steps]
         values, states, clocks = (np.roll(a, 1, axis=-2) for a in (values, states, clocks))
     center, scale = (array[:, None] for array in fitted.scaling.center_scale(table))
-    out = np.where(model.binary, out, center + out * scale).reshape(-1, model.n_variables)
+    rows = np.where(model.binary, out, center + out * scale).reshape(-1, model.n_variables)
     if table.columns is None:
-        return out
-    return pd.DataFrame(out, future_index(table, steps), table.columns)
+        return rows
+    return pd.DataFrame(rows, future_index(table, steps), table.columns)
 
 
 def as_input(fitted: Fitted, out: np.ndarray) -> np.ndarray:
@@ -80,6 +85,18 @@ def as_input(fitted: Fitted, out: np.ndarray) -> np.ndarray:
     scaling = fitted.scaling
     low, high = (scaling.levels.T - scaling.center) / scaling.scale
     return np.where(fitted.model.binary, low + out * (high - low), out)
+
+
+def _bound(fitted: Fitted, values: np.ndarray) -> np.ndarray:
+    """Return how far (p, n_series) the forecasts may stray from the background.
+
+    Networks know nothing beyond the data, and feeding their output back there can run away.
+    """
+    scaling = fitted.scaling
+    seen = np.abs((scaling.levels.T - scaling.center) / scaling.scale).max(axis=0)
+    bound = _STRAYING * np.maximum(seen[:, None], np.abs(values).max(axis=1))
+    bounded = fitted.model.nonlinear & ~fitted.model.binary & (not fitted.settings.format_1)
+    return np.where(bounded[:, None], bound, np.inf)
 
 
 def _readings(fitted: Fitted, table: Table) -> list[_OneStep]:

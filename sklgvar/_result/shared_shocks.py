@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._background.drivers import EIGENVALUE_GAP, MAX_DRIVERS, _common_factors
+from sklgvar._background.drivers import EIGENVALUE_GAP, MAX_DRIVERS, common_factors
 from sklgvar._result.low_rank import LowRank
 from sklgvar._statistics.least_squares import orthonormal
 
@@ -77,7 +77,7 @@ def _filled(errors: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> n
 def _without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Take out the principal components that most variables share, unless they are a hub's."""
     p, n = errors.shape
-    if n <= MAX_DRIVERS + 1 or not (loadings := _common_factors(errors)).size:
+    if n <= MAX_DRIVERS + 1 or not (loadings := common_factors(errors)).size:
         return errors
     filled = errors
     for _ in range(1 if seen.all() else _FILL_ROUNDS):

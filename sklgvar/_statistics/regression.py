@@ -1,4 +1,4 @@
-"""Weighted least squares for one effect. Variables are rows, and the last axis runs over windows."""
+"""Weighted least squares for one effect. Variables are rows, and windows columns."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -126,7 +126,7 @@ def robust_chi2(
 
 
 def serial_inflation(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return how much errors that last exaggerate a test of rows (..., n), by Bartlett's formula."""
+    """Return how much errors that last exaggerate a test of each row, by Bartlett's formula."""
     memory = max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-200), 0)
     memory = np.clip(
         memory * dot(rows[..., 1:], rows[..., :-1]) / (dot(rows, rows) + 1e-100), 0, 0.99

@@ -15,7 +15,7 @@ SOFTNESS = np.array([1e-9, 0.03, 0.1])
 
 def encode(start: ArrayLike, end: ArrayLike, softness: ArrayLike = 0) -> np.ndarray:
     """Code spells from bin `start` up to bin `end`, with edges of ``SOFTNESS[softness]``."""
-    return np.ravel_multi_index((softness, start, end), (len(SOFTNESS), N_BINS + 1, N_BINS + 1))  # type: ignore[arg-type]
+    return (np.asarray(softness) * (N_BINS + 1) + start) * (N_BINS + 1) + end
 
 
 def decode(codes: np.ndarray) -> tuple[np.ndarray, ...]:

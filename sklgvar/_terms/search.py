@@ -7,7 +7,7 @@ import numpy as np
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
-from sklgvar._statistics.features import CURVES, SHORT_LAGS, Dictionary, Shape
+from sklgvar._statistics.features import CURVES, Dictionary, Shape
 from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.regression import Regression
 from sklgvar._terms.evidence import MAX_LASTING

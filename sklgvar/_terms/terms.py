@@ -31,7 +31,7 @@ class Terms:
         return Regression(self.dictionary, effect, self.features[effect], self.weights[effect])
 
     def surviving(self, lam: float) -> list[np.ndarray]:
-        """Return the features that a penalty leaves: a lasso drops a partial correlation below it."""
+        """Return the features that are left: a lasso drops a partial correlation below `lam`."""
         removed = self.influence <= lam * np.hypot(self.influence, self.noise[:, None])
         np.fill_diagonal(removed, False)
         return [

@@ -119,7 +119,7 @@ def _paper_plan(
 ) -> _Plan:
     order, p = terms.order, problem.n_variables
     usable = problem.usable & (problem.age >= order)
-    missing = sum((~problem.seen[:, lag]).sum(axis=0) for lag in range(1, order + 1))
+    missing = (~problem.seen[:, 1 : order + 1]).sum(axis=(0, 1))
     usable &= missing <= np.quantile(missing[usable], _MIN_SHARE_OF_WINDOWS)
     weights, n = 1.0 * usable * problem.seen[:, 0], int(usable.sum())
     start = dense_layout(problem, terms.features, order, settings.hidden_layer_sizes, rng)
