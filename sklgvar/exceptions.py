@@ -21,15 +21,15 @@ class GVARWarning(UserWarning):
 
 
 class DataWarning(GVARWarning):
-    """The table has gaps, missing readings, redundant columns or a doubtful layout."""
+    """The table has gaps, missing or false readings, redundant columns or a doubtful layout."""
 
 
 class PoolingWarning(GVARWarning):
-    """Recordings differ in level or scale, so pooling them can create false edges."""
+    """The recordings' own levels were left in, or cannot be taken out safely."""
 
 
 class NonStationarityWarning(GVARWarning):
-    """Series wander, trend or share a season, which can create false edges."""
+    """Effects change with time, a trend or season was left in, or a response explodes."""
 
 
 class WeakFitWarning(GVARWarning):

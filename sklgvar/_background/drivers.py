@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, special
 
 from sklgvar._problem import Problem
-from sklgvar._statistics.least_squares import orthonormal, whitener
+from sklgvar._statistics.least_squares import dot, orthonormal, whitener
 
 # With fewer variables for each driver, its marks cannot be told from edges.
 VARIABLES_PER_DRIVER = 5
@@ -25,7 +25,7 @@ EIGENVALUE_GAP = 1.5
 PERVASIVE = 0.5
 # Tukey's biweight gives no weight beyond this many deviations.
 BIWEIGHT = 3.5
-# The median mark must be this many of its standard errors. A driver that is wrongly taken to
+# The standard errors by which a factor must be seen to last. A driver that is wrongly taken to
 # last can empty a small graph, so the bar is high.
 LASTING = 4.5
 # The chance that marks which are mere error are not taken for that.
@@ -83,10 +83,7 @@ def find_drivers(problem: Problem, level: float) -> Drivers:
     own = np.tile(np.eye(p, dtype=bool), n_lags)
     columns = moments @ root / noise / error
     marks = _robust_slopes(loadings, columns, ~own)
-    # A driver that lasts leaves its mark on most variables' last values. A variable that really
-    # drives many others leaves one large mark, on its own, which must stay an edge.
-    typical = np.median(marks[:, :p] * np.sign(loadings.T), axis=1)
-    lasting = typical > max(1, LASTING * np.sqrt(np.pi / 2 / p))
+    lasting = _lasting(marks, error, design, loadings / noise)
     if lasting.any():
         marks = _robust_slopes(loadings[:, lasting], columns, ~own)
     elif not _mere_error(marks * error, root.T @ root, p):
@@ -97,6 +94,30 @@ def find_drivers(problem: Problem, level: float) -> Drivers:
     return Drivers(filters.reshape(-1, n_lags, p), _touched(loadings, n).T[lasting])
 
 
+def _lasting(
+    marks: np.ndarray, error: np.ndarray, design: np.ndarray, averages: np.ndarray
+) -> np.ndarray:
+    """Mark the factors that last from step to step, from their `marks` in standard errors.
+
+    A driver that lasts leaves its mark on most variables' last values. A variable that really
+    drives many others leaves one large mark, on its own, which must stay an edge.
+    """
+    p = len(averages)
+    typical = np.median(marks[:, :p] * np.sign(averages.T), axis=1)
+    # The t statistic of the variables' last average, beside whichever one variable weakens it most.
+    gram, weakest = design @ design.T, np.inf
+    weights = np.pad(averages.T, [(0, 0), (0, len(design) - p)])
+    for own in np.arange(len(design)).reshape(-1, p).T:
+        root = whitener(gram[np.ix_(own, own)]) @ gram[own]
+        left = weights @ gram - weights @ root.T @ root
+        weakest = np.minimum(
+            weakest, dot(left, marks * error) / np.sqrt(np.abs(dot(left, weights)) + 1e-12)
+        )
+    return (typical > max(1, LASTING * np.sqrt(np.pi / 2 / p))) | (
+        (typical > 0.5) & (weakest > LASTING)
+    )
+
+
 def _mere_error(filters: np.ndarray, covariance: np.ndarray, p: int) -> bool:
     """Tell whether no variable's lags have a mark beyond chance, by Wald tests.
 
@@ -105,9 +126,8 @@ def _mere_error(filters: np.ndarray, covariance: np.ndarray, p: int) -> bool:
     """
     blocks = np.arange(len(covariance)).reshape(-1, p).T
     marks = filters.T[blocks]  # (p, n_lags, n_drivers)
-    wald = (marks * (np.linalg.pinv(covariance[blocks[..., None], blocks[:, None]]) @ marks)).sum(
-        axis=1
-    )
+    precision = np.linalg.pinv(covariance[blocks[..., None], blocks[:, None]])
+    wald = (marks * (precision @ marks)).sum(axis=1)
     return bool(wald.max() < special.chdtri(blocks.shape[1], MERE_ERROR / wald.size))
 
 

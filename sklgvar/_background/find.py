@@ -21,7 +21,8 @@ PROBED_RECORDINGS = 8
 # A recording with more empty steps for each row than this is not laid out in full.
 MAX_EMPTINESS = 50
 # The bounds of `Background.drift`: with them, a correction remembers 100 and 4 steps.
-MIN_DRIFT, MAX_DRIFT = 1e-4, 0.06
+# Shifts count for 30 steps at most, as a shorter memory costs more between them than it saves.
+MIN_DRIFT, MAX_DRIFT, SHIFT_DRIFT = 1e-4, 0.06, 1e-3
 
 
 def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarray) -> Background:
@@ -102,10 +103,10 @@ def _consecutive(z: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarr
 def _drift(background: Background, problem: Problem) -> float:
     """Measure how fast the levels have moved, which tells how fast they may go on to move."""
     timelines: list[Timeline] = [*background.timelines.values()]
-    paths = []
+    paths, most = [], SHIFT_DRIFT
     if background.course is not None and background.course.by_date:
         timelines.append(background.course.timeline)
-        paths.append(background.course.values)
+        paths, most = [background.course.values], MAX_DRIFT
     trends = [timeline.trend for timeline in timelines[:PROBED_RECORDINGS] if timeline.trend]
     paths += [trend.at(np.arange(min(trend.n_steps, 2**16))) for trend in trends]
     if not any(path.any() for path in paths):
@@ -118,4 +119,4 @@ def _drift(background: Background, problem: Problem) -> float:
         for path in paths
         if path.shape[1] > 1
     ]
-    return float(np.clip(np.median(np.sum(moves, axis=0)), MIN_DRIFT, MAX_DRIFT))
+    return float(np.clip(np.median(np.sum(moves, axis=0)), MIN_DRIFT, most))

@@ -14,6 +14,9 @@ from sklgvar._statistics.groups import between_variance, group_means
 MIN_RECORDINGS = 5
 # A column of which the mean over recordings leaves less than this is the same in all of them.
 IDENTICAL = 1e-6
+# The lengths of the stretches in which a course is sought.
+WIDTHS = 1, 4, 16
+JOINING_RATE = 0.3
 
 
 def find_levels(z: np.ndarray, table: Table) -> np.ndarray | None:
@@ -48,19 +51,34 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
 
 
 def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float) -> np.ndarray:
-    """Mark the columns whose changes agree between recordings, by a self-normalised chi-square."""
-    rows, steps = table.in_order(z), steps[table.sort]
-    rows = (
-        rows - np.nan_to_num(group_means(rows, table.series[table.sort]))[table.series[table.sort]]
-    )
-    news = (rows[1:] - persistence(rows.T) * rows[:-1])[table.follows[1:]]
-    news, steps = np.nan_to_num(news), steps[1:][table.follows[1:]]
+    """Mark the columns whose news agree between recordings, in single steps or in stretches."""
+    series, follows = table.series[table.sort], table.follows[1:]
+    rows = table.in_order(z)
+    rows = rows - np.nan_to_num(group_means(rows, series))[series]
+    news = np.nan_to_num(rows[1:] - persistence(rows.T) * rows[:-1])[follows]
     if not len(news):
         return np.zeros(z.shape[1], dtype=bool)
-    counts = np.bincount(steps)[:, None]
-    sums, squares = (np.nan_to_num(group_means(a, steps)) * counts for a in (news, news**2))
-    pvalues = special.chdtrc(
-        np.maximum((squares > 0).sum(axis=0), 1), (sums**2 / (squares + 1e-300)).sum(axis=0)
+    series, steps = series[1:][follows], steps[table.sort][1:][follows]
+    pvalues = len(WIDTHS) * np.min(
+        [_agreement(news, series, steps // width) for width in WIDTHS], axis=0
     )
     # Once one column shows a course, the others need less.
-    return pvalues < (0.05 if pvalues.min() < level else level)
+    return pvalues < (JOINING_RATE if pvalues.min() < level else level)
+
+
+def _agreement(news: np.ndarray, series: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """Return each column's p-value for news that differ from 0 in all stretches, or in one."""
+    cells, cell = np.unique(stretch * (series.max() + 1) + series, return_inverse=True)
+    sums, stretch = (
+        group_means(news, cell),
+        np.unique(cells // (series.max() + 1), return_inverse=True)[1],
+    )
+    counts = np.bincount(stretch)[:, None]
+    means = group_means(sums, stretch)
+    spread = group_means((sums - means[stretch]) ** 2, stretch) * counts
+    dof = max(len(sums) - len(counts), 1)
+    # Each stretch's own variance serves where it is the larger, so one outlier is no course.
+    variance = np.maximum(spread / np.maximum(counts - 1, 1), spread.sum(axis=0) / dof)
+    ratios = counts * means**2 / (variance + 1e-300) * (counts >= MIN_RECORDINGS - 1)
+    overall = special.fdtrc(len(counts), dof, ratios.mean(axis=0))
+    return 2 * np.minimum(overall, len(counts) * special.fdtrc(1, dof, ratios.max(axis=0)))

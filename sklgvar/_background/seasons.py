@@ -14,6 +14,9 @@ from sklgvar._input.filling import persistence
 MIN_CYCLES = 2.5  # anything slower is a bent trend
 MAX_SEASONS = 12
 MAX_HARMONICS = 60
+# With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
+MANY_CYCLES = 5
+_SEARCHED = 2
 # Fourier frequencies on each side from which the noise under a line is estimated. The narrow
 # band holds what a cycle that drifts in phase leaves behind.
 WIDE, NARROW = 24, 4
@@ -71,18 +74,21 @@ def _search(cells: np.ndarray, level: float) -> list[Season]:
     white[~read] = 0
     white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
     rounding = 1e-14 * (white**2).sum(axis=1) + 1e-30
-    needed = special.fdtri(2, 2 * min(2 * WIDE, n // 2 - 2), 1 - level / n)
+    # The search is over all frequencies, not only the Fourier ones: about `_SEARCHED` a step.
+    chance = level / (_SEARCHED * n)
 
     seasons: list[Season] = []
     peaks = [_tallest_line(row, floor) for row, floor in zip(white, rounding, strict=True)]
     for _ in range(4 * MAX_SEASONS):
         j = int(np.argmax([height for height, _ in peaks]))
-        if peaks[j][0] < needed / 2 or len(seasons) == MAX_SEASONS:
+        if peaks[j][0] < -np.log(chance) * 0.7 or len(seasons) == MAX_SEASONS:
             break
         frequency = _refine(white[[j]], read[[j]], np.array([1]), peaks[j][1])
         wide, narrow = _line_heights(white[[j]], read[[j]], np.array([frequency]), rounding[[j]])
         peaks[j] = 0.0, frequency
-        if min(wide.item(), narrow.item()) < needed:
+        cycles = int(frequency * n)
+        n_neighbours = min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE)
+        if min(wide.item(), narrow.item()) < special.fdtri(2, 1.6 * n_neighbours, 1 - chance):
             continue
         period, harmonics, members = _family(white, read, frequency, rounding, j)
         amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
@@ -149,10 +155,15 @@ def _line_heights(
     offsets = np.r_[-WIDE:0, 1 : WIDE + 1]
     bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
     inside = (bins > 0) & (bins <= n // 2)
+    waves = _waves(frequencies, np.arange(1, n + 1))
     wide, narrow = np.zeros((2, len(rows), len(frequencies)))
     for i, (row, used) in enumerate(zip(rows, read, strict=True)):
         amplitudes, rest = _fit(row, used, frequencies)
-        line = (np.abs(amplitudes) * used.sum() / 2) ** 2
+        # The power of each fitted wave: near a period of 2, its amplitude alone says little.
+        line = ((amplitudes[:, None] * waves).real ** 2 @ used) * used.sum() / 2
+        # Each harmonic takes one Fourier frequency in `cycles` out of the noise around it.
+        cycles = frequencies[0] * used.sum()
+        line *= max(1 - 1 / max(cycles, 1), 0) if len(frequencies) > 1 else 1
         around = np.abs(fft.rfft(rest))[np.clip(bins, 0, n // 2)] ** 2 + floor[i]
         # Other lines in the band are not noise.
         usual = np.minimum(around, 8 * np.median(around, axis=1, keepdims=True))
@@ -165,7 +176,8 @@ def _family(
     white: np.ndarray, read: np.ndarray, frequency: float, floor: np.ndarray, first: int
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Return a line's period, its harmonics, and which of them each column has: (p, H)."""
-    limit = min(MAX_HARMONICS, white.shape[1] // 8)
+    cycles = frequency * read[first].sum()
+    limit = MAX_HARMONICS if cycles >= MANY_CYCLES else 3
     harmonics = np.arange(1, min(int(0.5 / frequency + 1e-6), limit) + 1)
     heights = _line_heights(white, read, harmonics * frequency, floor)[0]
     needed = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE)
@@ -181,10 +193,8 @@ def _family(
     # A sharp season has many faint harmonics, which its columns show only together.
     seasonal = (heights > clear).any(axis=1)
     seasonal[first] = True
-    pooled = (
-        heights[seasonal].mean(axis=0)
-        > special.chdtri(2 * seasonal.sum(), JOINING_RATE) / (2 * max(seasonal.sum(), 1)) * 1.1
-    )
+    dof = 2 * seasonal.sum()
+    pooled = heights[seasonal].mean(axis=0) > special.fdtri(dof, dof * WIDE, 1 - JOINING_RATE)
     members &= (heights > clear).any(axis=0) | pooled | (harmonics == 1)
     members[seasonal] |= pooled & (heights[seasonal] > 1)
     used = members.any(axis=0)

@@ -33,6 +33,8 @@ SOME_INFLATION = 1.5
 FEW_PAIRS, FEW_VARIABLES = 3, 10
 # Errors that are correlated by this many standard errors are linked within a step.
 LINKED = 3.0
+# Two directions whose evidence is closer than this cannot be told apart, and both stay.
+CLEARLY_WEAKER = 1.3
 
 
 def find_echoes(terms: Terms, selected: np.ndarray) -> np.ndarray:
@@ -81,7 +83,9 @@ def find_reflections(terms: Terms, selected: np.ndarray) -> np.ndarray:
     look at it and helps to predict it. That lagged correlation is a fraction of the same-step one.
     """
     found = np.zeros_like(selected)
-    weaker = selected & selected.T & (terms.chi2 < terms.chi2.T) & _hazy(terms)[:, None]
+    weaker = (
+        selected & selected.T & (CLEARLY_WEAKER * terms.chi2 < terms.chi2.T) & _hazy(terms)[:, None]
+    )
     for effect, cause in zip(*np.nonzero(weaker), strict=True):
         first, second = terms.residuals[[effect, cause]]
         link, n = abs(first @ second), np.count_nonzero(first * second)

@@ -7,6 +7,9 @@ import numpy as np
 from sklgvar._model import Model
 from sklgvar._problem import Series
 
+# A lag undoes the one before if that has the other sign and at least this share of its size.
+UNDOING = 0.67
+
 
 @dataclass(frozen=True, eq=False)
 class Strengths:
@@ -27,13 +30,14 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
 
     def offer(effects: np.ndarray | int, causes: np.ndarray, lag: int, paths: np.ndarray) -> None:
         size, median = _median(np.abs(paths)), _median(paths)
-        better = size > found.strength[effects, causes]
-        where = np.broadcast_to(effects, causes.shape)[better], causes[better]
-        found.strength[where], found.lag[where], found.sign[where] = (
-            size[better],
-            lag,
-            np.sign(median[better]),
-        )
+        pairs = np.broadcast_to(effects, causes.shape), causes
+        # A cause that acts by its changes has two like coefficients of opposite sign. The first
+        # tells the lag and the sign, whichever chance has made the larger.
+        undoes = (found.lag[pairs] == lag - 1) & (found.sign[pairs] * median < 0)
+        better = size > found.strength[pairs] * np.where(undoes, 1 / UNDOING, 1)
+        found.strength[pairs] = np.maximum(found.strength[pairs], size)
+        where = pairs[0][better], causes[better]
+        found.lag[where], found.sign[where] = lag, np.sign(median[better])
         found.sign_share[where] = (np.sign(paths) == np.sign(median)[:, None]).mean(axis=1)[better]
 
     for lag in np.unique(model.lag).tolist():

@@ -32,9 +32,7 @@ class Settings:
     max_iter: int
     device: str
     seed: int
-    format_1: bool = (
-        False  # fitted by version 0.1.0, whose scores and forecasts are kept
-    )
+    format_1: bool = False  # fitted by version 0.1.0, whose scores and forecasts are kept
 
 
 def read_settings(params: dict[str, Any]) -> Settings:

@@ -47,7 +47,8 @@ def weigh_causes(
     rows = _given_the_others(fit, rows, causes)
     inflation = fit.spurious(features) * serial_inflation(rows, fit.errors)
 
-    single = _chi2(fit, rows) * (dot(rows, rows) > floor) / inflation
+    single = _chi2(fit, rows) if fit.events is None else _event_chi2(fit, rows, causes)
+    single *= (dot(rows, rows) > floor) / inflation
     odds = (1 - JOINT_SHARE) * shares / tail(single, 1)
     # The first lags together: a smooth cause shows in none of them alone.
     steps = _sequential(fit, rows[:, :depth], floor[:, :depth]) / inflation[:, :1]
@@ -130,6 +131,14 @@ def _given_the_others(fit: Regression, rows: np.ndarray, causes: np.ndarray) -> 
 
 def _chi2(fit: Regression, rows: np.ndarray) -> np.ndarray:
     return robust_chi2(rows, rows @ fit.target, fit.errors, fit.variance, fit.dof)
+
+
+def _event_chi2(fit: Regression, rows: np.ndarray, causes: np.ndarray) -> np.ndarray:
+    found, explained = [], fit.basis @ fit.target
+    for some, cause in zip(rows, causes.tolist(), strict=True):
+        alone = fit.unique_to(cause)
+        found.append(fit.event_chi2(some, fit.residual + alone @ explained @ alone @ fit.basis))
+    return np.array(found)
 
 
 def _sequential(fit: Regression, rows: np.ndarray, floor: np.ndarray) -> np.ndarray:

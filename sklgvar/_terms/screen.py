@@ -6,6 +6,7 @@ from scipy import special
 from sklgvar._input.parameters import Settings
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
+from sklgvar._statistics import spells
 from sklgvar._statistics.features import Dictionary
 from sklgvar._statistics.regression import SMALLEST_PVALUE, Regression, significant
 from sklgvar._terms.evidence import weigh_causes
@@ -25,8 +26,8 @@ ADMISSIONS = 3
 BEYOND_DOUBT = 30.0
 # A bend must reach this chi-square (a rate of 1 in 10,000) for its effect to get networks.
 CLEAR_BEND = 15.1
-# The look for signs of change: spells of an eighth to a half, the first lags, and its level.
-CHANGE_LENGTHS, CHANGE_LAGS, CHANGE_LEVEL = (4, 8, 20), 4, 1e-3
+# The look for signs of change: spells of a twentieth to a half, the first lags, and its level.
+CHANGE_LENGTHS, CHANGE_LAGS, CHANGE_LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
 # What a curved effect's features miss depends on where the system is, which also changes with time.
 # So it must show this many times more.
 CURVED_CHANGE = 3.0
@@ -172,5 +173,5 @@ def _signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarr
     chi2 = search.scanner.best_spells(residuals, lags, CHANGE_LENGTHS)[0]
     memory = np.clip(np.einsum("en,en->e", residuals[:, 1:], residuals[:, :-1]), 0, 0.99)[:, None]
     chi2[[not feature.is_linear(fit.features).all() for fit in fits]] /= CURVED_CHANGE
-    n_tests = search.problem.allowed.sum() * 30 * len(lags)
+    n_tests = search.problem.allowed.sum() * len(spells.candidates(CHANGE_LENGTHS)) * len(lags)
     return chi2 * (1 - memory) / (1 + memory) > special.chdtri(1, CHANGE_LEVEL / n_tests)

@@ -72,7 +72,11 @@ def _select(
         rest = residual - slope * direction
         errors = rest / np.maximum(1 - direction**2, 1e-6)
         variance = max(rest @ rest, floor[-1]) / (n - d - 2)
-        if robust_chi2(direction, slope, errors, variance, n - d - 2) <= price[best]:
+        if fit.events is None:
+            chi2 = robust_chi2(direction, slope, errors, variance, n - d - 2)
+        else:
+            chi2 = fit.event_chi2(direction, residual)
+        if chi2 <= price[best]:
             continue
         factor[d] = (gram[best] - factor[:d, best] @ factor[:d]) / length
         basis[d], residual = direction, rest

@@ -18,15 +18,21 @@ class Design:
     cause: np.ndarray  # (d,) whose coefficient each one is part of, or -1
     roughness: np.ndarray  # (d, d) the smoothness penalty, as a quadratic form
     terms: np.ndarray
+    lags: np.ndarray  # of the terms
     networks: np.ndarray
 
     @property
+    def of_terms(self) -> slice:
+        n_free = np.count_nonzero(self.cause < 0)
+        return slice(n_free, n_free + len(self.terms))
+
+    @property
     def of_networks(self) -> slice:
-        return slice(np.count_nonzero(self.cause < 0) + len(self.terms), None)
+        return slice(self.of_terms.stop, None)
 
     def write(self, slopes: np.ndarray, model: Model) -> None:
         """Put each copy's slopes (S, d) into the model."""
-        n_free, start = np.count_nonzero(self.cause < 0), self.of_networks.start
+        n_free, start = self.of_terms.start, self.of_terms.stop
         model.intercept[self.effect] = slopes[:, 0]
         model.driver_slopes[self.effect] = slopes[:, 1:n_free].mean(axis=0)
         model.constant[self.terms] = slopes[:, n_free:start].T
@@ -64,7 +70,7 @@ def make_design(model: Model, problem: Problem, effect: int, smooth: bool) -> De
         change = np.diff(followed) * paired
         block = np.kron(change @ change.T / max(paired.sum(), 1), np.eye(n_causes))
         roughness[start : start + len(block), start : start + len(block)] = block
-    return Design(effect, np.vstack(rows), cause, roughness, terms, networks)
+    return Design(effect, np.vstack(rows), cause, roughness, terms, model.lag[terms], networks)
 
 
 def target_of(problem: Problem, effect: int) -> np.ndarray:

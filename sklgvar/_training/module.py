@@ -59,7 +59,7 @@ class GVARModule(nn.Module):
     anchor: Tensor
     overlap: Tensor
     network_effect: Tensor
-    network_columns: Tensor
+    network_rows: Tensor
     offset: Tensor
     binary: Tensor
     noise: Tensor
@@ -70,6 +70,7 @@ class GVARModule(nn.Module):
         causes, lags = columns(start)
         place = np.zeros((start.n_variables, start.order + 1), dtype=int)
         place[causes, lags] = np.arange(len(causes))
+        read, n_copies = place[nets.inputs, nets.lag[:, None]], start.intercept.shape[1]
         for name, value in {
             "effect": start.effect,
             "column": place[start.cause, start.lag],
@@ -77,7 +78,7 @@ class GVARModule(nn.Module):
             "anchor": np.maximum(geometry.anchor, 0)[start.effect],
             "overlap": geometry.overlap[:, None, None],
             "network_effect": nets.effect,
-            "network_columns": place[nets.inputs, nets.lag[:, None]].ravel(),
+            "network_rows": read[:, None] * n_copies + np.arange(n_copies)[:, None],
             "offset": nets.offset,
             "binary": start.binary,
             "noise": geometry.noise,
@@ -87,9 +88,8 @@ class GVARModule(nn.Module):
         # A logit moves a probability q by q (1 - q), which is the noise squared.
         unit = np.where(start.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
         term_unit = unit[start.effect] * allowed[start.effect, start.cause] / geometry.spread
-        reads = ((nets.inputs != PADDING) & allowed[nets.effect[:, None], nets.inputs])[
-            :, None, None
-        ]
+        reads = (nets.inputs != PADDING) & allowed[nets.effect[:, None], nets.inputs]
+        reads = reads[:, None, None]
         self.intercept = _Moved(start.intercept[..., None], unit[:, None, None])
         self.constant = _Moved(start.constant[..., None], term_unit[:, None, None])
         self.readout = _Moved(nets.readout, unit[nets.effect, None, None, None] * reads / 2)
@@ -145,8 +145,9 @@ class GVARModule(nn.Module):
         return torch.zeros_like(moved).index_add(0, self.anchor, moved * self.overlap)
 
     def _inputs(self, columns: Tensor) -> Tensor:
-        rows = columns.index_select(0, self.network_columns)
-        return rows.unflatten(0, (len(self.network_effect), -1)).transpose(1, 2)
+        """Gather each network's inputs from columns (U, S, batch): (B, S, M, batch)."""
+        rows = columns.flatten(0, 1).index_select(0, self.network_rows.flatten())
+        return rows.unflatten(0, self.network_rows.shape)
 
 
 class _Moved(nn.Module):
