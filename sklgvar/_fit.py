@@ -94,7 +94,8 @@ def _problem(
     tame = ~binary & (settings.penalty == "edge")
     series, memory = lay_out(data.z(), grid, data.times, background, None, tame)
     # Of a column that is all background, only rounding is left.
-    moving = np.abs(series.values).max(axis=1) > 1e-7
+    highest = series.values.max(axis=1, where=series.observed, initial=-np.inf)
+    moving = highest - series.values.min(axis=1, where=series.observed, initial=np.inf) > 1e-7
     usable = np.zeros(len(grid.rows), dtype=bool)
     usable[grid.windows(np.array([0, 1]), read_rows(data.table))] = True
     usable &= grid.age >= (settings.order or 1)

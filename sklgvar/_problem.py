@@ -12,6 +12,8 @@ MIN_WINDOWS = 2 * N_FOLDS
 SAMPLE_LIMIT = 50_000
 # n (1 - rho) stays below this in 99 of 100 random walks with a constant (Fuller, 1976).
 UNIT_ROOT_BOUND = 20.7
+# What happens in a smaller share of the steps than this is an event.
+RARE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +75,18 @@ class Problem(Series):
         """
         block = max(1, min(10, int(self.usable.sum()) // MIN_WINDOWS))
         return (np.cumsum(self.usable) - 1) // block % N_FOLDS
+
+    @cached_property
+    def events(self) -> np.ndarray:
+        """Mark where a variable leaves the one value that it nearly always has, (p, n)."""
+        found = np.zeros((self.n_variables, self.n_windows), dtype=bool)
+        for row, state, read in zip(found, self.states[:, 0], self.seen[:, 0], strict=True):
+            readings = state[read]
+            # Only a variable that mostly repeats itself can have one, which is quick to see.
+            if len(readings) > 1 and np.mean(np.abs(np.diff(readings)) > 1e-9) < 2 * RARE:
+                away = read & (np.abs(state - np.median(readings)) > 1e-9)
+                row[:] = away & (away.sum() < RARE * len(readings))
+        return found
 
     @cached_property
     def wandering(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from sklgvar._terms.terms import Terms
 
 # An edge is active where its coefficient is this many standard errors from 0.
 ACTIVE = 3.0
+FADED = 1 / 3
 # A change is shown in the periods if its p-value is below this.
 CLEAR_CHANGE = 0.01
 # Kuiper's test has this share of the error rate. The rest is for brief spells.
@@ -95,4 +96,8 @@ def _signs(fit: Regression, mine: np.ndarray) -> np.ndarray:
         error, np.sqrt(fit.variance) * np.linalg.norm(fit.root[:, linear], axis=0).min()
     )
     path = fit.slopes @ on
-    return np.sign(path) * (np.abs(path) > ACTIVE * error)
+    # A soft spell never quite ends, so it counts down to a share of its height.
+    soft = spells.decode(features["spell"][linear])[2].any()
+    return np.sign(path) * (
+        np.abs(path) > np.maximum(ACTIVE * error, soft * FADED * np.abs(path).max())
+    )

@@ -23,8 +23,8 @@ ECHO_SHARE = 0.5
 DISTANT_SHARE = 0.1
 # An edge with a smaller chi-square has no echo that could be significant.
 LOUD = 60.0
-# The median chi-square of a pair that is no edge.
-NULL_MEDIAN = special.chdtri(1, 0.5)
+# Hidden drivers lift some pairs far more than others, so their haze is measured above the median.
+HAZE_QUANTILE = 0.75
 # Real edges among the pairs can raise their median about this much.
 CLEAR_INFLATION = 3.0
 # Beside one kind of pair that is clearly loud, another need only be louder than the null.
@@ -63,13 +63,17 @@ def find_confounded(terms: Terms, fdr: float) -> np.ndarray:
     judged = (
         terms.dictionary.problem.confounded and len(hazy) >= FEW_VARIABLES and hazy.mean() > 0.5
     )
-    if not judged or (inflation := _inflation(terms.pvalues[allowed])) <= CLEAR_INFLATION:
+    if not judged or _inflation(terms.pvalues[allowed]) <= CLEAR_INFLATION:
         return np.zeros_like(allowed)
+    inflation = _inflation(terms.pvalues[allowed], HAZE_QUANTILE)
     return allowed & ~significant(tail(_as_chi2(terms.pvalues) / inflation), allowed, fdr)
 
 
-def _inflation(pvalues: np.ndarray) -> float:
-    return float(np.median(_as_chi2(pvalues)) / NULL_MEDIAN) if len(pvalues) >= FEW_PAIRS else 0.0
+def _inflation(pvalues: np.ndarray, quantile: float = 0.5) -> float:
+    """Return how many times a quantile of the chi-squares exceeds that of a true null."""
+    if len(pvalues) < FEW_PAIRS:
+        return 0.0
+    return float(np.quantile(_as_chi2(pvalues), quantile) / special.chdtri(1, 1 - quantile))
 
 
 def _as_chi2(pvalues: np.ndarray) -> np.ndarray:

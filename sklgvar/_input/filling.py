@@ -36,5 +36,12 @@ def mask_wild(cells: np.ndarray, judged: np.ndarray) -> None:
     for j in np.flatnonzero(judged).tolist():
         sizes = np.abs(cells[j])
         far = sizes[sizes > WILD / 2]
+        if not len(far) or _mostly_one_value(cells[j]):  # there, the far readings are the signal
+            continue
         usual = np.sort(far)[-HANDFUL] if len(far) >= HANDFUL else 0
         cells[j, sizes > max(WILD, 2 * usual)] = np.nan
+
+
+def _mostly_one_value(row: np.ndarray) -> bool:
+    readings = row[~np.isnan(row)]
+    return bool(np.count_nonzero(readings == np.median(readings)) > len(readings) / 2)

@@ -12,8 +12,8 @@ from sklgvar._statistics.features import Dictionary, Shape, involves
 from sklgvar._statistics.least_squares import ROUNDING, dot, orthonormal, whitener
 
 SMALLEST_PVALUE = 1e-300
-# A value that a two-valued effect takes less often than this is an event.
-RARE = 0.1
+# An effect whose error has less than this share of its deviation: R² above 0.9.
+NEARLY_NOISELESS = 0.3
 # Between two wandering series the statistic of a level is far too large: its 5% point is about
 # 10 instead of 3.84 (Banerjee, Dolado and Mestre, 1998), and more if they also drift.
 SPURIOUS_REGRESSION = 3.0
@@ -96,32 +96,24 @@ class Regression:
         leverage = sum(np.einsum("dn,dn->n", rows, rows) for rows in (self.basis, self.nuisance))
         return self.residual / np.maximum(1 - leverage, 1e-6)
 
-    @cached_property
-    def events(self) -> np.ndarray | None:
-        """Where a two-valued effect takes its rare value, or None for any other effect."""
-        if not self.problem.binary[self.effect]:
-            return None
-        high = self.problem.states[self.effect, 0] > 0
-        rate = high @ self.weights / (self.weights.sum() + 1e-100)
-        return None if RARE < rate < 1 - RARE else high == (rate < 0.5)
-
     def event_chi2(self, rows: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """Test rows (..., n) against rare `events`, given the `residual` of a fit without them.
+        """Test rows (..., n) against an effect's rare events, given its `residual` without them.
 
-        The chance of an event fixes its variance and its skew. So the score is taken for a scaled
-        Poisson count with those, and judged by its deviance, which holds down to a few events.
+        An event's chance fixes its variance, so Bennett's (1962) inequality bounds the p-value.
+        Unlike a t test, it needs only a few events where few were to be expected.
         """
-        assert self.events is not None
-        states, counted = self.problem.states[self.effect, 0], self.weights > 0
-        step = np.ptp(states[self.problem.seen[self.effect, 0]]) + 1e-100
-        step *= 1 if states[self.events].sum() > 0 else -1
-        errors = residual / step
+        events, states = self.problem.events[self.effect], self.problem.states[self.effect, 0]
+        hits, others = events & (self.weights > 0), ~events & (self.weights > 0)
+        if not hits.any() or not others.any():
+            return np.zeros(rows.shape[:-1])
+        usual = states[others].mean()
+        size = states[hits].mean() - usual
         chance = np.clip(
-            self.events - errors, max(self.events @ counted, 1) / (self.n_windows + 2), 0.9
+            (states - usual - residual) / (size or np.inf), hits.sum() / self.n_windows, 1
         )
-        spread = rows**2 * chance * (1 - chance)
-        score, variance = dot(rows, errors), spread.sum(axis=-1) + 1e-100
-        excess = np.maximum(score * dot(spread, rows * (1 - 2 * chance)) / variance**2, 1e-4)
+        score, variance = rows @ (1.0 * hits), rows**2 @ chance + 1e-100
+        largest = np.where(score > 0, rows.max(axis=-1), rows.min(axis=-1))
+        excess = np.maximum(score * largest / variance, 1e-4)
         return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
 
     def unique_to(self, variable: int) -> np.ndarray:

@@ -23,6 +23,9 @@ from sklgvar._terms.prior import Prior
 
 # The share of the error rate for tests of several features together.
 JOINT_SHARE = 0.3
+# A weighted harmonic mean of dependent p-values is nearly a p-value (Wilson, 2019), but errs on
+# the small side, as do tests on terms that the same rows chose. This factor allows for both.
+MARGIN = 1.25
 # The effect's strongest causes, with which a cause's products are tested.
 N_PARTNERS = 4
 MAX_LASTING = 4
@@ -47,7 +50,9 @@ def weigh_causes(
     rows = _given_the_others(fit, rows, causes)
     inflation = fit.spurious(features) * serial_inflation(rows, fit.errors)
 
-    single = _chi2(fit, rows) if fit.events is None else _event_chi2(fit, rows, causes)
+    single = _chi2(fit, rows)
+    if fit.problem.events[fit.effect].any():
+        single = np.maximum(single, _event_chi2(fit, rows, causes))
     single *= (dot(rows, rows) > floor) / inflation
     odds = (1 - JOINT_SHARE) * shares / tail(single, 1)
     # The first lags together: a smooth cause shows in none of them alone.
@@ -63,8 +68,7 @@ def weigh_causes(
     steps = _sequential(fit, rows[both], floor[both]) / inflation[both]
     joint += shares[both][:, 1] / tail(steps.sum(axis=1), 2)
 
-    # The weighted harmonic mean of dependent p-values is nearly a p-value (Wilson, 2019).
-    pvalue = np.clip(1 / (odds.sum(axis=1) + JOINT_SHARE * joint), SMALLEST_PVALUE, 1)
+    pvalue = np.clip(MARGIN / (odds.sum(axis=1) + JOINT_SHARE * joint), SMALLEST_PVALUE, 1)
     return PairTests(pvalue, chi2, features[each[:, 0], odds.argmax(axis=1)])
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sklgvar._statistics import spells
 from sklgvar._statistics.features import Shape
 
 # By `Shape`. Linear effects are the commonest.
@@ -11,8 +12,9 @@ _SHAPES = np.array([0.5, 0.1, 0.04, 0.0, 0.04, 0.15, 0.06, 0.08, 0.03])
 # What the clearest edges look like may decide this much of the shares, once there are many.
 _LEARNT = 0.7
 _FEW_EDGES = 10
-# All spells together get 0.3 of their feature's share, and there are some 800 of them.
-_EACH_SPELL = 0.3 / 800
+# All spells together get 0.3 of their feature's share. There are some 800 of each softness, and
+# the abrupt ones come first, so that a clear switch is not blurred by chance.
+_EACH_SPELL = np.array([0.28, 0.01, 0.01]) / 800
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +30,7 @@ class Prior:
 
     def of(self, features: np.ndarray) -> np.ndarray:
         """Return each feature's share."""
-        timed = np.where(features["spell"], _EACH_SPELL, 1)
+        timed = np.where(features["spell"], _EACH_SPELL[spells.decode(features["spell"])[2]], 1)
         return self.shapes[features["shape"]] * self.lags[features["lag"]] * timed
 
     def informed_by(self, features: np.ndarray) -> "Prior":

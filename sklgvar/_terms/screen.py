@@ -8,8 +8,13 @@ from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
 from sklgvar._statistics.features import Dictionary
-from sklgvar._statistics.regression import SMALLEST_PVALUE, Regression, significant
-from sklgvar._terms.evidence import weigh_causes
+from sklgvar._statistics.regression import (
+    NEARLY_NOISELESS,
+    SMALLEST_PVALUE,
+    Regression,
+    significant,
+)
+from sklgvar._terms.evidence import MARGIN, weigh_causes
 from sklgvar._terms.order import supported_order
 from sklgvar._terms.prior import plain_prior
 from sklgvar._terms.ranking import faint_coefficients
@@ -28,8 +33,8 @@ BEYOND_DOUBT = 30.0
 CLEAR_BEND = 15.1
 # The look for signs of change: spells of a twentieth to a half, the first lags, and its level.
 CHANGE_LENGTHS, CHANGE_LAGS, CHANGE_LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
-# What a curved effect's features miss depends on where the system is, which also changes with time.
-# So it must show this many times more.
+# What the features miss of a curved, nearly noiseless effect depends on where the system is,
+# which also changes with time. So it must show this many times more.
 CURVED_CHANGE = 3.0
 
 
@@ -124,7 +129,7 @@ def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
     fits = [search.regression(effect, spare_lags=1) for effect in effects.tolist()]
     residuals = np.stack([unit_residual(fit) for fit in fits])
     odds, lags, evidence.chi2[effects] = _rough_tests(search, residuals)
-    evidence.pvalues[effects] = np.where(allowed, np.minimum(1 / odds, 1), 1)
+    evidence.pvalues[effects] = np.where(allowed, np.minimum(MARGIN / odds, 1), 1)
     if not search.time_varying:
         evidence.unsteady[effects] = _signs_of_change(search, fits, residuals) & allowed
 
@@ -172,6 +177,11 @@ def _signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarr
     lags = range(1, min(search.problem.reach, CHANGE_LAGS) + 1)
     chi2 = search.scanner.best_spells(residuals, lags, CHANGE_LENGTHS)[0]
     memory = np.clip(np.einsum("en,en->e", residuals[:, 1:], residuals[:, :-1]), 0, 0.99)[:, None]
-    chi2[[not feature.is_linear(fit.features).all() for fit in fits]] /= CURVED_CHANGE
+    chi2[[_mostly_misfit(fit) for fit in fits]] /= CURVED_CHANGE
     n_tests = search.problem.allowed.sum() * len(spells.candidates(CHANGE_LENGTHS)) * len(lags)
     return chi2 * (1 - memory) / (1 + memory) > special.chdtri(1, CHANGE_LEVEL / n_tests)
+
+
+def _mostly_misfit(fit: Regression) -> bool:
+    precise = fit.variance * fit.dof < NEARLY_NOISELESS**2 * fit.weights.sum()
+    return precise and not feature.is_linear(fit.features).all()

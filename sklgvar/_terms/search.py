@@ -110,6 +110,7 @@ class Search:
         self.volatility[:] = 1
         weights = volatility_weights(np.stack([unit_residual(self.regression(i)) for i in effects]))
         stormy = (weights != 1).any(axis=1) & ~self.problem.binary[effects]
+        stormy &= ~self.problem.events[effects].any(axis=1)
         self.volatility[effects[stormy]] = weights[stormy]
         return effects[stormy]
 

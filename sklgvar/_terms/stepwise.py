@@ -52,7 +52,7 @@ def _select(
     floor = 100 * ROUNDING * gram.diagonal() + 1e-20
     known = np.zeros(fit.problem.n_variables, dtype=bool)
     known[[fit.effect, *feature.variables(fit.features)]] = True
-    price = _price(pool, known, prices)
+    price, has_events = _price(pool, known, prices), fit.problem.events[fit.effect].any()
 
     # A Cholesky factor, grown a row at a time, gives what the chosen features leave of the rest.
     factor, basis = np.empty((limit, len(gram))), np.empty((limit, rows.shape[1]))
@@ -72,10 +72,9 @@ def _select(
         rest = residual - slope * direction
         errors = rest / np.maximum(1 - direction**2, 1e-6)
         variance = max(rest @ rest, floor[-1]) / (n - d - 2)
-        if fit.events is None:
-            chi2 = robust_chi2(direction, slope, errors, variance, n - d - 2)
-        else:
-            chi2 = fit.event_chi2(direction, residual)
+        chi2 = robust_chi2(direction, slope, errors, variance, n - d - 2)
+        if has_events:
+            chi2 = np.maximum(chi2, fit.event_chi2(direction, residual))
         if chi2 <= price[best]:
             continue
         factor[d] = (gram[best] - factor[:d, best] @ factor[:d]) / length

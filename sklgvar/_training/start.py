@@ -9,6 +9,7 @@ from sklgvar._model import Model
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._statistics.least_squares import ROUNDING, dot
+from sklgvar._statistics.regression import NEARLY_NOISELESS
 from sklgvar._terms.terms import Terms
 from sklgvar._training.design import Design, make_design, target_of, terms_of
 
@@ -21,7 +22,7 @@ _READOUT_PRIOR, _READOUT_RIDGE = 0.13, 3e-3
 _LOGIT_RIDGE = 0.02
 # Smooth, nearly noiseless dynamics can be fitted by own lags that almost cancel, which amplify a
 # forecast's errors. So there a ridge grows with the lag, as in the Minnesota prior.
-_NEARLY_NOISELESS, _OWN_LAG_RIDGE = 0.3, 0.01
+_OWN_LAG_RIDGE = 0.01
 SMALLEST_NOISE = 1e-6
 
 
@@ -86,7 +87,7 @@ class _Solver:
         ridge = np.full(len(self.rows), _LOGIT_RIDGE * self.binary / n)
         prior = (terms.noise[effect] / _READOUT_PRIOR) ** 2 / n
         ridge[design.of_networks] += prior if self.binary else max(prior, _READOUT_RIDGE)
-        if len(design.networks) and terms.noise[effect] < _NEARLY_NOISELESS and not self.binary:
+        if len(design.networks) and terms.noise[effect] < NEARLY_NOISELESS and not self.binary:
             own = (design.cause[design.of_terms] == effect) & (design.lags <= SHORT_LAGS)
             base = min(_OWN_LAG_RIDGE, terms.noise[effect] ** 2)
             ridge[design.of_terms] += base * np.where(own, design.lags, 1) ** 3
