@@ -7,14 +7,10 @@ The series default to a simulated Lorenz 96 system of 20 variables and 500 rows.
 
 from __future__ import annotations
 
-import signal
 import sys
 import time
-from collections import Counter
 from collections.abc import Callable
-from types import FrameType
 
-import numpy as np
 import pandas as pd
 import torch
 from joblib import Parallel, delayed
@@ -42,7 +38,7 @@ def ratios(X: NDArray, truth: NDArray) -> None:
     paper = GVARGrangerEstimator(
         ORDER, penalty="elastic_net", selection="stability", random_state=0
     )
-    print(f"first fit, with torch's lazy imports: {seconds(lambda: default.fit(X)):.2f} s")
+    print(f"first fit: {seconds(lambda: default.fit(X)):.2f} s")
     times = pd.DataFrame(
         {
             "baseline": estimate_fit_seconds(X),
@@ -57,42 +53,6 @@ def ratios(X: NDArray, truth: NDArray) -> None:
         ratio = times[slow] / times[fast]
         print(f"{slow} / {fast}: {ratio.median():.0f} ({ratio.min():.0f} to {ratio.max():.0f})")
     print(f"AUROC with the paper's penalty: {auroc(truth, paper.strength_matrix_):.4f}")
-
-
-def profile(X: NDArray) -> None:
-    """Sample the stack to split a fit's time, and compare a step with a plain matrix product."""
-    spent: Counter[str] = Counter()
-
-    def sample(_: int, frame: FrameType | None) -> None:
-        files: list[str] = []
-        while frame:
-            files, frame = [*files, frame.f_code.co_filename], frame.f_back
-        owners = [o for f in files for o in ("/skorch/", "/sklgvar/_", "/torch/optim/") if o in f]
-        if "/skorch/" in owners:
-            spent["skorch" if owners[0] == "/skorch/" else "training"] += 1
-        else:
-            after = any("_analysis" in f for f in files) and not any(
-                "_training" in f for f in files
-            )
-            spent["after training" if after else "before training"] += 1
-
-    model = GVARGrangerEstimator(ORDER, random_state=0)
-    signal.signal(signal.SIGALRM, sample)
-    signal.setitimer(signal.ITIMER_REAL, 0.003, 0.003)
-    total = seconds(lambda: [model.fit(X) for _ in range(10)])
-    signal.setitimer(signal.ITIMER_REAL, 0)
-    shares = pd.Series(spent) / spent.total()
-    print("shares of a fit:", shares.round(3).to_dict())
-
-    net, p = model.net_, X.shape[1]
-    step = (
-        total / 10 * shares[["training", "skorch"]].sum() / sum(net.history[:, "train_batch_count"])
-    )
-    # Four copies; a constant, a hidden and an output layer; forwards and for the gradient.
-    flops = 2 * 4 * net.batch_size * ORDER * p * p * (1 + 2 * model.hidden_layer_sizes[0]) * 2
-    a = torch.ones(1024, 1024)
-    peak = 2 * 1024**3 / np.median([seconds(lambda: a @ a) for _ in range(20)])
-    print(f"step: {step * 1e3:.1f} ms, {flops / step / peak:.0%} of {peak / 1e9:.0f} GFLOP/s")
 
 
 def search(X: NDArray, truth: NDArray) -> None:
@@ -121,7 +81,6 @@ def main(path: str | None = None) -> None:
         truth = pd.read_csv(path.removesuffix("csv") + "truth.csv", index_col=0).to_numpy()
     print("threads:", _threads())
     ratios(X, truth)
-    profile(X)
     search(X, truth)
 
 
