@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from sklgvar._background.find import find_background, lay_out, with_drivers
+from sklgvar._background.find import find_background, with_drivers
 from sklgvar._background.parts import Background, no_background
+from sklgvar._background.remove import lay_out, make_problem
 from sklgvar._checks.after import warn_about_fit
 from sklgvar._checks.before import check_data
 from sklgvar._inference.graph import infer
@@ -36,12 +37,12 @@ def run_fit(
         check_callbacks_run_twice(callbacks)
     data = check_data(table, forbidden, settings)
 
-    background = no_background(len(data.allowed))
-    if settings.background:
-        background = find_background(data.z(), data.table, data.times, data.scaling.binary)
-    problem, memory = _problem(data, data.grid, background, settings)
-    if settings.background:
-        background, problem = with_drivers(background, problem)
+    # A background that is to stay in is sought all the same, to warn of it.
+    rows = data.z() if settings.background else data.less_outside_drivers()
+    found = find_background(rows, data.table, data.times, data.scaling.binary)
+    del rows
+    background = found if settings.background else no_background(len(data.allowed))
+    background, problem, memory = _prepare(data, data.grid, background, settings)
 
     terms = screen(problem, settings)
 
@@ -58,7 +59,7 @@ def run_fit(
     strengths = _strengths(trained.model, data, background, memory)
     graph, selection = infer(terms, trained.model, strengths, backwards, settings)
 
-    warn_about_fit(data, background, terms, graph, trained.net.converged_, settings)
+    warn_about_fit(data, found, terms, graph, trained.net.converged_, settings)
     fitted = Fitted(
         table=replace(data.table, values=data.table.values.copy(), index=None),
         codes=data.codes,
@@ -85,29 +86,15 @@ def reversal_agreement(fitted: Fitted) -> float:
     return agreement(fitted.graph.selected, backwards.selected.T, allowed)
 
 
-def _problem(
+def _prepare(
     data: Data, grid: Grid, background: Background, settings: Settings
-) -> tuple[Problem, np.ndarray]:
-    """Return what is fitted on a grid, and the memory that its holes were filled with."""
-    grid, binary = grid.sample(SAMPLE_LIMIT), data.scaling.binary
+) -> tuple[Background, Problem, np.ndarray]:
+    """Take a background out, and add the hidden drivers that show once it is gone."""
     # The paper's loss weighs all readings alike.
-    tame = ~binary & (settings.penalty == "edge")
-    series, memory = lay_out(data.z(), grid, data.times, background, None, tame)
-    # Of a column that is all background, only rounding is left.
-    highest = series.values.max(axis=1, where=series.observed, initial=-np.inf)
-    moving = highest - series.values.min(axis=1, where=series.observed, initial=np.inf) > 1e-7
-    usable = np.zeros(len(grid.rows), dtype=bool)
-    usable[grid.windows(np.array([0, 1]), read_rows(data.table))] = True
-    usable &= grid.age >= (settings.order or 1)
-    allowed = data.allowed & np.outer(moving, moving)
-    problem = Problem(
-        **vars(series),
-        usable=usable[grid.reach :],
-        age=grid.age[grid.reach :],
-        allowed=allowed,
-        binary=binary,
-    )
-    return problem, memory
+    problem, memory = make_problem(data, grid, background, robust=settings.penalty == "edge")
+    if settings.background:
+        background, problem = with_drivers(background, problem)
+    return background, problem, memory
 
 
 def _windows(model: Model, data: Data, grid: Grid) -> np.ndarray:
@@ -122,7 +109,7 @@ def _strengths(
     model: Model, data: Data, background: Background, memory: np.ndarray, backwards: bool = False
 ) -> Strengths:
     # On the grid that `coef_paths_` is read on, so that holes are filled alike.
-    grid = make_grid(data.table, max(model.order, background.drivers.filters.shape[1]))
+    grid = make_grid(data.table, background.reach(model.order))
     grid = (grid.reversed() if backwards else grid).sample(SAMPLE_LIMIT)
     series = lay_out(data.z(), grid, data.times, background, memory)[0]
     return read_strengths(model, series, _windows(model, data, grid) - grid.reach)
@@ -132,7 +119,8 @@ def _fit_backwards(
     data: Data, background: Background, settings: Settings, callbacks: list
 ) -> tuple[Terms, Trained, Strengths]:
     """Fit the series with time reversed. `data.allowed` must be turned round already."""
-    problem, memory = _problem(data, data.grid.reversed(), background, settings)
+    background = replace(background, drivers=no_background(len(data.allowed)).drivers)
+    background, problem, memory = _prepare(data, data.grid.reversed(), background, settings)
     terms = screen(problem, settings)
     trained = train(problem, terms, settings, callbacks)
     return terms, trained, _strengths(trained.model, data, background, memory, backwards=True)

@@ -10,8 +10,8 @@ from numpy.linalg import norm
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from sklgvar._background.find import lay_out
 from sklgvar._background.parts import no_background
+from sklgvar._background.remove import lay_out
 from sklgvar._input.grid import make_grid, read_rows
 from sklgvar._input.parameters import PENALTIES
 from sklgvar._input.placement import fitted_times
@@ -66,8 +66,9 @@ class Case:
                 problem.values + rng.normal(size=problem.values.shape) * ~problem.binary[:, None]
             )
             problem = replace(problem, state=state, drivers=rng.normal(size=(2, problem.n_windows)))
-        layout = sparse_layout if penalty == "edge" else dense_layout
-        start = layout(problem, features, K, layers, rng)
+            start = sparse_layout(problem, features, np.ones(P, dtype=int), K, layers, rng)
+        else:
+            start = dense_layout(problem, features, K, layers, rng)
         start.driver_slopes[:] = rng.normal(size=start.driver_slopes.shape)
         weights = rng.uniform(0.5, 1, (P, problem.n_windows)) * problem.usable
         geometry = fit_own_past(start, problem, weights)
@@ -222,7 +223,7 @@ def numbered_windows(backwards=False):
     """Each value is its row's number. Recordings end after rows 29 and 59; row 40 is missing."""
     z = np.where(np.arange(60) == 40, np.nan, np.arange(60.0))[:, None]
     problem = make_problem(z, np.arange(60) // 30, 2, backwards)
-    model = sparse_layout(problem, [make(Shape.LEVEL, 0, [1, 2])], 2, (2,), None)
+    model = sparse_layout(problem, [make(Shape.LEVEL, 0, [1, 2])], [1], 2, (2,), None)
     return Windows(problem, model, 1.0 * problem.usable[None], True, "cpu")
 
 

@@ -147,7 +147,7 @@ def test_effect_leaves_out_missing_readings_and_absent_rows(kind, kept):
 
 def test_history_shows_the_terms_that_are_not_zero(model):
     assert list(lines(plot.plot_history(model))) == ["prediction", "sparsity", "held-out error"]
-    smooth = fit(series(), gamma=0.1)
+    smooth = fit(series(), gamma=0.1, penalty="lasso")
     drawn = lines(plot.plot_history(smooth))["smoothness"].get_ydata()
     np.testing.assert_array_equal(drawn, smooth.net_.history[:, "smoothness_loss"])
 

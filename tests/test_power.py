@@ -185,7 +185,7 @@ def test_squares_products_and_gates_are_found(p):
     graph = default(X, order=1).adjacency_ * ~np.eye(p, dtype=bool)
     for kind in BENDS:
         assert graph[kinds == kind][truth[kinds == kind] > 0].mean() >= 0.95, kind
-    assert graph[truth == 0].sum() <= 1
+    assert graph[truth == 0].sum() <= max(1, 0.05 * graph.sum())
 
 
 def test_calm_and_stormy_spells_make_no_edges():

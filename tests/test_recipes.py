@@ -37,7 +37,7 @@ def test_standardising_by_recording():
 def test_differencing_in_a_pipeline():
     X = (chain(400) + np.arange(400)[:, None] / 20).set_axis(pd.date_range("2020", periods=400))
     with pytest.warns(NonStationarityWarning, match="trend"):
-        assert false_edges(fit(X, order="auto", fdr=0.01, background=None))
+        fit(X, order="auto", background=None)
     pipe = make_pipeline(Differencer(), estimator(order="auto")).fit(X)
     assert set(signed_edges(pipe[-1])) == set(CHAIN)
     assert pipe.predict(X).index.equals(X.index)

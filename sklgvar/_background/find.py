@@ -1,4 +1,4 @@
-"""Find the background, and take it out of the series."""
+"""Find the background: between recordings, then along each one, then the hidden drivers."""
 
 from dataclasses import replace
 
@@ -8,11 +8,10 @@ from sklgvar._background.drivers import find_drivers
 from sklgvar._background.parts import Background, Timeline, no_background
 from sklgvar._background.recordings import find_course, find_levels
 from sklgvar._background.timeline import MIN_STEPS, find_timeline
-from sklgvar._input.filling import fill, mask_wild, persistence
-from sklgvar._input.grid import Grid
+from sklgvar._input.filling import mask_wild, persistence
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
-from sklgvar._problem import Problem, Series, by_lag
+from sklgvar._problem import Problem
 
 # The chance that a clean table is given one kind of background.
 LEVEL = 0.002
@@ -57,40 +56,6 @@ def with_drivers(background: Background, problem: Problem) -> tuple[Background, 
     return background, replace(
         problem, drivers=drivers.at(problem.lagged), confounded=len(drivers.touched) > 0
     )
-
-
-def lay_out(
-    z: np.ndarray,
-    grid: Grid,
-    times: Times,
-    background: Background,
-    memory: np.ndarray | None,
-    tame: np.ndarray | None = None,
-) -> tuple[Series, np.ndarray]:
-    """Put standardised rows on a grid, less their background, and fill the holes.
-
-    Return the series and the `memory` that it was filled with, which is estimated if None.
-    Wild readings in the columns marked `tame` count as missing.
-    """
-    values, shift = grid.lay(z), None
-    if background.in_time:
-        shift = np.zeros_like(values)
-        shift[:, grid.present] = background.at(times.take(grid.rows[grid.present]))
-        values -= shift
-    if tame is not None:
-        mask_wild(values, tame)
-    observed = ~np.isnan(values)
-    memory = persistence(values) if memory is None else memory
-    fill(values, memory, grid.reach)
-    series = Series(
-        values=values,
-        state=values if shift is None else values + shift,
-        observed=observed,
-        clock=times.clock[grid.rows],
-        drivers=background.drivers.at(by_lag(values, grid.reach)),
-        reach=grid.reach,
-    )
-    return series, memory
 
 
 def _consecutive(z: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:

@@ -59,6 +59,10 @@ class Background:
         """Whether anything but hidden drivers was found."""
         return self.levels is not None or self.course is not None or bool(self.timelines)
 
+    def reach(self, order: int) -> int:
+        """Return the longest lag that a prediction reads, for its terms or the hidden drivers."""
+        return max(order, self.drivers.filters.shape[1])
+
     def at(self, times: Times) -> np.ndarray:
         """Return the background of some rows, (p, n), without the hidden drivers."""
         total = np.zeros((self.drivers.touched.shape[1], len(times.steps)))

@@ -7,11 +7,9 @@ import numpy as np
 from scipy import fft
 from scipy.signal.windows import blackmanharris
 
-from sklgvar._background.find import find_background
 from sklgvar._background.parts import Background
 from sklgvar._inference.graph import Graph
 from sklgvar._input.data import Data
-from sklgvar._input.forbidden import outside_drivers
 from sklgvar._input.labels import listing
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
@@ -47,14 +45,14 @@ def warn_about_fit(
     converged: bool,
     settings: Settings,
 ) -> None:
-    """Give each warning that applies, once."""
+    """Give each warning that applies, once. The `background` may have been left in."""
     names, problem = data.table.names, terms.dictionary.problem
     for message in _left_out(data.table, terms.order):
         _warn(message, DataWarning)
-    for message in _short_panel(data, background):
+    for message in _short_panel(data, settings.background and background.levels is not None):
         _warn(message, PoolingWarning)
     if not settings.background:
-        for message, category in _unhandled(data, settings):
+        for message, category in _unhandled(data, background, settings):
             _warn(message, category)
     if (banded := _narrow_bands(problem)).sum() > 1:
         _warn(
@@ -98,10 +96,10 @@ def _left_out(table: Table, order: int) -> Iterator[str]:
         )
 
 
-def _short_panel(data: Data, background: Background) -> Iterator[str]:
+def _short_panel(data: Data, levels_removed: bool) -> Iterator[str]:
     n_recordings = len(data.table.starts)
     length = len(data.table.sort) / n_recordings
-    centred = background.levels is not None or data.scaling.per_series
+    centred = levels_removed or data.scaling.per_series
     if centred and n_recordings > SHORT_PANEL * length:
         yield (
             f"The recordings are too short ({length:.0f} rows on average, in {n_recordings}) to "
@@ -110,13 +108,12 @@ def _short_panel(data: Data, background: Background) -> Iterator[str]:
         )
 
 
-def _unhandled(data: Data, settings: Settings) -> Iterator[tuple[str, type[Warning]]]:
+def _unhandled(
+    data: Data, found: Background, settings: Settings
+) -> Iterator[tuple[str, type[Warning]]]:
     """Name the background that was left in, because the user or the paper's model wants none."""
     names = data.table.names
     remedy = 'Set background="auto"' + ("" if settings.penalty == "edge" else ' and penalty="edge"')
-    found = find_background(
-        _less_outside_drivers(data), data.table, data.times, data.scaling.binary
-    )
     if found.levels is not None:
         yield (
             f"The recordings differ in level ({listing(names[found.levels.any(axis=0)])}). Pooling "
@@ -131,16 +128,6 @@ def _unhandled(data: Data, settings: Settings) -> Iterator[tuple[str, type[Warni
             f"like these get false edges. {remedy}, which keeps them out of the graph.",
             NonStationarityWarning,
         )
-
-
-def _less_outside_drivers(data: Data) -> np.ndarray:
-    """Return what the outside drivers leave of the rows: a user may have given the background."""
-    z, outside = data.z(), outside_drivers(data.allowed) & ~data.scaling.constant
-    if outside.any():
-        drivers = np.nan_to_num(z[:, outside])
-        z -= drivers @ np.linalg.lstsq(drivers, np.nan_to_num(z), rcond=None)[0]
-        z[:, outside] = 0
-    return z
 
 
 def _narrow_bands(problem: Problem) -> np.ndarray:

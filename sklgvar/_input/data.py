@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sklgvar._input.forbidden import outside_drivers
 from sklgvar._input.grid import Grid, longest_lag, make_grid
 from sklgvar._input.placement import Times, fitted_times
 from sklgvar._input.scaling import Scaling
@@ -32,3 +33,12 @@ class Data:
     def z(self) -> np.ndarray:
         """Standardise the rows anew, (n_rows, p): a copy that was kept would double the memory."""
         return self.scaling.apply(self.table)
+
+    def less_outside_drivers(self) -> np.ndarray:
+        """Return what the outside drivers leave of `z`: a user may have given the background."""
+        z, outside = self.z(), outside_drivers(self.allowed) & ~self.scaling.constant
+        if outside.any():
+            drivers = np.nan_to_num(z[:, outside])
+            z -= drivers @ np.linalg.lstsq(drivers, np.nan_to_num(z), rcond=None)[0]
+            z[:, outside] = 0
+        return z

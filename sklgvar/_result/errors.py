@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._background.find import lay_out
+from sklgvar._background.remove import lay_out
 from sklgvar._inference.graph import Graph
 from sklgvar._input.grid import Grid, make_grid
 from sklgvar._input.placement import fitted_times

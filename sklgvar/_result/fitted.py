@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._background.find import lay_out
 from sklgvar._background.parts import Background
+from sklgvar._background.remove import lay_out
 from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.grid import Grid, make_grid
 from sklgvar._input.parameters import Settings
@@ -34,7 +34,7 @@ class Fitted:
     @property
     def reach(self) -> int:
         """The longest lag that a prediction reads, for the terms or for the hidden drivers."""
-        return max(self.model.order, self.background.drivers.filters.shape[1])
+        return self.background.reach(self.model.order)
 
     def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
         """Lay out a table as the model reads it."""

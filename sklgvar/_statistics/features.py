@@ -13,7 +13,7 @@ class Shape(IntEnum):
     """What a feature makes of its cause x, and of its partner m at the same lag."""
 
     LEVEL = 0  # x
-    CHANGE = 1  # x less its value one step earlier: where a smooth cause has its news
+    CHANGE = 1  # x less its value one step earlier, or less all that its past foresees if filtered
     SIZE = 2  # |x|
     SOFT = 3  # tanh x
     SATURATION = 4  # tanh 2x
@@ -89,6 +89,7 @@ def join(*parts: np.ndarray) -> np.ndarray:
     table = np.concatenate([part.ravel().view("i4") for part in parts]).reshape(-1, 5)
     shape, cause, lag, partner, spell = table.T.astype(np.int64)
     swap = (shape != Shape.GATE) & (partner < cause)  # x m is m x
+    # One number for each feature, with its fields side by side in the bits.
     keys = np.where(swap, (partner << 16) + cause, (cause << 16) + partner)
     keys += (shape << 32) + (spell << 36) + (lag << 50)
     return table[np.sort(np.unique(keys, return_index=True)[1])].view(FEATURE).ravel()

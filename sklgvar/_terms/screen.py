@@ -6,14 +6,8 @@ from scipy import special
 from sklgvar._input.parameters import Settings
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
 from sklgvar._statistics.features import Dictionary
-from sklgvar._statistics.regression import (
-    NEARLY_NOISELESS,
-    SMALLEST_PVALUE,
-    Regression,
-    significant,
-)
+from sklgvar._statistics.regression import SMALLEST_PVALUE, Regression, significant
 from sklgvar._terms.evidence import MARGIN, weigh_causes
 from sklgvar._terms.order import supported_order
 from sklgvar._terms.prior import plain_prior
@@ -22,6 +16,7 @@ from sklgvar._terms.scan import top
 from sklgvar._terms.search import Search, unit_residual
 from sklgvar._terms.stepwise import Choice
 from sklgvar._terms.terms import Terms
+from sklgvar._terms.unsteady import signs_of_change
 
 # Beside an effect's chosen causes, this many of the next best are tested exactly.
 CONTENDERS = 10
@@ -31,11 +26,6 @@ ADMISSIONS = 3
 BEYOND_DOUBT = 30.0
 # A bend must reach this chi-square (a rate of 1 in 10,000) for its effect to get networks.
 CLEAR_BEND = 15.1
-# The look for signs of change: spells of a twentieth to a half, the first lags, and its level.
-CHANGE_LENGTHS, CHANGE_LAGS, CHANGE_LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
-# What the features miss of a curved, nearly noiseless effect depends on where the system is,
-# which also changes with time. So it must show this many times more.
-CURVED_CHANGE = 3.0
 
 
 class _Evidence:
@@ -131,7 +121,7 @@ def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
     odds, lags, evidence.chi2[effects] = _rough_tests(search, residuals)
     evidence.pvalues[effects] = np.where(allowed, np.minimum(MARGIN / odds, 1), 1)
     if not search.time_varying:
-        evidence.unsteady[effects] = _signs_of_change(search, fits, residuals) & allowed
+        evidence.unsteady[effects] = signs_of_change(search, fits, residuals)
 
     for fit, merit, lag in zip(fits, odds * allowed, lags, strict=True):
         for _, cause, its_lag, partner, _ in fit.features[::-1].tolist():
@@ -170,18 +160,3 @@ def _deviations(fit: Regression, causes: list[int]) -> tuple[float, list[float]]
     total, explained = np.sqrt(fit.weights.sum()) + 1e-100, fit.basis @ fit.target
     alone = [float(np.linalg.norm(fit.unique_to(j) @ explained) / total) for j in causes]
     return float(np.linalg.norm(fit.residual) / total), alone
-
-
-def _signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarray) -> np.ndarray:
-    """Mark the pairs whose residual effect clearly differs between stretches of time."""
-    lags = range(1, min(search.problem.reach, CHANGE_LAGS) + 1)
-    chi2 = search.scanner.best_spells(residuals, lags, CHANGE_LENGTHS)[0]
-    memory = np.clip(np.einsum("en,en->e", residuals[:, 1:], residuals[:, :-1]), 0, 0.99)[:, None]
-    chi2[[_mostly_misfit(fit) for fit in fits]] /= CURVED_CHANGE
-    n_tests = search.problem.allowed.sum() * len(spells.candidates(CHANGE_LENGTHS)) * len(lags)
-    return chi2 * (1 - memory) / (1 + memory) > special.chdtri(1, CHANGE_LEVEL / n_tests)
-
-
-def _mostly_misfit(fit: Regression) -> bool:
-    precise = fit.variance * fit.dof < NEARLY_NOISELESS**2 * fit.weights.sum()
-    return precise and not feature.is_linear(fit.features).all()

@@ -6,11 +6,10 @@ import numpy as np
 
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
-from sklgvar._statistics.features import CURVES, Dictionary, Shape
+from sklgvar._statistics.features import Dictionary, Shape
 from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.regression import Regression
-from sklgvar._terms.evidence import MAX_LASTING
+from sklgvar._terms.neighbours import completions, like_spells
 from sklgvar._terms.prior import plain_prior
 from sklgvar._terms.scan import NOMINEES, Scanner, top
 from sklgvar._terms.stepwise import Choice, stepwise
@@ -25,8 +24,6 @@ MIN_SHARE_OF_WINDOWS = 0.3
 FIRST_ROUNDS, STRONG, SEVERAL = 2, 100.0, 4
 # Stormy spells are weighed at the start, and again once the residuals are mostly noise.
 WEIGHING_ROUNDS = 0, 2
-# The features whose curves and products are nominated.
-MAIN_FEATURES = 6
 # An effect that needs this many lags of its own has been through a filter.
 SMOOTHED, MAX_OWN_LAGS = 7, 30
 LAG_MATTERS = 10.8  # a chi-square that chance reaches once in a thousand
@@ -53,7 +50,7 @@ class Search:
         everyone = active = np.flatnonzero(self.problem.allowed.any(axis=1))
         for number in range(MAX_ROUNDS):
             if number in WEIGHING_ROUNDS and len(everyone):
-                active = np.union1d(active, self._weigh_spells(everyone))
+                active = np.union1d(active, self._weigh_storms(everyone))
             gained = [i for some in self.pieces(active) for i in self._improve(some, number)]
             active = np.array(gained, dtype=int)
 
@@ -64,21 +61,16 @@ class Search:
         """
         problem, choice = self.problem, self.choices[effect]
         features, last = choice.features, feature.last_lag(choice.features)
-        history = max(
-            min(feature.depth(features) + spare_lags, self.prior.order), last.max(initial=0)
-        )
-        windows = problem.usable & problem.seen[effect, 0] & (problem.age >= history)
-        read = (
-            problem.seen[features["cause"], features["lag"]]
-            & problem.seen[features["partner"], last]
-        )
+        room = min(feature.depth(features) + spare_lags, self.prior.order)
+        windows = problem.usable & problem.seen[effect, 0] & (problem.age >= last.max(initial=room))
+        read = problem.seen[features["cause"], features["lag"]]
+        read &= problem.seen[features["partner"], last]
         # What a filled value gets wrong, other series could put right, and would pass for causes.
         harm = choice.chi2 @ ~read
         if harm[windows].any():
             windows &= harm <= np.quantile(harm[windows], MIN_SHARE_OF_WINDOWS)
-        return Regression(
-            self.dictionary, effect, features, windows * self.volatility[effect].astype(float)
-        )
+        weights = windows * self.volatility[effect].astype(float)
+        return Regression(self.dictionary, effect, features, weights)
 
     def pieces(self, effects: np.ndarray) -> Iterator[np.ndarray]:
         """Cut effects into groups that are scanned together within some tens of megabytes."""
@@ -91,9 +83,8 @@ class Search:
         A variable that has been through a filter begins with all the lags that undo it. What those
         leave is its news, by which it is then tried as a cause (prewhitening).
         """
-        most = min(
-            self.prior.order, MAX_OWN_LAGS, int(self.problem.usable.sum()) // WINDOWS_PER_OWN_LAG
-        )
+        affordable = int(self.problem.usable.sum()) // WINDOWS_PER_OWN_LAG
+        most = min(self.prior.order, MAX_OWN_LAGS, affordable)
         own = feature.make(Shape.LEVEL, effect, np.arange(1, max(most, 1) + 1))
         self.choices[effect] = Choice(own[:1], np.ones(1))
         if most < SMOOTHED or not _long_memory(self.problem, effect):
@@ -101,11 +92,10 @@ class Search:
         found = stepwise(self.regression(effect, most - 1), own, self.prior)
         if len(found.features) >= SMOOTHED:
             self.choices[effect] = found
-            self.dictionary.prewhiten(
-                effect, self.regression(effect).residual, found.features["lag"].max()
-            )
+            news = self.regression(effect).residual
+            self.dictionary.prewhiten(effect, news, found.features["lag"].max())
 
-    def _weigh_spells(self, effects: np.ndarray) -> np.ndarray:
+    def _weigh_storms(self, effects: np.ndarray) -> np.ndarray:
         """Weigh down stormy spells, and return the effects that have any."""
         self.volatility[:] = 1
         weights = volatility_weights(np.stack([unit_residual(self.regression(i)) for i in effects]))
@@ -124,66 +114,36 @@ class Search:
             chi2, found = self.scanner.best_spells(residuals, range(1, order + 1), SPELL_LENGTHS)
             found = np.take_along_axis(found, top(chi2 * allowed[effects], NOMINEES // 2), axis=1)
             nominees = [
-                feature.join(some, _like_spells(fit, more))
+                feature.join(some, like_spells(fit, more))
                 for fit, some, more in zip(fits, nominees, found, strict=True)
             ]
         for fit, some in zip(fits, nominees, strict=True):
-            pool = feature.join(some, *_neighbours(fit, some, order))
+            pool = feature.join(some, *completions(fit, some, order))
             pool = pool[allowed[fit.effect, pool["cause"]] & allowed[fit.effect, pool["partner"]]]
             pool = pool[(pool["shape"] != Shape.CHANGE) | (pool["cause"] != fit.effect)]
-            choice = self.choices[fit.effect] = stepwise(fit, pool, self.prior)
-            before = set(fit.features.tolist())
-            new = np.array([some not in before for some in choice.features.tolist()], dtype=bool)
-            n_causes = len(
-                set(feature.variables(choice.features)) - set(feature.variables(fit.features))
-            )
-            strong = (choice.chi2[new] > STRONG).any() or n_causes >= SEVERAL
-            if new.any() and (number < FIRST_ROUNDS or strong):
+            self.choices[fit.effect] = stepwise(fit, pool, self.prior)
+            if _promises_more(fit.features, self.choices[fit.effect], number):
                 yield fit.effect
+
+
+def _promises_more(before: np.ndarray, after: Choice, number: int) -> bool:
+    """Tell whether what an effect gained in a round calls for another."""
+    known = set(before.tolist())
+    gains = after.chi2[[some not in known for some in after.features.tolist()]]
+    new_causes = set(feature.variables(after.features)) - set(feature.variables(before))
+    return bool((gains > STRONG * (number >= FIRST_ROUNDS)).any() or len(new_causes) >= SEVERAL)
 
 
 def _long_memory(problem: Problem, effect: int) -> bool:
     """Tell quickly whether each of a variable's last lags up to `SMOOTHED` adds to those before."""
     windows = problem.usable & (problem.age >= SMOOTHED)
     rows = problem.lagged[effect, [*range(1, SMOOTHED + 1), 0]].compress(windows, axis=1)
-    root = whitener(rows @ rows.T)
-    # The target's row of the inverse factor holds its slopes over its error's length.
-    steps = np.linalg.solve(root[:-1, :-1].T, root[-1, :-1])
-    return bool((rows.shape[1] * steps[-3:] ** 2 > LAG_MATTERS).all())
+    # The target's row of a Cholesky factor holds what each lag adds, and then what is left.
+    *added, left = np.linalg.inv(whitener(rows @ rows.T))[-1] ** 2
+    return bool(rows.shape[1] * min(added[-3:]) > LAG_MATTERS * left)
 
 
 def unit_residual(fit: Regression) -> np.ndarray:
     """Return the weighted residual at length 1, with 0 in the windows that do not count."""
     residual = fit.residual * fit.root_weights
     return (residual / (np.linalg.norm(residual) + 1e-100)).astype(np.float32)
-
-
-def _neighbours(fit: Regression, nominees: np.ndarray, order: int) -> list[np.ndarray]:
-    """Return the features that could complete those chosen: next lags, curves and products."""
-    features, main = fit.features, fit.features[:MAIN_FEATURES]
-    causes = np.array([fit.effect, *feature.variables(features)])[:, None]
-    next_lags = np.clip(features["lag"][:, None] + [-1, 0, 1, 2], 1, order)
-    products = features[features["cause"] != features["partner"]][:MAIN_FEATURES, None]
-    shapes = Shape.PRODUCT, Shape.SOFT_PRODUCT, Shape.GATE
-    changes = features[features["shape"] == Shape.CHANGE][:, None]
-    bends = nominees[~feature.is_linear(nominees)]
-    return [
-        feature.make(Shape.LEVEL, causes, 1),
-        feature.make(
-            Shape.CHANGE, changes["cause"], np.clip(changes["lag"] + [-1, 1, 2], 1, order - 1)
-        ),
-        feature.make(Shape.LEVEL, features["cause"][:, None], next_lags),
-        feature.make(Shape.LEVEL, features["partner"], features["lag"]),
-        feature.make(Shape.LASTING, causes, np.arange(2, min(order, MAX_LASTING) + 1)),
-        feature.make(CURVES, main["cause"][:, None], main["lag"][:, None]),
-        feature.make(shapes, products["cause"], products["lag"], products["partner"]),
-        feature.make(Shape.GATE, products["partner"], products["lag"], products["cause"]),
-        feature.make(Shape.PRODUCT, bends["cause"], bends["lag"], bends["partner"]),
-    ]
-
-
-def _like_spells(fit: Regression, nominees: np.ndarray) -> np.ndarray:
-    """Return the spells that are chosen or nominated, with their neighbours and steady forms."""
-    timed = np.r_[nominees, fit.features[fit.features["spell"] != 0]]
-    codes = np.c_[spells.neighbours(timed["spell"]), np.zeros(len(timed), dtype=int)]
-    return feature.make(Shape.LEVEL, timed["cause"][:, None], timed["lag"][:, None], spell=codes)

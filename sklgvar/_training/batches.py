@@ -13,7 +13,7 @@ from sklgvar._training.module import Inputs, as_tensor, columns
 
 _HELD_OUT_LIMIT = 2048  # windows of each fold
 # Batches grow with the rows, to keep their noise near the data's, while steps stay cheap.
-_MIN_BATCH, _MAX_BATCH, _NUMBERS_PER_STEP = 48, 512, 2**20
+_MIN_BATCH, _MAX_BATCH, _NUMBERS_PER_STEP = 48, 512, 2**18
 
 Batch = tuple[Inputs, Tensor]
 

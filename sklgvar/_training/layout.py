@@ -5,17 +5,18 @@ import numpy as np
 from sklgvar._model import PADDING, Model, Networks
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics import spells
-from sklgvar._statistics.features import Shape, is_linear
+from sklgvar._statistics.features import Shape, is_linear, variables
 
 Gate = tuple[int, float]  # a unit |x + bias| on one variable
 
-# For each shape, the gates that express it, most needed first, as (on the partner, bias). A unit
-# |x + 3| is all but linear in x, and makes products. One nearer zero makes kinks and saturation.
+# A unit with this bias makes products. One nearer zero makes kinks and saturation.
+_NEARLY_LINEAR = 3.0
+# For each shape, the gates that express it, most needed first, as (on the partner, bias).
 _GATES = {
-    Shape.PRODUCT: [(True, 3.0), (False, 3.0), (False, 0.0)],
+    Shape.PRODUCT: [(True, _NEARLY_LINEAR), (False, _NEARLY_LINEAR), (False, 0.0)],
     Shape.SOFT_PRODUCT: [(True, 1.5), (False, 1.5), (True, -1.5)],
     Shape.GATE: [(False, 0.0), (False, 1.5), (False, -1.5)],
-    Shape.SIZE: [(False, 1.0), (False, -1.0), (False, 3.0)],
+    Shape.SIZE: [(False, 1.0), (False, -1.0), (False, _NEARLY_LINEAR)],
     Shape.SATURATION: [(False, 0.0), (False, 1.0), (False, -1.0)],
 }
 _SPARE_BIASES = 1.5, 0.0, -1.5
@@ -37,7 +38,7 @@ def sparse_layout(
         for lag in np.unique(bends["lag"]).tolist():
             here = bends[bends["lag"] == lag]
             inputs = np.union1d(here["cause"], here["partner"]).tolist()
-            networks.append((effect, lag, inputs, _gates(here, inputs, sizes[0])))
+            networks.append((effect, lag, inputs, _units(_gates(here), inputs, sizes[0])))
     return _model(problem, order, np.array(terms, dtype=int).reshape(-1, 4), networks, sizes, rng)
 
 
@@ -48,16 +49,18 @@ def dense_layout(
     sizes: tuple[int, ...],
     rng: np.random.Generator,
 ) -> Model:
-    """Give each effect every cause at every lag, as the paper does. The features pick the gates."""
+    """Give each effect every cause at every lag, as the paper does. The features pick the gates.
+
+    The gates lie on different variables, so that each factor of a product gets a coefficient.
+    """
     p, networks = problem.n_variables, []
     for effect, some in enumerate(features):
-        allowed = np.flatnonzero(problem.allowed[effect])
-        spare = [*some["cause"].tolist(), *rng.permutation(allowed)[: sizes[0]].tolist()] or [
-            effect
-        ]
+        spare = rng.permutation(np.flatnonzero(problem.allowed[effect]))[: sizes[0]].tolist()
         for lag in range(1, order + 1):
-            here = some[~is_linear(some) & (some["lag"] == lag)]
-            networks.append((effect, lag, list(range(p)), _gates(here, spare, sizes[0])))
+            bends = some[~is_linear(some) & (some["lag"] == lag)]
+            gated = [*variables(bends), *variables(some), *spare] or [effect]
+            gates = [(variable, _NEARLY_LINEAR) for variable in gated]
+            networks.append((effect, lag, list(range(p)), _units(gates, gated, sizes[0])))
     effects, lags, causes = np.indices((p, order, p)).reshape(3, -1)
     return _model(problem, order, np.c_[effects, lags + 1, causes, 0 * lags], networks, sizes, rng)
 
@@ -74,14 +77,18 @@ def _terms_of(features: np.ndarray, spans: np.ndarray) -> set[tuple[int, int, in
     return terms
 
 
-def _gates(features: np.ndarray, spare: list[int], count: int) -> list[Gate]:
-    """Return `count` gates: those that the features need most, then others on `spare` variables."""
+def _gates(features: np.ndarray) -> list[Gate]:
+    """Return the gates that express some features, most needed first."""
     wishes = [
         [(partner if on_partner else cause, bias) for on_partner, bias in _GATES[shape]]
         for shape, cause, _, partner, _ in features.tolist()
     ]
-    gates = [gate for rank in zip(*wishes, strict=True) for gate in rank]
-    gates += [(variable, bias) for bias in _SPARE_BIASES for variable in spare]
+    return [gate for rank in zip(*wishes, strict=True) for gate in rank]
+
+
+def _units(wanted: list[Gate], spare: list[int], count: int) -> list[Gate]:
+    """Return `count` distinct gates: those wanted, then others on `spare` variables."""
+    gates = wanted + [(variable, bias) for bias in _SPARE_BIASES for variable in spare]
     distinct: list[Gate] = []
     for variable, bias in gates:
         # Two units on one variable that bend on the same side would do the same work.
@@ -130,10 +137,10 @@ def _networks(
     inputs = np.full((count, max((len(net[2]) for net in networks), default=1)), PADDING)
     weights = [np.zeros((count, N_FOLDS, width, inputs.shape[1]))]
     biases = [np.zeros((count, N_FOLDS, width, 1))]
-    for b, (_, _, variables, gates) in enumerate(networks):
-        inputs[b, : len(variables)] = variables
+    for b, (_, _, read, gates) in enumerate(networks):
+        inputs[b, : len(read)] = read
         for unit, (variable, bias) in enumerate(gates):
-            weights[0][b, :, unit, variables.index(variable)], biases[0][b, :, unit] = 1, bias
+            weights[0][b, :, unit, read.index(variable)], biases[0][b, :, unit] = 1, bias
     for size in sizes[1:]:
         # Deeper layers begin by handing their inputs on, with noise to tell repeats apart.
         noise = rng.normal(size=(count, 1, size, width)) / (10 * width)

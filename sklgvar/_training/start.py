@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from sklgvar._model import Model
-from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._problem import N_FOLDS, Problem, by_lag
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._statistics.least_squares import ROUNDING, dot
 from sklgvar._statistics.regression import NEARLY_NOISELESS
@@ -24,6 +24,8 @@ _LOGIT_RIDGE = 0.02
 # forecast's errors. So there a ridge grows with the lag, as in the Minnesota prior.
 _OWN_LAG_RIDGE = 0.01
 SMALLEST_NOISE = 1e-6
+# A window is far out if it holds a value this many deviations from the mean.
+_FAR_OUT = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,7 @@ class Geometry:
 
 def fit_own_past(model: Model, problem: Problem, weights: np.ndarray) -> Geometry:
     """Start each variable on its own last value, in place."""
-    noise = np.ones(model.n_variables)
+    noise, weights = np.ones(model.n_variables), weights * _ordinary(problem, model.order)
     for i in np.flatnonzero(weights.any(axis=1)).tolist():
         share, y = weights[i] / weights[i].sum(), target_of(problem, i)
         own = problem.lagged[i, 1] * (problem.allowed[i, i] and not problem.binary[i])
@@ -123,6 +125,17 @@ class _Solver:
         eye = np.eye(len(self.rows))
         grams = grams * (1 + ROUNDING / 10 * eye) + 1e-20 * eye  # allows redundant rows
         return np.linalg.solve(grams, (weighted_target @ self.rows.T)[..., None])[..., 0]
+
+
+def _ordinary(problem: Problem, order: int) -> np.ndarray:
+    """Weigh down far-out windows, of which a handful would set the size of every step.
+
+    Errors out there grow like products, so their squares grow with the distance's fourth power.
+    """
+    extreme = by_lag(np.abs(problem.values).max(axis=0), problem.reach)
+    distance = extreme[1 : order + 1].max(axis=0)
+    usual = max(_FAR_OUT, 2 * np.median(distance))  # among many variables, one is always far out
+    return (usual / np.maximum(distance, usual)) ** 4
 
 
 def _norms(slopes: np.ndarray, member: np.ndarray) -> np.ndarray:

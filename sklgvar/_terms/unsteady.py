@@ -1,0 +1,52 @@
+"""Look for signs that an effect changes with time, in a fit that holds every effect steady."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sklgvar._statistics import features as feature
+from sklgvar._statistics import spells
+from sklgvar._statistics.regression import NEARLY_NOISELESS, Regression, robust_chi2
+from sklgvar._terms.scan import top
+from sklgvar._terms.search import Search
+
+# Spells of a twentieth to a half are tried at the first lags, and all share this error rate.
+LENGTHS, N_LAGS, LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
+# The scan counts a spell's own effect as noise, and so understates a brief and strong one. This
+# many of an effect's causes are tested exactly, if the scan gives them this share of the bound.
+N_SUSPECTS, SUSPECT_SHARE = 3, 0.6
+# What the features miss of a curved, nearly noiseless effect depends on where the system is,
+# which also changes with time. So it must show this many times more.
+CURVED = 3.0
+
+
+def signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarray) -> np.ndarray:
+    """Mark the causes (n_fits, p) whose effect clearly differs in one stretch of time."""
+    allowed = search.problem.allowed
+    lags = range(1, min(search.problem.reach, N_LAGS) + 1)
+    n_tests = allowed.sum() * len(spells.candidates(LENGTHS)) * len(lags)
+    rough, best = search.scanner.best_spells(residuals, lags, LENGTHS)
+    found = np.zeros(rough.shape, dtype=bool)
+    for k, (fit, residual) in enumerate(zip(fits, residuals, strict=True)):
+        memory = np.clip(residual[1:] @ residual[:-1], 0, 0.99)
+        bound = special.chdtri(1, LEVEL / n_tests) * (1 + memory) / (1 - memory)
+        bound *= CURVED if _mostly_misfit(fit) else 1
+        chi2 = rough[k] * allowed[fit.effect]
+        for j in top(chi2, N_SUSPECTS):
+            found[k, j] = chi2[j] > SUSPECT_SHARE * bound and _spell_chi2(fit, best[k, [j]]) > bound
+    return found
+
+
+def _spell_chi2(fit: Regression, spell: np.ndarray) -> float:
+    """Test a feature with a spell, beside the same feature at all times."""
+    steady = spell.copy()
+    steady["spell"] = 0
+    fit = replace(fit, features=feature.join(fit.features, steady, spell))
+    row = fit.basis[-1]
+    return float(robust_chi2(row, row @ fit.target, fit.errors, fit.variance, fit.dof))
+
+
+def _mostly_misfit(fit: Regression) -> bool:
+    precise = fit.variance * fit.dof < NEARLY_NOISELESS**2 * fit.weights.sum()
+    return precise and not feature.is_linear(fit.features).all()
