@@ -6,8 +6,8 @@ import numpy as np
 
 from sklgvar._checks.skew import needs_log
 from sklgvar._checks.sums import Tie, find_ties
-from sklgvar._checks.wording import first_few
-from sklgvar._input.table import Table, listing
+from sklgvar._input.labels import first_few, listing
+from sklgvar._input.table import Table
 
 # A long table is judged on stretches spread over its length.
 _STRETCHES, _STRETCH_ROWS = 50, 100

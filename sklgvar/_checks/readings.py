@@ -9,8 +9,8 @@ from sklgvar._checks.codes import find_codes, shared_extremes
 from sklgvar._checks.copies import find_copies
 from sklgvar._checks.fills import Fills
 from sklgvar._checks.lines import find_lines
-from sklgvar._checks.wording import first_few
-from sklgvar._input.table import Table, listing
+from sklgvar._input.labels import first_few, listing
+from sklgvar._input.table import Table
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2

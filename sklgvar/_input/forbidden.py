@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from sklgvar._input.table import listing
+from sklgvar._input.labels import listing
 
 
 def allowed_edges(forbidden: Any, names: pd.Index) -> np.ndarray:

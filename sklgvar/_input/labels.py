@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 _TIME = {"step", "date", "datetime", "frame", "wave", "period"}
@@ -30,8 +31,22 @@ def default_names(count: int) -> pd.Index:
     return pd.Index([f"x{i}" for i in range(count)])
 
 
+def positions_in(known: pd.Index, labels: pd.Index) -> np.ndarray:
+    """Find labels among those known, whatever the types of the two indexes; -1 if new."""
+    first, second = (
+        pd.Index(index.tolist(), dtype=object, tupleize_cols=False) for index in (known, labels)
+    )
+    return first.get_indexer(second)
+
+
 def listing(names: Any, limit: int = 8) -> str:
     """Write labels for a message, cutting a long list short."""
     names = pd.Index(names).tolist()
     more = f" and {len(names) - limit} more" if len(names) > limit else ""
     return ", ".join(map(repr, names[:limit])) + more
+
+
+def first_few(phrases: list[str], separator: str, limit: int = 5) -> str:
+    """Join the first phrases, and count the rest."""
+    more = f" and {len(phrases) - limit} more" if len(phrases) > limit else ""
+    return separator.join(phrases[:limit]) + more

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
+from sklgvar._input.labels import positions_in
 from sklgvar._input.table import Table
 from sklgvar._input.time import steps_between
 
@@ -60,7 +60,7 @@ def place(fitted: Table, table: Table) -> Times:
     count = len(table.starts)
     recording = np.full(count, 0 if len(fitted.starts) == count == 1 else NEW)
     if fitted.labelled and table.labelled:
-        recording = _plain(fitted.series_labels).get_indexer(_plain(table.series_labels))
+        recording = positions_in(fitted.series_labels, table.series_labels)
     date, fitted_dates = _dates(fitted, table), _dates(fitted, fitted)
     start = date - fitted_dates[recording]
     # Row numbers may have been reset, so a row that the fit has seen says more than they do.
@@ -96,7 +96,3 @@ def _same_row(fitted: Table, values: np.ndarray) -> int | None:
     rows = np.flatnonzero(fitted.values[:, read[0]] == values[read[0]])
     rows = rows[(fitted.values[rows][:, read] == values[read]).all(axis=1)]
     return int(rows[0]) if len(rows) == 1 else None
-
-
-def _plain(labels: pd.Index) -> pd.Index:
-    return pd.Index(labels.tolist(), dtype=object, tupleize_cols=False)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sklgvar._input.labels import positions_in
 from sklgvar._input.table import Table
 
 
@@ -29,7 +30,7 @@ class Scaling:
             return np.tile(self.center, repeats), np.tile(self.scale, repeats)
         center, scale = _moments(table.in_order(table.values), table.starts)[:2]
         if table.labelled and len(self.series_labels):
-            known = _plain(self.series_labels).get_indexer(_plain(table.series_labels))
+            known = positions_in(self.series_labels, table.series_labels)
             center[known >= 0] = self.series_center[known[known >= 0]]
             scale[known >= 0] = self.series_scale[known[known >= 0]]
         elif len(self.series_center) == len(center) == 1 and not len(self.series_labels):
@@ -91,10 +92,6 @@ def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[
     if len(bulk) < 20 or not 1e-9 < bulk.std() < 0.25:
         return center, scale
     return center + scale * bulk.mean(), scale * bulk.std()
-
-
-def _plain(labels: pd.Index) -> pd.Index:
-    return pd.Index(labels.tolist(), dtype=object, tupleize_cols=False)
 
 
 def _moments(values: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
