@@ -66,7 +66,7 @@ AXES = {
         "36 months",
     ),
     "year, week": (levels(year=WEEKS.year, week=WEEKS.week), "84 days"),
-    "year, day of year": (levels(year=DAYS.year, doy=DAYS.dayofyear), "12 days"),
+    "year, day of year": (levels(year=DAYS.year, doy=DAYS.day_of_year), "12 days"),
     "down to hours": (
         levels(year=HOURS.year, month=HOURS.month, day=HOURS.day, hour=HOURS.hour),
         "12 hours",

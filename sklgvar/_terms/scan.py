@@ -23,6 +23,7 @@ PRODUCT_LAGS = 3
 # The multiplications that a round may spend on such products. Within it, all are tried.
 PRODUCT_BUDGET = 5e8
 MIN_PARTNERS = 2
+_CACHED = 2**18  # numbers that are worked on at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,20 +86,24 @@ class Scanner:
         candidates = spells.candidates(lengths)
         edges, places = np.unique(candidates, return_inverse=True)
         parts = [(bins >= a) & (bins < b) for a, b in pairwise(edges)]
+        n_batches = min(len(candidates), len(candidates) * best.size // _CACHED + 1)
+        sums = np.zeros((2, len(edges), *best.shape), dtype=np.float32)
+        sizes = np.zeros((len(edges), 1, len(form)), dtype=np.float32)
         for lag in lags:
-            sums, sizes = np.zeros((2, len(edges), *best.shape), dtype=np.float32), [0]
             for k, part in enumerate(parts):
                 left, right = residuals[:, part], form[:, lag].compress(part, axis=1).T
                 sums[:, k + 1] = sums[:, k] + np.stack([left @ right, left**2 @ right**2])
-                sizes.append(sizes[-1] + (right**2).sum(axis=0) / len(part))
-            for (start, end), (a, b) in zip(candidates, places.reshape(-1, 2), strict=True):
+                sizes[k + 1] = sizes[k] + (right**2).sum(axis=0) / len(part)
+            for some in np.array_split(np.arange(len(candidates)), n_batches):
+                a, b = places.reshape(-1, 2)[some].T
                 score, robust = sums[:, b] - sums[:, a]
                 # The larger of the robust and the classical variance, as in the exact tests.
-                variance = np.maximum(robust, sizes[b] - sizes[a] + np.float32(1e-6))
-                chi2 = score**2 / variance - np.float32(2 * np.log(lag))
-                better = chi2 > best
-                best_lag[better], best_spell[better] = lag, spells.encode(start, end)
-                np.maximum(best, chi2, out=best)
+                chi2 = score**2 / np.maximum(robust, sizes[b] - sizes[a] + np.float32(1e-6))
+                most = chi2.max(axis=0) - np.float32(2 * np.log(lag))
+                better = most > best
+                winners = some[chi2[:, better].argmax(axis=0)]
+                best_lag[better], best_spell[better] = lag, spells.encode(*candidates[winners].T)
+                np.maximum(best, most, out=best)
         return best, feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, spell=best_spell)
 
     def _products(

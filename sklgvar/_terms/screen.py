@@ -57,7 +57,7 @@ def screen(problem: Problem, settings: Settings) -> Terms:
     effects = np.flatnonzero(problem.allowed.any(axis=1))
     for remaining in range(ADMISSIONS, -1, -1):
         for some in search.pieces(effects):
-            _test(search, some, evidence)
+            _test(search, some, evidence, first=remaining == ADMISSIONS)
         if remaining and len(effects):
             effects = _admit(
                 search, evidence, significant(evidence.pvalues, problem.allowed, settings.fdr)
@@ -113,14 +113,14 @@ def _admit(search: Search, evidence: _Evidence, selected: np.ndarray) -> np.ndar
     return np.array(changed, dtype=int)
 
 
-def _test(search: Search, effects: np.ndarray, evidence: _Evidence) -> None:
+def _test(search: Search, effects: np.ndarray, evidence: _Evidence, first: bool) -> None:
     """Test every cause of some effects: all of them roughly, and the contenders exactly."""
     allowed, prior = search.problem.allowed[effects], search.prior
     fits = [search.regression(effect, spare_lags=1) for effect in effects.tolist()]
     residuals = np.stack([unit_residual(fit) for fit in fits])
     odds, lags, evidence.chi2[effects] = _rough_tests(search, residuals)
     evidence.pvalues[effects] = np.where(allowed, np.minimum(MARGIN / odds, 1), 1)
-    if not search.time_varying:
+    if first and not search.time_varying:
         evidence.unsteady[effects] = signs_of_change(search, fits, residuals)
 
     for fit, merit, lag in zip(fits, odds * allowed, lags, strict=True):

@@ -6,7 +6,7 @@ from typing import Any
 
 from skorch.callbacks import Callback
 
-from sklgvar._training.schedule import CUTS, HeldOutSchedule
+from sklgvar._training.schedule import HeldOutSchedule
 
 
 @contextmanager
@@ -18,7 +18,7 @@ def progress(verbose: int, n_runs: int) -> Iterator[list[Callback]]:
     from tqdm.auto import tqdm
 
     layout = "{l_bar}{bar}| {elapsed}{postfix}"
-    with tqdm(total=n_runs * CUTS, desc="GVAR", bar_format=layout) as bar:
+    with tqdm(total=n_runs, desc="GVAR", bar_format=layout) as bar:
         yield [_Advance(bar)]
 
 
@@ -37,8 +37,8 @@ class _Advance(Callback):
     def on_epoch_end(self, net: Any, **kwargs: Any) -> None:
         loss = net.history[-1, "valid_loss"]
         self.bar.set_postfix_str(f"epoch {len(net.history)}, held-out loss {loss:.4g}", False)
-        (cuts,) = (each.cuts_ for _, each in net.callbacks_ if isinstance(each, HeldOutSchedule))
-        self.bar.update(self.start_ + cuts - self.bar.n)
+        (schedule,) = (each for _, each in net.callbacks_ if isinstance(each, HeldOutSchedule))
+        self.bar.update(self.start_ + schedule.cuts_ / schedule.n_cuts - self.bar.n)
 
     def on_train_end(self, net: Any, **kwargs: Any) -> None:
-        self.bar.update(self.start_ + CUTS - self.bar.n)
+        self.bar.update(self.start_ + 1 - self.bar.n)

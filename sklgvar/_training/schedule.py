@@ -9,7 +9,6 @@ from torch import Tensor
 from sklgvar._training.batches import Batch
 from sklgvar._training.loss import mean_errors
 
-CUTS = 4
 _DECAY = 0.3
 # One variable that still improves this many times faster also counts: a mean would hide it.
 _STRAGGLER = 20
@@ -18,11 +17,11 @@ _STRAGGLER = 20
 class HeldOutSchedule(Callback):
     """Cut the learning rate after each epoch that does not lower the held-out error.
 
-    An epoch must gain `tolerance`, as a share of the first error. The last cut ends training.
+    An epoch must gain `tolerance`, as a share of the first error. Cut `n_cuts` ends training.
     """
 
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self, tolerance: float, n_cuts: int) -> None:
+        self.tolerance, self.n_cuts = tolerance, n_cuts
 
     def initialize(self) -> "HeldOutSchedule":
         self.cuts_ = 0
@@ -47,6 +46,6 @@ class HeldOutSchedule(Callback):
         if gain.mean() > self.tolerance or gain.max() > _STRAGGLER * self.tolerance:
             return
         self.cuts_ += 1
-        net.converged_ = self.cuts_ == CUTS
+        net.converged_ = self.cuts_ == self.n_cuts
         for group in net.optimizer_.param_groups:
             group["lr"] *= _DECAY

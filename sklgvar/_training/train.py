@@ -25,9 +25,13 @@ from sklgvar._training.start import Geometry, fit_own_past, fit_readout
 # lam="auto", in standard errors of a correlation. The default's terms are already selected, and
 # shrink by under 1% if they are significant. The paper's penalties must do the selecting.
 _REFIT_LAM, _SELECTING_LAM = 0.03, 1.5
-# The default starts from least squares, so it takes small steps and short epochs, and an epoch
-# must remove this share of the error to count.
-_POLISH_RATE, _POLISH_STEPS, _POLISH_GAIN = 0.5, 6, 0.03
+# The default starts from least squares, so it takes small steps, short epochs and few cuts of the
+# rate, and an epoch must remove this share of the error to count.
+_POLISH_RATE, _POLISH_STEPS, _POLISH_CUTS, _POLISH_GAIN = 0.5, 6, 2, 0.03
+# The paper's penalties start far from their optimum.
+_PAPER_STEPS, _PAPER_CUTS, _PAPER_GAIN = 16, 4, 1e-3
+# A gain below the worth of this many parameters is noise.
+_NOISE_GAIN = 4
 # Adam jitters every weight at once, so beyond this many terms an effect takes smaller steps.
 _FULL_STEP_TERMS = 60
 # Windows whose inputs were all read count as the paper's; but this share is kept in any case.
@@ -53,7 +57,7 @@ class _Plan:
     loss: GVARLoss
     rate: float  # as a share of `learning_rate`
     steps_per_epoch: int
-    tolerance: float  # the least gain of an epoch that is not noise
+    schedule: HeldOutSchedule
 
 
 def train(problem: Problem, terms: Terms, settings: Settings, callbacks: list) -> Trained:
@@ -72,7 +76,7 @@ def train(problem: Problem, terms: Terms, settings: Settings, callbacks: list) -
             max_epochs=settings.max_iter,
             batch_size=batches.batch_size,
             train_split=predefined_split(Batches(windows)),
-            callbacks=[*callbacks, ("held_out_schedule", HeldOutSchedule(plan.tolerance))],
+            callbacks=[*callbacks, ("held_out_schedule", plan.schedule)],
             device=settings.device,
             verbose=0,
         )
@@ -109,9 +113,8 @@ def _default_plan(
     geometry = fit_readout(start, problem, terms, lam * given, settings.gamma)
     with torch.inference_mode(False):
         loss = GVARLoss(EdgePenalty(start, geometry.loading), lam, settings.gamma)
-    return _Plan(
-        start, geometry, terms.weights, loss, _POLISH_RATE, _POLISH_STEPS, max(4 / n, _POLISH_GAIN)
-    )
+    schedule = HeldOutSchedule(max(_NOISE_GAIN / n, _POLISH_GAIN), _POLISH_CUTS)
+    return _Plan(start, geometry, terms.weights, loss, _POLISH_RATE, _POLISH_STEPS, schedule)
 
 
 def _paper_plan(
@@ -129,7 +132,8 @@ def _paper_plan(
     lam = lam if settings.lam == "auto" else float(settings.lam)
     loss = GVARLoss(PaperPenalty(settings.penalty, settings.l1_ratio, order), lam, settings.gamma)
     rate = min(1, _FULL_STEP_TERMS / (order * p)) ** 0.8
-    return _Plan(start, geometry, weights, loss, rate, 16, max(4 / n, 1e-3))
+    schedule = HeldOutSchedule(max(_NOISE_GAIN / n, _PAPER_GAIN), _PAPER_CUTS)
+    return _Plan(start, geometry, weights, loss, rate, _PAPER_STEPS, schedule)
 
 
 def restore_net(
