@@ -116,8 +116,10 @@ def test_edges_that_predict_nothing_warn():
 @pytest.mark.filterwarnings("ignore::sklgvar.exceptions.WeakFitWarning")
 def test_wild_readings_neither_hide_edges_nor_make_them():
     X, truth = simulate("saturating", 0)
-    X[250] = 1e4  # a glitch in every channel
-    X[40 * np.arange(1, 11), np.arange(10)] = -1e6
+    # They all differ, or they would be taken as codes for a missing reading.
+    sizes = np.random.default_rng(0).uniform(1, 2, size=(2, 10))
+    X[250] = 1e4 * sizes[0]  # a glitch in every channel
+    X[40 * np.arange(1, 11), np.arange(10)] = -1e6 * sizes[1]
     np.testing.assert_array_equal(off_diagonal(fit(X).adjacency_), off_diagonal(truth))
 
 

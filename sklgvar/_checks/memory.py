@@ -7,9 +7,9 @@ from sklgvar._input.parameters import Settings
 from sklgvar._problem import N_FOLDS, SAMPLE_LIMIT
 
 # Bytes at the peak of a fit, as measured by benchmarks.scaling.
-_PER_PAIR = 130  # the matrices of evidence, strengths, lags and signs
+_PER_PAIR = 75  # the matrices of evidence, strengths, lags and signs
 _PER_READING = 32  # copies of the table
-_PER_WINDOW = 160  # each variable's forms, weights and residuals
+_PER_WINDOW = 140  # each variable's forms, weights and residuals
 _PER_WEIGHT = 56  # the start, the weight, its gradient, two moments and temporaries
 _PER_ACTIVATION = 1200  # a batch of inputs and units, with their gradients
 _USUAL_INPUTS = 8
