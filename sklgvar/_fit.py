@@ -21,6 +21,7 @@ from sklgvar._model import Model
 from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.features import SHORT_LAGS
+from sklgvar._terms.own_cycle import without_own_cycle
 from sklgvar._terms.screen import screen
 from sklgvar._terms.terms import Terms
 from sklgvar._training.arguments import check_callbacks_run_twice
@@ -41,6 +42,7 @@ def run_fit(
     rows = data.z() if settings.background else data.less_outside_drivers()
     found = find_background(rows, data.table, data.times, data.scaling.binary)
     del rows
+    found = without_own_cycle(found, data)
     background = found if settings.background else no_background(len(data.allowed))
     background, problem, memory = _prepare(data, data.grid, background, settings)
 

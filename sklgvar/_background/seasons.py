@@ -10,7 +10,6 @@ import numpy as np
 from scipy import fft, optimize, special
 
 from sklgvar._input.filling import persistence
-from sklgvar._statistics.least_squares import orthonormal
 
 MIN_CYCLES = 2.5  # anything slower is a bent trend
 MAX_SEASONS = 12
@@ -18,8 +17,6 @@ MAX_HARMONICS = 60
 # With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
 _SEARCHED = 2
-# A cycle is the system's own if its phase explains this share of how deviations carry on.
-OWN_CYCLE = 0.5
 # Fourier frequencies on each side from which the noise under a line is estimated. The narrow
 # band holds what a cycle that drifts in phase leaves behind.
 WIDE, NARROW = 24, 4
@@ -92,8 +89,6 @@ def _search(cells: np.ndarray, level: float) -> list[Season]:
         cycles = int(frequency * n)
         n_neighbours = min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE)
         if min(wide.item(), narrow.item()) < special.fdtri(2, 1.6 * n_neighbours, 1 - chance):
-            continue
-        if _changes_the_dynamics(cells[j], frequency):
             continue
         period, harmonics, members = _family(white, read, frequency, rounding, j)
         amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
@@ -175,18 +170,6 @@ def _line_heights(
         wide[i] = line / usual.mean(axis=1, where=inside)
         narrow[i] = line / around.mean(axis=1, where=inside & (np.abs(offsets) <= NARROW))
     return wide, narrow
-
-
-def _changes_the_dynamics(row: np.ndarray, frequency: float) -> bool:
-    """Tell whether the phase decides how a deviation carries on, which an added season does not.
-
-    A nonlinear system can lock on to a cycle of its own making, and keep its phase for ever.
-    """
-    read = ~np.isnan(row)
-    deviation = _fit(np.nan_to_num(row), read, np.array([frequency]))[1]
-    wave, before = _waves(np.array([frequency]), np.arange(1, len(row)))[0], deviation[:-1]
-    steps = orthonormal(np.stack([before, before * wave.real, before * wave.imag])) @ deviation[1:]
-    return bool(steps[1:] @ steps[1:] > OWN_CYCLE * (deviation @ deviation - steps[0] ** 2))
 
 
 def _family(

@@ -5,21 +5,16 @@ slope goes once those are given room to bend, and once it is known where they we
 step. Comparing the two slopes is Hausman's (1978) specification test.
 """
 
-from itertools import combinations_with_replacement
-
 import numpy as np
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.least_squares import whitener
+from sklgvar._statistics.paths import N_PATHS, paths
 from sklgvar._statistics.regression import Regression
 from sklgvar._terms.terms import Terms
 
 # A bystander keeps less than this share of its slope, and loses the rest by two standard errors.
 KEPT_SLOPE, STANDARD_ERRORS = 0.5, 2.0
-# The strongest other causes, whose paths are given.
-N_RIVALS = 4
-DEGREE = 3
-WINDOWS_PER_REGRESSOR = 4
 # To stand in for another, a cause needs this many times its evidence in a linear effect, and one
 # over this in a curved one. A far weaker rival may be no cause at all, but an effect of the effect.
 STRONGER = 2.0
@@ -44,9 +39,9 @@ def find_bystanders(terms: Terms, selected: np.ndarray) -> np.ndarray:
 
 def _bystanders(fit: Regression, causes: list[int], chi2: np.ndarray, curved: bool) -> list[int]:
     """Challenge an effect's causes, which come strongest first, from the weakest up."""
-    rivals = causes[:N_RIVALS]
-    paths, reads = _paths(fit, rivals, curved)
-    rows = np.vstack([fit.basis, paths, fit.target])
+    rivals = causes[:N_PATHS]
+    products, reads = paths(fit, rivals, curved)
+    rows = np.vstack([fit.basis, products, fit.target])
     gram = rows @ rows.T
     d, found = len(fit.features), []
     for j in reversed(causes):
@@ -59,25 +54,6 @@ def _bystanders(fit: Regression, causes: list[int], chi2: np.ndarray, curved: bo
         if len(given) and _loses_slope(fit, gram, j, given):
             found.append(j)
     return found
-
-
-def _paths(fit: Regression, rivals: list[int], curved: bool) -> tuple[np.ndarray, np.ndarray]:
-    """Return products of the rivals' last and present values, and which rivals each one reads."""
-    problem, n = fit.problem, len(rivals)
-    before = problem.lagged[[*rivals, fit.effect], 1]
-    factors = np.vstack([before, problem.lagged[rivals, 0], np.ones(problem.n_windows)])
-    past, now, one = range(n + 1), range(n + 1, 2 * n + 1), 2 * n + 1
-    products: list[tuple[int, ...]] = [(k, one, one) for k in now]
-    if curved:
-        products += [(a, b, one) for a, b in combinations_with_replacement(range(one), 2)]
-        products += [(k, one, one) for k in past]
-        products += combinations_with_replacement(past, DEGREE)
-    picks = np.array(products[: fit.n_windows // WINDOWS_PER_REGRESSOR], dtype=int).reshape(
-        -1, DEGREE
-    )
-    reads = (picks[..., None] == np.arange(n)) | (picks[..., None] == np.arange(n) + n + 1)
-    rows = factors[picks[:, 0]] * factors[picks[:, 1]] * factors[picks[:, 2]]
-    return fit.clear(rows), reads.any(axis=1)
 
 
 def _loses_slope(fit: Regression, gram: np.ndarray, cause: int, given: np.ndarray) -> bool:

@@ -48,13 +48,13 @@ class _Evidence:
 def screen(problem: Problem, settings: Settings) -> Terms:
     """Give each effect its features, and each pair a p-value."""
     search = Search(Dictionary(problem), problem.reach, settings.time_varying)
-    search.run()
+    effects = np.flatnonzero(problem.allowed.any(axis=1))
+    search.run(np.setdiff1d(effects, search.settle_flows(effects)))
     order = settings.order or supported_order(search.choices, search.prior)
     search.choices = [_pruned(choice, order) for choice in search.choices]
     search.prior = plain_prior(order).informed_by(_clearest(search.choices))
 
     evidence = _Evidence(problem)
-    effects = np.flatnonzero(problem.allowed.any(axis=1))
     for remaining in range(ADMISSIONS, -1, -1):
         for some in search.pieces(effects):
             _test(search, some, evidence, first=remaining == ADMISSIONS)

@@ -9,6 +9,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.features import Dictionary, Shape
 from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.regression import Regression
+from sklgvar._terms.flow import follows_a_flow, is_smooth
 from sklgvar._terms.neighbours import completions, like_spells
 from sklgvar._terms.prior import plain_prior
 from sklgvar._terms.scan import NOMINEES, Scanner, top
@@ -42,17 +43,34 @@ class Search:
         self.choices = [Choice(feature.make(Shape.LEVEL, [], 1), np.zeros(0))] * p
         self.volatility = np.ones((p, self.problem.n_windows), dtype=np.float32)
         for effect in np.flatnonzero(self.problem.allowed.diagonal()).tolist():
-            self._start(effect)
+            self.choices[effect] = Choice(feature.make(Shape.LEVEL, effect, [1]), np.ones(1))
         self.scanner = Scanner(dictionary)
 
-    def run(self) -> None:
-        """Choose each effect's features."""
-        everyone = active = np.flatnonzero(self.problem.allowed.any(axis=1))
+    def run(self, everyone: np.ndarray) -> None:
+        """Choose the features of some effects."""
+        filtered = [i for i in everyone.tolist() if self._undo_filter(i)]
+        if filtered:
+            self.scanner = Scanner(self.dictionary)
+        active = everyone
         for number in range(MAX_ROUNDS):
             if number in WEIGHING_ROUNDS and len(everyone):
                 active = np.union1d(active, self._weigh_storms(everyone))
             gained = [i for some in self.pieces(active) for i in self._improve(some, number)]
             active = np.array(gained, dtype=int)
+
+    def settle_flows(self, effects: np.ndarray) -> np.ndarray:
+        """Try the smooth effects on the last step alone, and return those that need no more."""
+        prior, start = self.prior, list(self.choices)
+        if prior.order == 1:
+            return effects[:0]
+        smooth = np.array([i for i in effects.tolist() if is_smooth(self.regression(i, 1))], int)
+        self.prior = plain_prior(1)
+        self.run(smooth)
+        self.prior = prior
+        flows = np.array([i for i in smooth.tolist() if follows_a_flow(self.regression(i))], int)
+        for i in np.setdiff1d(smooth, flows).tolist():
+            self.choices[i], self.volatility[i] = start[i], 1
+        return flows
 
     def regression(self, effect: int, spare_lags: int = 0) -> Regression:
         """Regress an effect on its features, where it and its main causes were really read.
@@ -77,27 +95,28 @@ class Search:
         size = max(1, 2**20 // max(self.problem.n_windows, self.problem.n_variables))
         return (effects[start : start + size] for start in range(0, len(effects), size))
 
-    def _start(self, effect: int) -> None:
-        """Begin with the effect's last value, since a longer past can hide its causes.
+    def _undo_filter(self, effect: int) -> bool:
+        """Begin a variable that has been through a filter with all the lags that undo it.
 
-        A variable that has been through a filter begins with all the lags that undo it. What those
-        leave is its news, by which it is then tried as a cause (prewhitening).
+        What those leave is its news, by which it is then tried as a cause (prewhitening). Any
+        other begins with its last value, since a longer past can hide its causes.
         """
         affordable = int(self.problem.usable.sum()) // WINDOWS_PER_OWN_LAG
-        most = min(self.prior.order, MAX_OWN_LAGS, affordable)
-        own = feature.make(Shape.LEVEL, effect, np.arange(1, max(most, 1) + 1))
-        self.choices[effect] = Choice(own[:1], np.ones(1))
+        most = min(self.prior.order, MAX_OWN_LAGS, affordable) * self.problem.allowed[effect, effect]
         if most < SMOOTHED or not _long_memory(self.problem, effect):
-            return
+            return False
+        own = feature.make(Shape.LEVEL, effect, np.arange(1, most + 1))
         found = stepwise(self.regression(effect, most - 1), own, self.prior)
-        if len(found.features) >= SMOOTHED:
-            self.choices[effect] = found
-            news = self.regression(effect).residual
-            self.dictionary.prewhiten(effect, news, found.features["lag"].max())
+        if len(found.features) < SMOOTHED:
+            return False
+        self.choices[effect] = found
+        news = self.regression(effect).residual
+        self.dictionary.prewhiten(effect, news, found.features["lag"].max())
+        return True
 
     def _weigh_storms(self, effects: np.ndarray) -> np.ndarray:
         """Weigh down stormy spells, and return the effects that have any."""
-        self.volatility[:] = 1
+        self.volatility[effects] = 1
         weights = volatility_weights(np.stack([unit_residual(self.regression(i)) for i in effects]))
         stormy = (weights != 1).any(axis=1) & ~self.problem.binary[effects]
         stormy &= ~self.problem.events[effects].any(axis=1)
