@@ -46,13 +46,13 @@ class Search:
             self.choices[effect] = Choice(feature.make(Shape.LEVEL, effect, [1]), np.ones(1))
         self.scanner = Scanner(dictionary)
 
-    def run(self, everyone: np.ndarray) -> None:
+    def run(self, everyone: np.ndarray, n_rounds: int = MAX_ROUNDS) -> None:
         """Choose the features of some effects."""
         filtered = [i for i in everyone.tolist() if self._undo_filter(i)]
         if filtered:
             self.scanner = Scanner(self.dictionary)
         active = everyone
-        for number in range(MAX_ROUNDS):
+        for number in range(n_rounds):
             if number in WEIGHING_ROUNDS and len(everyone):
                 active = np.union1d(active, self._weigh_storms(everyone))
             gained = [i for some in self.pieces(active) for i in self._improve(some, number)]
@@ -65,7 +65,7 @@ class Search:
             return effects[:0]
         smooth = np.array([i for i in effects.tolist() if is_smooth(self.regression(i, 1))], int)
         self.prior = plain_prior(1)
-        self.run(smooth)
+        self.run(smooth, FIRST_ROUNDS)
         self.prior = prior
         flows = np.array([i for i in smooth.tolist() if follows_a_flow(self.regression(i))], int)
         for i in np.setdiff1d(smooth, flows).tolist():
