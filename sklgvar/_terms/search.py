@@ -102,7 +102,9 @@ class Search:
         other begins with its last value, since a longer past can hide its causes.
         """
         affordable = int(self.problem.usable.sum()) // WINDOWS_PER_OWN_LAG
-        most = min(self.prior.order, MAX_OWN_LAGS, affordable) * self.problem.allowed[effect, effect]
+        most = (
+            min(self.prior.order, MAX_OWN_LAGS, affordable) * self.problem.allowed[effect, effect]
+        )
         if most < SMOOTHED or not _long_memory(self.problem, effect):
             return False
         own = feature.make(Shape.LEVEL, effect, np.arange(1, most + 1))

@@ -7,6 +7,8 @@ from scipy import special
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
+from sklgvar._statistics.least_squares import orthonormal
+from sklgvar._statistics.paths import N_PATHS, paths
 from sklgvar._statistics.regression import NEARLY_NOISELESS, Regression, robust_chi2
 from sklgvar._terms.scan import top
 from sklgvar._terms.search import Search
@@ -16,9 +18,6 @@ LENGTHS, N_LAGS, LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
 # The scan counts a spell's own effect as noise, and so understates a brief and strong one. This
 # many of an effect's causes are tested exactly, if the scan gives them this share of the bound.
 N_SUSPECTS, SUSPECT_SHARE = 3, 0.6
-# What the features miss of a curved, nearly noiseless effect depends on where the system is,
-# which also changes with time. So it must show this many times more.
-CURVED = 3.0
 
 
 def signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarray) -> np.ndarray:
@@ -31,7 +30,6 @@ def signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarra
     for k, (fit, residual) in enumerate(zip(fits, residuals, strict=True)):
         memory = np.clip(residual[1:] @ residual[:-1], 0, 0.99)
         bound = special.chdtri(1, LEVEL / n_tests) * (1 + memory) / (1 - memory)
-        bound *= CURVED if _mostly_misfit(fit) else 1
         chi2 = rough[k] * allowed[fit.effect]
         for j in top(chi2, N_SUSPECTS):
             found[k, j] = chi2[j] > SUSPECT_SHARE * bound and _spell_chi2(fit, best[k, [j]]) > bound
@@ -39,14 +37,17 @@ def signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarra
 
 
 def _spell_chi2(fit: Regression, spell: np.ndarray) -> float:
-    """Test a feature with a spell, beside the same feature at all times."""
+    """Test a feature with a spell, beside the same feature at all times.
+
+    What the features miss of a nearly noiseless law depends on where the system is, which also
+    changes with time. There the causes may bend freely.
+    """
     steady = spell.copy()
     steady["spell"] = 0
     fit = replace(fit, features=feature.join(fit.features, steady, spell))
     row = fit.basis[-1]
+    if fit.variance < NEARLY_NOISELESS**2:
+        causes = dict.fromkeys([*feature.variables(spell), *feature.variables(fit.features)])
+        bends = paths(fit, [j for j in causes if j != fit.effect][:N_PATHS], curved=True)[0]
+        row = orthonormal(np.vstack([fit.basis[:-1], bends, row]))[-1]
     return float(robust_chi2(row, row @ fit.target, fit.errors, fit.variance, fit.dof))
-
-
-def _mostly_misfit(fit: Regression) -> bool:
-    precise = fit.variance * fit.dof < NEARLY_NOISELESS**2 * fit.weights.sum()
-    return precise and not feature.is_linear(fit.features).all()

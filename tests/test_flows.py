@@ -1,0 +1,52 @@
+"""Smooth systems with little or no noise, whose own past predicts nearly all of them."""
+
+import numpy as np
+import pytest
+from sklearn.metrics import f1_score
+
+from benchmarks.defaults import off_diagonal
+from sklgvar import GVARGrangerEstimator
+from sklgvar.datasets import make_lorenz96, make_lotka_volterra
+
+pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
+
+
+def default(X, order="auto"):
+    return GVARGrangerEstimator(order, random_state=0).fit(X)
+
+
+def f1(truth, model):
+    return f1_score(off_diagonal(truth) != 0, off_diagonal(model.adjacency_))
+
+
+@pytest.mark.parametrize("order", [5, "auto"])
+@pytest.mark.parametrize("seed", [0, 4], ids=["chaotic", "nearly periodic"])
+def test_travelling_waves_are_neither_a_long_memory_nor_a_season(seed, order):
+    X, truth = make_lorenz96(500, 20, forcing=5, random_state=seed)
+    model = default(X, order)
+    assert model.background_.empty
+    assert f1(truth, model) > 0.97
+
+
+def test_a_real_season_on_top_of_a_flow_is_still_found():
+    X = make_lorenz96(500, 10, forcing=8, random_state=0)[0]
+    angle = 2 * np.pi * (np.arange(500)[:, None] / 30 + np.linspace(0, 1, 10))
+    found = default(X + 5 * np.sin(angle)).background_
+    assert found.description.str.contains("season of 30 steps").any()
+
+
+def test_a_late_cause_of_a_flow_is_still_found():
+    rng = np.random.default_rng(0)
+    push, x, rows = rng.normal(size=900), 8 + rng.normal(size=8), []
+    for t in range(20, 900):
+        for _ in range(80):
+            x = x + 0.001 * ((np.roll(x, -1) - np.roll(x, 2)) * np.roll(x, 1) - x + 8)
+            x[0] += 0.002 * push[t - 20]
+        rows.append([*x, push[t]])
+    edges = default(np.array(rows)[100:]).edges().query("cause == 'x8'")
+    assert edges[["effect", "lag"]].values.tolist() == [["x0", 20]]
+
+
+def test_a_curved_law_is_not_taken_for_a_change_in_time():
+    X, truth = make_lotka_volterra(1000, 4, random_state=3)
+    assert f1(truth, default(X)) == 1
