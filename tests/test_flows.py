@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
-from benchmarks.defaults import off_diagonal
 from sklgvar import GVARGrangerEstimator
+from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
 
 pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
