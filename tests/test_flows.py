@@ -1,12 +1,14 @@
 """Smooth systems with little or no noise, whose own past predicts nearly all of them."""
 
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.metrics import f1_score
 
 from sklgvar import GVARGrangerEstimator
-from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
+from sklgvar.exceptions import WeakFitWarning
 
 pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
 
@@ -16,7 +18,8 @@ def default(X, order="auto"):
 
 
 def f1(truth, model):
-    return f1_score(off_diagonal(truth) != 0, off_diagonal(model.adjacency_))
+    pairs = ~np.eye(len(truth), dtype=bool)
+    return f1_score(np.asarray(truth)[pairs] != 0, np.asarray(model.adjacency_)[pairs])
 
 
 @pytest.mark.parametrize("order", [5, "auto"])
@@ -31,7 +34,10 @@ def test_travelling_waves_are_neither_a_long_memory_nor_a_season(seed, order):
 def test_a_real_season_on_top_of_a_flow_is_still_found():
     X = make_lorenz96(500, 10, forcing=8, random_state=0)[0]
     angle = 2 * np.pi * (np.arange(500)[:, None] / 30 + np.linspace(0, 1, 10))
-    found = default(X + 5 * np.sin(angle)).background_
+    with warnings.catch_warnings():
+        # The networks read the rows as recorded, so the season blurs a noiseless law's predictions.
+        warnings.simplefilter("ignore", WeakFitWarning)
+        found = default(X + 5 * np.sin(angle)).background_
     assert found.description.str.contains("season of 30 steps").any()
 
 
