@@ -42,8 +42,8 @@ NEURAL_PEERS: dict[str, dict[str, Any]] = {
     "clstm": {"lams": [0.005, 0.01, 0.02, 0.05], "hidden": 8},
     "esru": {"lams": [0.005, 0.01, 0.03, 0.06], "hidden": 10},
 }
-# Training steps, tuned on the truth: trained to the end, eSRU fits the noise of NetSim's 200 rows.
-STOP_EARLY = {("esru", "netsim"): 10}
+# Training steps, tuned on the truth: trained to the end, they fit the noise of NetSim's 200 rows.
+STOP_EARLY = {"netsim": 10}
 # Short training leaves many groups small but not zero. So that this does not count against the
 # neural peers, they are also tuned over a cutoff, as a share of the largest strength.
 CUTOFFS = [0, 0.05, 0.1, 0.2, 0.3, 0.5]
@@ -71,7 +71,7 @@ def settings_for(method: str, experiment: Experiment, quick: bool) -> methods.Se
             grid = {name: values[: 2 if name == "lam" else 1] for name, values in grid.items()}
         return {"fixed": model.get_params(), "grid": grid}
     if method in NEURAL_PEERS:
-        n_steps = 30 if quick else STOP_EARLY.get((method, experiment.family), 300)
+        n_steps = 30 if quick else STOP_EARLY.get(experiment.family, 300)
         fixed = {"order": order, "n_steps": n_steps, **NEURAL_PEERS[method]}
         return {"fixed": fixed, "cutoffs": CUTOFFS}
     if method == "tcdf":
