@@ -68,7 +68,7 @@ class Case:
             problem = replace(problem, state=state, drivers=rng.normal(size=(2, problem.n_windows)))
             start = sparse_layout(problem, features, np.ones(P, dtype=int), K, layers, rng)
         else:
-            start = dense_layout(problem, features, K, layers, rng)
+            start = dense_layout(problem, features, rng.random((P, P)), K, layers, rng)
         start.driver_slopes[:] = rng.normal(size=start.driver_slopes.shape)
         weights = rng.uniform(0.5, 1, (P, problem.n_windows)) * problem.usable
         geometry = fit_own_past(start, problem, weights)

@@ -45,6 +45,7 @@ def sparse_layout(
 def dense_layout(
     problem: Problem,
     features: list[np.ndarray],
+    evidence: np.ndarray,
     order: int,
     sizes: tuple[int, ...],
     rng: np.random.Generator,
@@ -52,10 +53,12 @@ def dense_layout(
     """Give each effect every cause at every lag, as the paper does. The features pick the gates.
 
     The gates lie on different variables, so that each factor of a product gets a coefficient.
+    Spare ones go to the causes with the most `evidence` (effect, cause).
     """
     p, networks = problem.n_variables, []
     for effect, some in enumerate(features):
-        spare = rng.permutation(np.flatnonzero(problem.allowed[effect]))[: sizes[0]].tolist()
+        causes = np.flatnonzero(problem.allowed[effect])
+        spare = causes[np.argsort(-evidence[effect, causes], kind="stable")][: sizes[0]].tolist()
         for lag in range(1, order + 1):
             bends = some[~is_linear(some) & (some["lag"] == lag)]
             gated = [*variables(bends), *variables(some), *spare] or [effect]

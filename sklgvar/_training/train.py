@@ -125,7 +125,9 @@ def _paper_plan(
     missing = (~problem.seen[:, 1 : order + 1]).sum(axis=(0, 1))
     usable &= missing <= np.quantile(missing[usable], _MIN_SHARE_OF_WINDOWS)
     weights, n = 1.0 * usable * problem.seen[:, 0], int(usable.sum())
-    start = dense_layout(problem, terms.features, order, settings.hidden_layer_sizes, rng)
+    start = dense_layout(
+        problem, terms.features, terms.chi2, order, settings.hidden_layer_sizes, rng
+    )
     geometry = fit_own_past(start, problem, weights)
     # Squared errors have gradients in proportion to the noise.
     lam = _SELECTING_LAM * 2 * float(np.median(geometry.noise)) / math.sqrt(n * (1 - 1 / N_FOLDS))
