@@ -8,7 +8,7 @@ from sklearn.metrics import f1_score
 
 from sklgvar import GVARGrangerEstimator
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
-from sklgvar.exceptions import WeakFitWarning
+from sklgvar.exceptions import GVARWarning, WeakFitWarning
 
 pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
 
@@ -56,3 +56,12 @@ def test_a_late_cause_of_a_flow_is_still_found():
 def test_a_curved_law_is_not_taken_for_a_change_in_time():
     X, truth = make_lotka_volterra(1000, 4, random_state=3)
     assert f1(truth, default(X)) == 1
+
+
+def test_each_copy_predicts_well_where_drivers_and_terms_move_together():
+    X = make_lorenz96(500, 20, forcing=0, random_state=1)[0]  # it only decays
+    with pytest.warns(GVARWarning) as caught:
+        model = default(X, 5)
+    assert any("add up" in str(warning.message) for warning in caught)
+    assert (model.background_.kind == "hidden driver").any()
+    assert model.held_out_r2_["model"].min() > 0.99

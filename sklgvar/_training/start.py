@@ -83,6 +83,7 @@ class _Solver:
 
     def __init__(self, design: Design, problem: Problem, terms: Terms, effect: int) -> None:
         self.rows, self.y = design.rows, target_of(problem, effect)
+        self.drivers = np.arange(1, design.of_terms.start)
         self.binary, n = problem.binary[effect], np.count_nonzero(terms.weights[effect])
         shares = terms.weights[effect] * (problem.folds != np.arange(N_FOLDS)[:, None])
         self.shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)
@@ -124,7 +125,14 @@ class _Solver:
     def _solve(self, grams: np.ndarray, weighted_target: np.ndarray) -> np.ndarray:
         eye = np.eye(len(self.rows))
         grams = grams * (1 + ROUNDING / 10 * eye) + 1e-20 * eye  # allows redundant rows
-        return np.linalg.solve(grams, (weighted_target @ self.rows.T)[..., None])[..., 0]
+        moments = (weighted_target @ self.rows.T)[..., None]
+        slopes = np.linalg.solve(grams, moments)
+        if len(self.drivers):
+            # The copies share the drivers' slopes, so each one's others must suit their mean.
+            grams[:, self.drivers] = eye[self.drivers]
+            moments[:, self.drivers] = slopes[:, self.drivers].mean(axis=0)
+            slopes = np.linalg.solve(grams, moments)
+        return slopes[..., 0]
 
 
 def _ordinary(problem: Problem, order: int) -> np.ndarray:
