@@ -85,7 +85,8 @@ def read_family(folder: Path) -> dict[str, tuple[pd.DataFrame, pd.DataFrame]]:
             recording = X.pop("series")
             time = X.index if X.index.name else recording.groupby(recording).cumcount()
             X.index = pd.MultiIndex.from_arrays([recording, time], names=["series", "time"])
-        truth = pd.read_csv(truth_file, index_col=0, dtype={0: str})
+        truth = pd.read_csv(truth_file, dtype={0: str})
+        truth = truth.set_index(truth.columns[0]).rename_axis(None)
         # The peers return bare arrays, which are matched to the truth by position.
         files[name] = X, truth.loc[X.columns, X.columns]
     if not files:

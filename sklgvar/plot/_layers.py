@@ -59,7 +59,9 @@ def layer_numbers(rank: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> np
         shape=(len(ends), len(rank)),
     )
     # The corners of this linear programme are whole numbers (Gansner et al., 1993).
-    best = linprog(lengths.T @ weights, A_ub=-lengths, b_ub=-np.ones(len(ends)), method="highs-ds")
+    # Moving all layers alike costs nothing, which without a bound rounding can turn into a gain.
+    cost, bounds = lengths.T @ weights, (0, len(rank))
+    best = linprog(cost, A_ub=-lengths, b_ub=-np.ones(len(ends)), bounds=bounds, method="highs-ds")
     layer = np.rint(best.x).astype(int)
     count, part = connected_components(_neighbours(ends, len(rank)))
     for k in range(count):
