@@ -7,6 +7,7 @@ import pytest
 from sklearn.metrics import f1_score
 
 from sklgvar import GVARGrangerEstimator
+from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
 from sklgvar.exceptions import GVARWarning, WeakFitWarning
 
@@ -18,8 +19,7 @@ def default(X, order="auto"):
 
 
 def f1(truth, model):
-    pairs = ~np.eye(len(truth), dtype=bool)
-    return f1_score(np.asarray(truth)[pairs] != 0, np.asarray(model.adjacency_)[pairs])
+    return f1_score(off_diagonal(truth.to_numpy()) != 0, off_diagonal(model.adjacency_))
 
 
 @pytest.mark.parametrize("order", [5, "auto"])

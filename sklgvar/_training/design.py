@@ -22,6 +22,10 @@ class Design:
     networks: np.ndarray
 
     @property
+    def of_drivers(self) -> slice:
+        return slice(1, self.of_terms.start)
+
+    @property
     def of_terms(self) -> slice:
         n_free = np.count_nonzero(self.cause < 0)
         return slice(n_free, n_free + len(self.terms))
@@ -32,10 +36,10 @@ class Design:
 
     def write(self, slopes: np.ndarray, model: Model) -> None:
         """Put each copy's slopes (S, d) into the model."""
-        n_free, start = self.of_terms.start, self.of_terms.stop
+        start = self.of_networks.start
         model.intercept[self.effect] = slopes[:, 0]
-        model.driver_slopes[self.effect] = slopes[:, 1:n_free].mean(axis=0)
-        model.constant[self.terms] = slopes[:, n_free:start].T
+        model.driver_slopes[self.effect] = slopes[:, self.of_drivers].mean(axis=0)
+        model.constant[self.terms] = slopes[:, self.of_terms].T
         for b in self.networks.tolist():
             n_inputs = np.count_nonzero(model.networks.inputs[b] != PADDING)
             readout = model.networks.readout[b, :, :, :n_inputs]

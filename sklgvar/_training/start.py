@@ -83,7 +83,7 @@ class _Solver:
 
     def __init__(self, design: Design, problem: Problem, terms: Terms, effect: int) -> None:
         self.rows, self.y = design.rows, target_of(problem, effect)
-        self.drivers = np.arange(1, design.of_terms.start)
+        self.drivers = np.arange(len(self.rows))[design.of_drivers]
         self.binary, n = problem.binary[effect], np.count_nonzero(terms.weights[effect])
         shares = terms.weights[effect] * (problem.folds != np.arange(N_FOLDS)[:, None])
         self.shares = shares / np.maximum(shares.sum(axis=1, keepdims=True), 1e-12)
