@@ -16,8 +16,8 @@ from sklgvar._input.later import Form, read_later
 from sklgvar._input.parameters import is_count
 from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._input.time import LATE, steps_between
-from sklgvar._pickling import PickledByPublicName
-from sklgvar._result.plain import from_plain, to_plain
+from sklgvar._storage.pickling import PickledByPublicName
+from sklgvar._storage.plain import from_plain, to_plain
 
 _TINY = 1e-6  # of a step; keeps two rows of one month or hour apart on the clock
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklgvar._background.describe import background_table
 from sklgvar._checks.memory import require_memory
+from sklgvar._checks.preparation import preparation_table
 from sklgvar._checks.readings import mask_codes
 from sklgvar._fit import run_fit
 from sklgvar._input.forbidden import column_positions
@@ -19,11 +19,12 @@ from sklgvar._input.later import Form, read_later, variable_features
 from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table, check_columns, read_table
-from sklgvar._pickling import PickledByPublicName
-from sklgvar._result import paths, prediction, storage, tables
-from sklgvar._result.response import response_table
-from sklgvar._result.same_step import link_table
+from sklgvar._prediction.methods import PredictionMixin
+from sklgvar._result import paths, tables
 from sklgvar._result.summary import Summary, summarize
+from sklgvar._same_step.links import link_table
+from sklgvar._storage import state as storage
+from sklgvar._storage.pickling import PickledByPublicName
 from sklgvar._training.arguments import check_callbacks, check_device
 
 if TYPE_CHECKING:
@@ -34,7 +35,7 @@ if TYPE_CHECKING:
     from sklgvar._training.net import GVARNet
 
 
-class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator):
+class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixin, BaseEstimator):
     """Find which time series drive which, at what lag and with what sign.
 
     Small neural networks output the coefficients of a vector autoregression (GVAR, Marcinkevičs
@@ -74,6 +75,9 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         which no other column may cause.
     standardize : {"pooled", "series"}, default="pooled"
         Standardise each column over all rows, or within each recording.
+    prepare : {"auto", None}, default="auto"
+        Take false readings as missing, and put skewed columns on a scale that suits them.
+        Coefficients are then on that scale. None fits the readings as given.
     background : {"auto", None}, default="auto"
         Find trends, seasons, level shifts, the levels of recordings, a course that recordings
         share and hidden common drivers, and keep them out of the graph. None turns this off.
@@ -174,6 +178,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         fdr: float = 0.05,
         forbidden: Any = None,
         standardize: str = "pooled",
+        prepare: str | None = "auto",
         background: str | None = "auto",
         time_varying: bool = False,
         hidden_layer_sizes: tuple[int, ...] = (4,),
@@ -193,6 +198,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         self.fdr = fdr
         self.forbidden = forbidden
         self.standardize = standardize
+        self.prepare = prepare
         self.background = background
         self.time_varying = time_varying
         self.hidden_layer_sizes = hidden_layer_sizes
@@ -268,6 +274,15 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         n_windows = len(self._fitted.window_rows)
         self._require_room(n_windows, "coef_paths_", "Use coef_path(cause, effect) for one edge.")
         return paths.all_paths(self._fitted)
+
+    @property
+    def preparation_(self) -> pd.DataFrame:
+        """A line for all that was masked or rescaled before the fit; empty for clean data.
+
+        The columns are ``variable``, ``action``, the ``count`` of readings and a ``description``.
+        """
+        check_is_fitted(self)
+        return preparation_table(self._fitted.preparation, self.variable_names_)
 
     @property
     def windows_(self) -> pd.DataFrame:
@@ -354,44 +369,6 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         check_is_fitted(self)
         return link_table(self._fitted)
 
-    def impulse_response(
-        self, cause: Any, steps: int, *, size: float | None = None
-    ) -> pd.DataFrame:
-        """Follow every variable after `cause` alone is raised at step 0.
-
-        A nonlinear response is averaged over starting states from the training data and over the
-        noise, so it need not be in proportion to `size`. The shock moves neither the background
-        nor a hidden driver, and does not pass along same-step links. With ``time_varying=True``
-        the coefficients are those at the end of a recording. A response that explodes draws a
-        :class:`~sklgvar.exceptions.NonStationarityWarning`.
-
-        Parameters
-        ----------
-        cause : label or int
-            A column label, or a position if no label is an integer.
-        steps : int
-            How many steps to go.
-        size : float, default=None
-            The shock, in the units of `cause`; it may be negative. By default, one standard
-            deviation of the one-step error. A two-valued cause has its mean raised: the distance
-            between its values compares the higher one with the lower.
-
-        Returns
-        -------
-        DataFrame of shape ((steps + 1) * n_features, 5)
-            ``step``, ``variable``, the expected ``response`` in the variable's units, and
-            ``low`` and ``high``, a 95% interval for it given the terms that the fit chose.
-        """
-        check_is_fitted(self)
-        (position,) = column_positions([cause], self.variable_names_, "cause")
-        if not is_count(steps):
-            raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
-        if size is not None:
-            if isinstance(size, bool) or not isinstance(size, Real) or not np.isfinite(float(size)):
-                raise ValueError(f"size must be a finite number or None, got {size!r}.")
-            size = float(size)
-        return response_table(self._fitted, position, int(steps), size)
-
     def to_networkx(self) -> networkx.DiGraph:
         """Return the graph with arrows from cause to effect.
 
@@ -448,68 +425,6 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ndarray of shape (n_samples, order * n_features * n_features)
         """
         return self.fit(X, y, series_ids).transform(X, series_ids)
-
-    def predict(self, X: Any, series_ids: ArrayLike | None = None) -> np.ndarray | pd.DataFrame:
-        """Predict each row from the rows before it.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
-
-        Returns
-        -------
-        ndarray or DataFrame of shape (n_samples, n_features)
-            In the units, row order and labels of `X`; NaN where a term of the effect was not
-            read. A two-valued column gets the probability of its higher value.
-        """
-        table = self._read(X, series_ids)
-        return prediction.predict(self._fitted, table)
-
-    def score(self, X: Any, y: Any = None, series_ids: ArrayLike | None = None) -> float:
-        """Return the one-step R², averaged over the variables that are not constant.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes.
-        y : ignored
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
-
-        Returns
-        -------
-        float
-        """
-        table = self._read(X, series_ids)
-        return prediction.score(self._fitted, table)
-
-    def forecast(
-        self, X: Any, steps: int, series_ids: ArrayLike | None = None
-    ) -> np.ndarray | pd.DataFrame:
-        """Roll the model forward from the end of each recording, without noise.
-
-        Parameters
-        ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes. Each recording must have ``order_`` rows. Readings that
-            are missing from them are estimated.
-        steps : int
-            How many steps to go.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
-
-        Returns
-        -------
-        ndarray or DataFrame of shape (n_recordings * steps, n_features)
-            In the units of `X`, recording after recording. A DataFrame continues the time axis.
-        """
-        table = self._read(X, series_ids)
-        if not is_count(steps):
-            raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
-        return prediction.forecast(self._fitted, table, steps)
 
     def get_feature_names_out(self, input_features: ArrayLike | None = None) -> np.ndarray:
         """Name the columns of `transform`, as in ``"rain->flow@lag1"``.

@@ -8,8 +8,8 @@ import numpy as np
 from sklgvar._background.find import find_background, with_drivers
 from sklgvar._background.parts import Background, no_background
 from sklgvar._background.remove import lay_out, make_problem
-from sklgvar._checks.after import warn_about_fit
 from sklgvar._checks.before import check_data
+from sklgvar._inference.diagnostics import warn_about_fit
 from sklgvar._inference.graph import infer
 from sklgvar._inference.stability import agreement
 from sklgvar._inference.strength import Strengths, read_strengths

@@ -18,7 +18,7 @@ import pytz
 from conftest import ROOT
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
-from sklgvar._result.plain import from_plain, to_plain
+from sklgvar._storage.plain import from_plain, to_plain
 
 HOURS = pd.date_range("2021-10-30 23:00", periods=4, freq="h", tz="UTC", name="when")
 ZONES = [

@@ -14,7 +14,7 @@ SIGNATURES = {
     "GVARGrangerEstimator": (
         "(order='auto', *, lam='auto', gamma=0.0, penalty='edge', l1_ratio=0.5, "
         "selection='test', fdr=0.05, forbidden=None, standardize='pooled', "
-        "background='auto', time_varying=False, "
+        "prepare='auto', background='auto', time_varying=False, "
         "hidden_layer_sizes=(4,), learning_rate=0.03, max_iter=100, callbacks=None, "
         "device='cpu', verbose=0, random_state=None)"
     ),
@@ -84,8 +84,8 @@ def public_callables():
             if callable(getattr(module, name)):
                 yield name, getattr(module, name)
     for kind in (GVARGrangerEstimator, Differencer):
-        for name, member in vars(kind).items():
-            if inspect.isfunction(member) and not name.startswith("_"):
+        for name, member in inspect.getmembers(kind, inspect.isfunction):
+            if member.__module__.startswith("sklgvar") and not name.startswith("_"):
                 yield f"{kind.__name__}.{name}", member
 
 
@@ -116,6 +116,7 @@ def test_fitted_attributes(selection, extra):
     names = {*vars(model), *vars(type(model))}
     assert {name for name in names if name.endswith("_") and not name.startswith("_")} == extra | {
         "X_fit_",
+        "preparation_",
         "adjacency_",
         "background_",
         "coef_paths_",

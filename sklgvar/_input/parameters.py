@@ -32,6 +32,8 @@ class Settings:
     max_iter: int
     device: str
     seed: int
+    prepare: bool = True
+    format_2: bool = False  # fitted by version 0.2.0 or earlier, whose results are kept
     format_1: bool = False  # fitted by version 0.1.0, whose scores and forecasts are kept
 
 
@@ -56,6 +58,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         ),
         "learning_rate": (lambda v: _within(v, 0) and v > 0, "a number above 0"),
         "max_iter": (is_count, count),
+        "prepare": (lambda v: v is None or _is(v, "auto"), '"auto" or None'),
         "background": (lambda v: v is None or _is(v, "auto"), '"auto" or None'),
         "time_varying": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
         "verbose": (lambda v: isinstance(v, Integral | np.bool_), "a whole number or a bool"),
@@ -73,6 +76,7 @@ def read_settings(params: dict[str, Any]) -> Settings:
         selection=params["selection"],
         fdr=float(params["fdr"]),
         background=params["background"] is not None and params["penalty"] == "edge",
+        prepare=params["prepare"] is not None,
         time_varying=bool(params["time_varying"]),
         per_series=params["standardize"] == "series",
         penalty=params["penalty"],

@@ -1,6 +1,6 @@
 """Standardise columns in float64, over all rows or within each recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -22,13 +22,37 @@ class Scaling:
     series_labels: pd.Index  # the recordings that can be recognised again by name
     series_center: np.ndarray  # (n_labels, p), or (1, p) for one recording without a name
     series_scale: np.ndarray  # (n_labels, p)
+    # By column: the origin and the width of `asinh((x - origin) / width)`. All else that is stored
+    # here describes the columns after this transform.
+    transforms: dict[int, tuple[float, float]] = field(default_factory=dict)
+
+    def transformed(self, values: np.ndarray) -> np.ndarray:
+        """Put values (..., p) in the data's units on the scale that is fitted."""
+        values = values.copy() if self.transforms else values
+        for j, (origin, width) in self.transforms.items():
+            values[..., j] = np.arcsinh((values[..., j] - origin) / width)
+        return values
+
+    def in_units(self, values: np.ndarray) -> np.ndarray:
+        """Undo `transformed`."""
+        values = values.copy() if self.transforms else values
+        for j, (origin, width) in self.transforms.items():
+            values[..., j] = origin + width * np.sinh(values[..., j])
+        return values
+
+    def derivative(self, values: np.ndarray) -> np.ndarray:
+        """Return the derivative of `transformed` at values (..., p) in the data's units."""
+        slopes = np.ones(values.shape)
+        for j, (origin, width) in self.transforms.items():
+            slopes[..., j] = 1 / np.hypot(values[..., j] - origin, width)
+        return slopes
 
     def center_scale(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         """Return the centre and the scale of each recording, both (n_series, p)."""
         if not self.per_series:
             repeats = len(table.series_labels), 1
             return np.tile(self.center, repeats), np.tile(self.scale, repeats)
-        center, scale = _moments(table.in_order(table.values), table.starts)[:2]
+        center, scale = _moments(self.transformed(table.in_order(table.values)), table.starts)[:2]
         if table.labelled and len(self.series_labels):
             known = positions_in(self.series_labels, table.series_labels)
             center[known >= 0] = self.series_center[known[known >= 0]]
@@ -42,7 +66,7 @@ class Scaling:
     def apply(self, table: Table) -> np.ndarray:
         """Return the standardised values, (n, p) float64, with constant columns at 0."""
         center, scale = self._per_row(table)
-        z = table.values - center
+        z = self.transformed(table.values) - center
         z /= scale
         z[:, self.constant] = np.where(np.isnan(z[:, self.constant]), np.nan, 0.0)
         return z
@@ -50,7 +74,8 @@ class Scaling:
     def invert(self, z: np.ndarray, table: Table) -> np.ndarray:
         """Return standardised rows, one for each row of the table, in the data's units."""
         center, scale = self._per_row(table)
-        return center + np.asarray(z, dtype=np.float64) * np.where(self.constant, 0.0, scale)
+        scale = np.where(self.constant, 0.0, scale)
+        return self.in_units(center + np.asarray(z, dtype=np.float64) * scale)
 
     def _per_row(self, table: Table) -> tuple[np.ndarray, np.ndarray]:
         if not self.per_series:

@@ -1,11 +1,12 @@
 """All that a fit learns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from sklgvar._background.parts import Background
 from sklgvar._background.remove import lay_out
+from sklgvar._checks.preparation import Action
 from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.grid import Grid, make_grid
 from sklgvar._input.parameters import Settings
@@ -30,6 +31,7 @@ class Fitted:
     window_rows: np.ndarray  # the row that each line of `windows_` predicts
     graph: Graph
     selection: Selection
+    preparation: list[Action] = field(default_factory=list)
 
     @property
     def reach(self) -> int:

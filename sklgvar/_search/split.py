@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.model_selection import BaseCrossValidator
 
-from sklgvar._pickling import PickledByPublicName
+from sklgvar._storage.pickling import PickledByPublicName
 
 
 class WholeSeries(PickledByPublicName, BaseCrossValidator):

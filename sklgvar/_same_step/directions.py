@@ -7,7 +7,7 @@ round it does not, unless the noise is Gaussian (LiNGAM; Shimizu et al., 2006 an
 import numpy as np
 from scipy import special, stats
 
-from sklgvar._result.partial import Partial, partial_out
+from sklgvar._same_step.partial import Partial, partial_out
 from sklgvar._statistics.least_squares import orthonormal
 
 # The level at which both Gaussian noise and the opposite direction must be rejected.

@@ -11,8 +11,8 @@ from sklgvar._input.grid import Grid, read_rows, require_windows
 from sklgvar._input.labels import listing
 from sklgvar._input.placement import Times, place
 from sklgvar._input.table import Table
+from sklgvar._prediction.correction import corrections
 from sklgvar._problem import Series
-from sklgvar._result.correction import corrections
 from sklgvar._result.fitted import Fitted
 
 # A nonlinear variable is forecast no further out than this many times its furthest reading.

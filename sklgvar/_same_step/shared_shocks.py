@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._background.drivers import EIGENVALUE_GAP, MAX_DRIVERS, common_factors
-from sklgvar._result.low_rank import LowRank
+from sklgvar._same_step.low_rank import LowRank
 from sklgvar._statistics.least_squares import orthonormal
 
 # With fewer variables for each shock, links would describe it as briefly.

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import expit
 
-from sklgvar._result.draws import Draws
-from sklgvar._result.errors import Errors
+from sklgvar._prediction.draws import Draws
+from sklgvar._prediction.errors import Errors
+from sklgvar._prediction.predict import as_input
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.prediction import as_input
 
 # Networks know nothing far beyond the data, and one path that ran away there would swamp the mean.
 # So what they predict is kept within its range, widened at each end by this share of it, and by so

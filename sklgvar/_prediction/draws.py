@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from sklgvar._model import PADDING, Model
-from sklgvar._result.errors import Errors
+from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.least_squares import dot, whitener
 from sklgvar._statistics.spells import activity

@@ -5,7 +5,7 @@ The names and fields of the dataclasses in `_KINDS` are part of the format. To c
 """
 
 import copy
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 from skorch.callbacks import Callback
@@ -14,23 +14,24 @@ from sklgvar._background.drivers import Drivers
 from sklgvar._background.parts import Background, Course, Timeline
 from sklgvar._background.seasons import Season
 from sklgvar._background.trends import Trend
+from sklgvar._checks.preparation import Action
 from sklgvar._inference.change import Changes
 from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.parameters import Settings
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 from sklgvar._model import Model, Networks
-from sklgvar._result import format_1
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.plain import from_plain, to_plain
+from sklgvar._storage import format_1
+from sklgvar._storage.plain import from_plain, to_plain
 from sklgvar._training.train import restore_net
 
-FORMAT = 2
+FORMAT = 3
 _KINDS = {
     kind.__name__: kind
     for kind in (
-        Background, Changes, Course, Drivers, Fitted, Graph, Model, Networks, Scaling, Season,
-        Selection, Settings, Table, Timeline, Trend,
+        Action, Background, Changes, Course, Drivers, Fitted, Graph, Model, Networks, Scaling,
+        Season, Selection, Settings, Table, Timeline, Trend,
     )
 }  # fmt: skip
 _KIND = "__kind__"
@@ -56,7 +57,7 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
     found = state.pop("format", None)
     if found == 1:
         state = format_1.convert(state)
-    elif found == FORMAT:
+    elif found in (2, FORMAT):
         state |= {
             name: _as_objects(from_plain(value)) for name, value in state.items() if is_learnt(name)
         }
@@ -65,8 +66,11 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
             f"This estimator was stored in format {found}, and this sklgvar reads formats up to "
             f"{FORMAT}. Upgrade sklgvar to load it."
         )
+    state.setdefault("prepare", "auto")
     if "net_" in state:
         fitted = state["_fitted"]
+        if found < FORMAT:
+            state["_fitted"] = replace(fitted, settings=replace(fitted.settings, format_2=True))
         state |= {"X_fit_": fitted.table.values, **selection_attributes(fitted.selection)}
         state["net_"] = restore_net(fitted.model, fitted.settings, state["lam_"], **state["net_"])
     return state

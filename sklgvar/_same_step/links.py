@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sklgvar._prediction.errors import reads_any, training_errors
 from sklgvar._problem import by_lag
-from sklgvar._result.directions import find_directions
-from sklgvar._result.errors import reads_any, training_errors
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.partial import partial_out
-from sklgvar._result.shared_shocks import RIDGE, without_shared_shocks
+from sklgvar._same_step.directions import find_directions
+from sklgvar._same_step.partial import partial_out
+from sklgvar._same_step.shared_shocks import RIDGE, without_shared_shocks
 from sklgvar._statistics.regression import significant
 from sklgvar._terms.volatility import volatility_weights
 

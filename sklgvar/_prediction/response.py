@@ -7,10 +7,10 @@ import pandas as pd
 
 from sklgvar._checks.memory import require_memory
 from sklgvar._input.labels import listing
-from sklgvar._result.draws import draw_changes
-from sklgvar._result.errors import training_errors
+from sklgvar._prediction.draws import draw_changes
+from sklgvar._prediction.errors import training_errors
+from sklgvar._prediction.simulation import Experiment
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.simulation import Experiment
 from sklgvar.exceptions import NonStationarityWarning, _warn
 
 INTERVAL = 0.025, 0.975

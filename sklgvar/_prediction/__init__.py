@@ -1,0 +1,1 @@
+"""Predictions, forecasts and simulations from a fitted model."""

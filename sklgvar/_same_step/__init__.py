@@ -1,0 +1,1 @@
+"""Links within one step, from the errors of a fitted model."""
