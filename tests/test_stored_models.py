@@ -8,10 +8,11 @@ import sys
 import numpy as np
 import pytest
 from conftest import ROOT
-from data.write_stored_models import cases, later_results, read, results
+from data.write_stored_models import answers, cases, later_results, read, results, stored_models
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 
+from sklgvar._inference.graph import REASONS
 from sklgvar._search.lookup import find_estimator
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
@@ -44,6 +45,21 @@ def test_a_stored_model_gives_the_same_results(file, name):
         assert str(gvar.variable_names_[1]) in str(gvar.summary())
         pairs = gvar.edges(include_rejected=True)
         assert_array_equal(pairs.reason == "", pairs.selected)
+
+
+@pytest.mark.parametrize("number", range(1, len(FILES) + 1))
+def test_stored_models_give_the_same_reasons_links_and_responses(number):
+    expected = read(f"answers_{number}.pkl.gz")
+    for name, stored in stored_models(number).items():
+        assert_same(answers(pickle.loads(stored)), expected[name])
+
+
+def test_the_second_format_has_every_reason_and_background():
+    given = {why for found in read("answers_2.pkl.gz").values() for why in found["pairs reason"]}
+    assert given == set(REASONS[:8])
+    stored = read("models_2.pkl.gz").values()
+    kinds = {kind for _, found in stored for kind in found["background kind"]}
+    assert len(kinds) == 6
 
 
 @pytest.fixture(scope="module")

@@ -1,12 +1,15 @@
 """Store fitted models with their results. Run this once for each new format.
 
 Files of earlier formats stay: they show that what users have saved still loads. Beside the
-models, `later_<format>.pkl.gz` holds what they make of other rows, and the unfitted models.
+models, `later_<format>.pkl.gz` holds what they make of other rows, and the unfitted models;
+`reasons_<format>.pkl.gz` holds more models, which reject pairs for every reason; and
+`answers_<format>.pkl.gz` holds the rejected pairs, same-step links and responses of them all.
 """
 
 import gzip
 import pickle
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +19,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
 from sklgvar import Differencer, GVARGrangerEstimator, WholeSeries, make_ba_scorer
+from sklgvar.datasets import make_lorenz96
 
 FORMAT = GVARGrangerEstimator().__getstate__()["format"]
 
@@ -80,6 +84,50 @@ def backgrounds():
     }
 
 
+def rejections():
+    """Return unfitted models and tables in which pairs are rejected for different reasons."""
+
+    def chain(seed, n_rows, p, own, weight, driver=0.0):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(n_rows, p))
+        x += driver * lfilter([1], [1, -0.9], rng.normal(size=(n_rows, 1)), axis=0)
+        for t in range(1, n_rows):
+            x[t] += own * x[t - 1] + weight * np.r_[0, x[t - 1, :-1]]
+        return x
+
+    def noisy(x, share):
+        return x + share * x.std(axis=0) * np.random.default_rng(9).normal(size=x.shape)
+
+    def gvar(**params):
+        return GVARGrangerEstimator(random_state=0, **params)
+
+    return {
+        "noisy sensors": (gvar(), noisy(chain(0, 1500, 5, 0.8, 0.4), 0.5).round(2)),
+        "slow sampling": (gvar(), noisy(chain(0, 4500, 2, 0.9, 0.8)[::3], 0.6).round(1)),
+        "confounded": (gvar(), noisy(chain(0, 1500, 10, 0.5, 0.85, 2), 0.15).round()),
+        "penalised": (gvar(order=1, lam=0.5), chain(0, 200, 3, 0.3, 0.4)),
+        "threshold": (gvar(order=1, selection=0.2), chain(0, 200, 3, 0.3, 0.4)),
+        "lorenz": (gvar(order=2), make_lorenz96(200, 6, random_state=0)[0]),
+    }
+
+
+def answers(model):
+    """Return the rejected pairs, the same-step links and the response to the first variable."""
+    gvar = model.best_estimator_[-1] if isinstance(model, GridSearchCV) else model
+    response = gvar.impulse_response(gvar.variable_names_[0], 4)[["response"]]
+    pairs, links = gvar.edges(include_rejected=True), gvar.same_step_links()
+    return columns({"pairs": pairs, "links": links, "impulse": response})
+
+
+def columns(tables):
+    """Return each column of some tables as an array of numbers, or as a list of text."""
+    return {
+        f"{name} {column}": values.to_numpy() if values.dtype.kind in "if" else [*map(str, values)]
+        for name, table in tables.items()
+        for column, values in table.items()
+    }
+
+
 def results(model, X, extra):
     """Return what a fitted model says, as arrays and lists."""
     gvar = model.best_estimator_[-1] if isinstance(model, GridSearchCV) else model
@@ -95,11 +143,7 @@ def results(model, X, extra):
     tables = {"edges": gvar.edges(), "windows": gvar.windows_, "path": gvar.coef_path(0, 1)}
     if FORMAT > 1:
         tables |= {"background": gvar.background_, "periods": gvar.edge_periods()}
-    for name, table in tables.items():
-        for column, values in table.items():
-            numeric = values.dtype.kind in "if"
-            found[f"{name} {column}"] = values.to_numpy() if numeric else list(map(str, values))
-    return found
+    return found | columns(tables)
 
 
 def later_results(model, X, extra):
@@ -129,21 +173,50 @@ def read(name):
     return pickle.loads(gzip.decompress(Path(__file__).with_name(name).read_bytes()))
 
 
-def write(name, content):
-    Path(__file__).with_name(name).write_bytes(gzip.compress(pickle.dumps(content, protocol=4)))
+def stored_models(number):
+    """Return the pickle of every model that is stored in a format, by name."""
+    found = {name: stored for name, (stored, _) in read(f"models_{number}.pkl.gz").items()}
+    return found | (read(f"reasons_{number}.pkl.gz") if number > 1 else {})
+
+
+def write(name, make):
+    """Write what `make` returns, unless the file is there. Its entries can fail one by one."""
+    path = Path(__file__).with_name(name)
+    if not path.exists():
+        path.write_bytes(gzip.compress(pickle.dumps(make(), protocol=4)))
+
+
+def dumps(model):
+    return pickle.dumps(model, protocol=4)
+
+
+def make_models():
+    return {
+        name: (dumps(model.fit(X, **extra)), results(model, X, extra))
+        for name, (model, X, extra) in cases().items()
+    }
+
+
+def make_later():
+    stored = read(f"models_{FORMAT}.pkl.gz")
+    return {
+        name: (dumps(unfitted), later_results(pickle.loads(stored[name][0]), X, extra))
+        for name, (unfitted, X, extra) in cases().items()
+    }
+
+
+def make_reasons():
+    return {name: dumps(model.fit(X)) for name, (model, X) in rejections().items()}
+
+
+def make_answers(number):
+    return {name: answers(pickle.loads(stored)) for name, stored in stored_models(number).items()}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    # Models are pickled one by one, so that a case can fail by itself.
-    if not Path(__file__).with_name(f"models_{FORMAT}.pkl.gz").exists():
-        stored = {}
-        for name, (model, X, extra) in cases().items():
-            model.fit(X, **extra)
-            stored[name] = pickle.dumps(model, protocol=4), results(model, X, extra)
-        write(f"models_{FORMAT}.pkl.gz", stored)
-    stored, later = read(f"models_{FORMAT}.pkl.gz"), {}
-    for name, (unfitted, X, extra) in cases().items():
-        model = pickle.loads(stored[name][0])
-        later[name] = pickle.dumps(unfitted, protocol=4), later_results(model, X, extra)
-    write(f"later_{FORMAT}.pkl.gz", later)
+    write(f"models_{FORMAT}.pkl.gz", make_models)
+    write(f"later_{FORMAT}.pkl.gz", make_later)
+    write(f"reasons_{FORMAT}.pkl.gz", make_reasons)
+    for number in range(1, FORMAT + 1):
+        write(f"answers_{number}.pkl.gz", partial(make_answers, number))
