@@ -73,6 +73,7 @@ def run_fit(
         window_rows=data.grid.rows[_windows(trained.model, data, data.grid)],
         graph=graph,
         selection=selection,
+        preparation=data.preparation,
     )
     return fitted, trained
 

@@ -131,3 +131,18 @@ def test_shared_shocks_go_and_real_links_stay(system, recall):
     assert counts["listed"] - counts["found"] <= 1 + 0.1 * counts["found"]
     assert counts["found"] >= recall * counts["real"]
     assert counts["arrows"] == counts["wrong"] == 0
+
+
+def test_links_do_not_depend_on_the_order_of_the_columns():
+    rng = np.random.default_rng(3)
+    x = rng.normal(size=(400, 10)) + rng.normal(size=(400, 1))
+    x[:, 1:3] += 0.35 * x[:, :2]
+    X = holed(pd.DataFrame(x))
+    found = [set(map(frozenset, links_of(each, fdr=0.05))) for each in (X, X.iloc[:, ::-1])]
+    assert found[0] == found[1] != set()
+
+
+def test_the_summary_names_a_shared_shock():
+    rng = np.random.default_rng(0)
+    x = rng.standard_t(4, (150, 5)) + rng.standard_t(4, (150, 1)) * [1, 1, 1, 1, 0]
+    assert "'x0', 'x1', 'x2', 'x3' have correlations" in repr(fit(x).summary())

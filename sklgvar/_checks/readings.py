@@ -9,6 +9,7 @@ from sklgvar._checks.codes import find_codes, shared_extremes
 from sklgvar._checks.copies import find_copies
 from sklgvar._checks.fills import Fills
 from sklgvar._checks.lines import find_lines
+from sklgvar._checks.preparation import Action
 from sklgvar._input.labels import first_few, listing
 from sklgvar._input.table import Table
 
@@ -23,6 +24,7 @@ class Readings:
     table: Table
     codes: dict[int, list[float]]  # by column position: the values that mean "missing"
     messages: list[str]
+    actions: list[Action]
 
 
 def doubt_readings(table: Table) -> Readings:
@@ -61,7 +63,13 @@ def doubt_readings(table: Table) -> Readings:
         *_about_periods(table, copies, "repeated"),
         *_about_periods(table, lines, "interpolated"),
     ]
-    return Readings(_mask(table, _coded_rows(table, codes), false), codes, messages)
+    coded = _coded_rows(table, codes)
+    actions = [
+        Action(j, "masked", len(rows), description)
+        for found, description in ((coded, "codes for a missing reading"), (false, "filled holes"))
+        for j, rows in found.items()
+    ]
+    return Readings(_mask(table, coded, false), codes, messages, actions)
 
 
 def mask_codes(table: Table, codes: dict[int, list[float]]) -> Table:

@@ -1,10 +1,11 @@
 """A table that has passed the checks, with what the later stages need of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
+from sklgvar._checks.preparation import Action
 from sklgvar._input.forbidden import outside_drivers
 from sklgvar._input.grid import Grid, longest_lag, make_grid
 from sklgvar._input.placement import Times, fitted_times
@@ -21,6 +22,7 @@ class Data:
     scaling: Scaling
     allowed: np.ndarray  # (effect, cause)
     order: int | None
+    preparation: list[Action] = field(default_factory=list)
 
     @cached_property
     def grid(self) -> Grid:

@@ -7,12 +7,10 @@ from typing import Any
 import pandas as pd
 
 from sklgvar._input.description import describe_reading
+from sklgvar._same_step.links import describe_same_step
 
 _MAX_ROWS = 60
 _MAX_BACKGROUND = 8
-# A same-step link is worth a line from this partial correlation on, if it is also beyond chance
-# at this level after Bonferroni's correction.
-_STRONG_LINK, _SURE_LINK = 0.2, 0.01
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,25 +84,14 @@ def summarize(estimator: Any) -> Summary:
         "Selection": rule,
         "Edges": f"{len(edges)} of {n_pairs} possible",
     }
-    if edges.empty and (links := _strong_links(estimator.same_step_links(), p)):
-        facts["Same step"] = links
+    if same_step := describe_same_step(fitted, has_edges=not edges.empty):
+        facts["Same step"] = same_step
     r2 = estimator.held_out_r2_
     # On smooth data both R² round to 1. This share still tells how much the others help.
     removed = 1 - (1 - r2.model) / (1 - r2.own_past).clip(lower=1e-300)
     variables = r2.assign(error_removed=removed, nonlinear=estimator.nonlinear_)
     variables.index = estimator.variable_names_.to_flat_index().rename("variable")
     return Summary(facts, variables.reset_index(), edges)
-
-
-def _strong_links(links: pd.DataFrame, p: int) -> str:
-    sure = links.pvalue * p * (p - 1) / 2 < _SURE_LINK
-    if not (sure & (links.strength >= _STRONG_LINK)).any():
-        return ""
-    return (
-        f"no lagged edge, but {len(links)} same-step link(s) of strength up to "
-        f"{links.strength.max():.2f}: effects may be faster than the sampling; "
-        "see same_step_links()"
-    )
 
 
 def _background(found: pd.DataFrame, sought: bool) -> str:

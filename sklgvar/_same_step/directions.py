@@ -67,11 +67,11 @@ def _misfit(cause: np.ndarray, effect: np.ndarray) -> float:
     """Return the chi-square of a score test that the residual is independent of the cause."""
     residual = effect - cause * np.mean(cause * effect)
     residual /= residual.std()
-    moments = np.vstack([_bends(cause) * residual, _bends(residual) * cause])
+    moments = np.vstack([_nonlinear(cause) * residual, _nonlinear(residual) * cause])
     return float((orthonormal(moments).sum(axis=1) ** 2).sum())
 
 
-def _bends(x: np.ndarray) -> np.ndarray:
+def _nonlinear(x: np.ndarray) -> np.ndarray:
     """Return two bounded functions of `x`, less their lines: for skew, and for the tails."""
-    bends = np.stack([np.exp(-(x**2) / 2), np.tanh(x)])
-    return bends - bends.mean(axis=1, keepdims=True) - np.outer(bends @ x / len(x), x)
+    functions = np.stack([np.exp(-(x**2) / 2), np.tanh(x)])
+    return functions - functions.mean(axis=1, keepdims=True) - np.outer(functions @ x / len(x), x)

@@ -6,19 +6,23 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from sklgvar._input.labels import listing
 from sklgvar._prediction.errors import reads_any, training_errors
 from sklgvar._problem import by_lag
 from sklgvar._result.fitted import Fitted
 from sklgvar._same_step.directions import find_directions
 from sklgvar._same_step.partial import partial_out
 from sklgvar._same_step.shared_shocks import RIDGE, without_shared_shocks
-from sklgvar._statistics.regression import significant
+from sklgvar._statistics.regression import significant, tail
 from sklgvar._terms.volatility import volatility_weights
 
 # Standardised errors below this are the rounding of single precision.
 SMALLEST_ERROR = 1e-7
 # A variable gets at most this many neighbours, and one for so many windows.
 MAX_NEIGHBOURS, WINDOWS_PER_NEIGHBOUR = 40, 5
+# The summary mentions a correlation of this size, if it is significant at this level after
+# Bonferroni's correction.
+_NOTABLE, _SUMMARY_LEVEL = 0.2, 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,24 +35,30 @@ class _Tests:
 
 def link_table(fitted: Fitted) -> pd.DataFrame:
     """List the same-step links, strongest first."""
-    allowed, fdr = fitted.graph.allowed, fitted.settings.fdr
     errors, seen = _comparable_errors(fitted)
-    varies = seen.any(axis=1)
-    pairs = np.triu((allowed | allowed.T) & np.outer(varies, varies), 1)
-    cleared = without_shared_shocks(errors[varies], seen[varies])
-    errors[varies] = cleared.errors
-    tests = _test_pairs(errors, seen, pairs, fdr)
-    if cleared.pvalues is not None:
-        block = np.ix_(varies, varies)
-        tests.pvalues[block] = np.maximum(tests.pvalues[block], cleared.pvalues)
-    first, second = np.nonzero(significant(tests.pvalues, pairs, fdr))
-    direction = find_directions(errors, seen, first, second, allowed, fitted.model.binary)
+    columns, fdr = np.flatnonzero(seen.any(axis=1)), fitted.settings.fdr
+    if not fitted.settings.format_2:
+        # Random draws and ties follow the order of the variables, so the readings set that order.
+        z = fitted.scaling.apply(fitted.table)[:, columns]
+        columns = columns[np.argsort(np.nanmean(np.abs(z), axis=0), kind="stable")]
+    seen, allowed = seen[columns], fitted.graph.allowed[np.ix_(columns, columns)]
+    cleared = without_shared_shocks(errors[columns], seen)
 
+    pairs = np.triu(allowed | allowed.T, 1)
+    tests = _test_pairs(cleared.errors, seen, pairs, fdr, len(errors))
+    if cleared.pvalues is not None:
+        np.maximum(tests.pvalues, cleared.pvalues, out=tests.pvalues)
+    first, second = np.nonzero(significant(tests.pvalues, pairs, fdr))
+    binary = fitted.model.binary[columns]
+    direction = find_directions(cleared.errors, seen, first, second, allowed, binary)
+
+    ends = columns[first], columns[second]
+    turned = np.where(direction == 0, ends[0] > ends[1], direction < 0)
     names, correlation = fitted.table.names.to_flat_index(), tests.correlations[first, second]
     table = pd.DataFrame(
         {
-            "cause": names[np.where(direction < 0, second, first)],
-            "effect": names[np.where(direction < 0, first, second)],
+            "cause": names[np.where(turned, ends[1], ends[0])],
+            "effect": names[np.where(turned, ends[0], ends[1])],
             "directed": direction != 0,
             "strength": np.abs(correlation),
             "sign": np.sign(correlation).astype(int),
@@ -58,8 +68,31 @@ def link_table(fitted: Fitted) -> pd.DataFrame:
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
 
+def describe_same_step(fitted: Fitted, has_edges: bool) -> str:
+    """Say in a line of the summary which errors move together, if any do."""
+    errors, seen = _comparable_errors(fitted)
+    # Spearman's correlation, whose test keeps its power under heavy tails.
+    ranks = pd.DataFrame(errors.T).where(seen.T).rank()
+    scores = ((ranks - ranks.mean()) / ranks.std(ddof=0)).fillna(0).to_numpy().T
+    counts, squares = np.maximum(1.0 * seen @ seen.T, 1), scores**2
+    correlations = np.abs(np.triu(scores @ scores.T / counts, 1))
+    pvalues = tail(counts * correlations**2 / np.maximum(squares @ squares.T / counts, 1))
+    level = _SUMMARY_LEVEL / max(special.comb(len(errors), 2), 1)
+    notable = (correlations >= _NOTABLE) & (pvalues < level)
+    if not notable.any():
+        return ""
+    names = fitted.table.names[(notable | notable.T).any(axis=0)]
+    count = 0 if has_edges else len(link_table(fitted))
+    return (
+        (f"no lagged edge, but {count} same-step link(s); " if count else "")
+        + f"the errors of {listing(names)} have correlations of up to "
+        f"{min(correlations[notable].max(), 1):.2f}: a shared shock, or effects faster than the "
+        "sampling; see same_step_links()"
+    )
+
+
 def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
-    """Return errors (p, n) of variance 1 with storms weighed down, and which of them count."""
+    """Return errors (p, n) of variance 1, weighted for volatility, and which of them count."""
     found = training_errors(fitted)
     # The effects of a cause that was not read all share the error of its stand-in.
     missing = by_lag(~found.series.observed, found.series.reach)
@@ -73,11 +106,15 @@ def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     return errors / np.where(deviations > 0, deviations, 1), seen
 
 
-def _test_pairs(errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: float) -> _Tests:
+def _test_pairs(
+    errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: float, n_columns: int
+) -> _Tests:
     """Test the marked pairs of which one is the other's neighbour; the rest get a p-value of 1."""
     p, n = errors.shape
     covariance = errors @ errors.T / n
-    neighbours = [_neighbours(covariance, i, n) for i in range(p)]
+    # Lenient enough to let in about one by chance: a neighbour that is missed does more harm.
+    least_share = special.chdtri(1, 1 / max(n_columns, 2)) / n
+    neighbours = [_neighbours(covariance, i, n, least_share) for i in range(p)]
     tests = _Tests(np.ones((p, p)), np.zeros((p, p)))
     for i, j in {(min(a, b), max(a, b)) for a in range(p) for b in neighbours[a]}:
         if not pairs[i, j]:
@@ -96,11 +133,9 @@ def _test_pairs(errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: fl
     return tests
 
 
-def _neighbours(covariance: np.ndarray, i: int, n: int) -> set[int]:
+def _neighbours(covariance: np.ndarray, i: int, n: int, least_share: float) -> set[int]:
     """Choose by stepwise regression the variables that tell most about variable `i`."""
     p, variances = len(covariance), covariance.diagonal()
-    # Lenient enough to let in about one by chance: a neighbour that is missed does more harm.
-    least_share = special.chdtri(1, 1 / max(p, 2)) / n
     chosen: list[int] = []
     basis = np.zeros((0, p))  # each variable's covariance with the chosen ones, made orthonormal
     while len(chosen) < min(MAX_NEIGHBOURS, n // WINDOWS_PER_NEIGHBOUR):

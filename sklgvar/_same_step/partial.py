@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._statistics.least_squares import orthonormal
-from sklgvar._statistics.regression import serial_inflation, tail
+from sklgvar._statistics.regression import tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +23,14 @@ class Partial:
 
     @property
     def pvalue(self) -> float:
-        """Test for no correlation, allowing for errors that are large together or that last."""
+        """Test for no correlation, robustly to heteroskedasticity and autocorrelation."""
         if self.dof < 2:
             return 1.0
         # The robust variance fails on mostly-zero data, and the classical one on heavy tails.
         spread = max(float(np.mean((self.first * self.second) ** 2)), 1.0)
-        spread *= float(serial_inflation(self.first, self.second))
+        # Bartlett's formula for the variance of a correlation between two AR(1) series.
+        memory = np.clip(_memory(self.first) * max(_memory(self.second), 0), 0, 0.99)
+        spread *= (1 + memory) / (1 - memory)
         return float(tail(self.dof * self.correlation**2 / spread))
 
 
@@ -44,3 +46,7 @@ def partial_out(errors: np.ndarray, seen: np.ndarray, i: int, j: int, given: Set
     pair = rows[:2] - rows[:2] @ basis.T @ basis
     pair /= pair.std(axis=1, keepdims=True) + 1e-100
     return Partial(pair[0], pair[1], dof)
+
+
+def _memory(x: np.ndarray) -> float:
+    return float(x[1:] @ x[:-1] / (x @ x + 1e-100))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._background.drivers import EIGENVALUE_GAP, MAX_DRIVERS, common_factors
+from sklgvar._same_step.components import MAX_SHOCKS, without_components
 from sklgvar._same_step.low_rank import LowRank
 from sklgvar._statistics.least_squares import orthonormal
 
@@ -27,25 +27,23 @@ class Cleared:
     """Errors without the shocks that they shared."""
 
     errors: np.ndarray  # (p, n) only a stand-in where there was no error
-    pvalues: np.ndarray | None = (
-        None  # (p, p) that the shocks, uncertain as they are, explain a pair
-    )
+    pvalues: np.ndarray | None = None  # (p, p) that the shocks alone explain a pair
 
 
 def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
     """Clear errors (p, n) that have variance 1 where they are `seen`, and are 0 elsewhere."""
     p, n = errors.shape
     if p > MAX_INVERTED or n < WINDOWS_PER_VARIABLE * p:
-        return Cleared(_without_components(errors, seen))
+        return Cleared(without_components(errors, seen))
     rng = np.random.default_rng(0)
     errors = _filled(errors, seen, rng)
     precision = _precision(errors)
     root = np.sqrt(precision.diagonal())
-    # Heavy tails, storms and holes all make a partial correlation less certain.
+    # Heavy tails, volatility and holes all make a partial correlation less certain.
     squares = (precision @ errors / root[:, None]) ** 2
     variance = np.maximum(squares @ squares.T / n, 1) / np.maximum(1.0 * seen @ seen.T, 1)
     partial = LowRank(-precision / np.outer(root, root), variance, charge=np.log(n))
-    factors = partial.best_factors(min(p // VARIABLES_PER_SHOCK, MAX_DRIVERS), rng)
+    factors = partial.best_factors(min(p // VARIABLES_PER_SHOCK, MAX_SHOCKS), rng)
     if not factors.size:
         return Cleared(errors)
 
@@ -72,23 +70,3 @@ def _filled(errors: np.ndarray, seen: np.ndarray, rng: np.random.Generator) -> n
             noise = rng.normal(size=holes.sum()) / np.sqrt(row[i])
             errors[i, holes] += noise - row @ errors[:, holes] / row[i]
     return errors
-
-
-def _without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
-    """Take out the principal components that most variables share, unless they are a hub's."""
-    p, n = errors.shape
-    if n <= MAX_DRIVERS + 1 or not (loadings := common_factors(errors)).size:
-        return errors
-    filled = errors
-    for _ in range(1 if seen.all() else _FILL_ROUNDS):
-        scores = np.linalg.lstsq(loadings, filled)[0]
-        filled = np.where(seen, errors, errors @ scores.T / (seen @ scores.T**2 + RIDGE) @ scores)
-    # What is left of a hub's component, given the hub, is no larger than noise makes one.
-    closest = np.abs(scores @ filled.T / np.outer(*map(_lengths, (scores, filled)))).max(axis=1)
-    left = (loadings**2).sum(axis=0) * (1 - closest**2)
-    scores = scores[left > EIGENVALUE_GAP * (1 + np.sqrt(p / n)) ** 2]
-    return filled - np.linalg.lstsq(scores.T, filled.T)[0].T @ scores
-
-
-def _lengths(rows: np.ndarray) -> np.ndarray:
-    return np.linalg.norm(rows, axis=1) + RIDGE

@@ -1,0 +1,72 @@
+"""Shared shocks of a wide table, which its principal components measure well."""
+
+import numpy as np
+from scipy import linalg
+
+from sklgvar._statistics.least_squares import orthonormal
+
+MAX_SHOCKS = 8
+_VARIABLES_PER_COMPONENT = 5
+# The first shock's eigenvalue stands this many times above the noise, and each further one's so.
+_FIRST_GAP, _FURTHER_GAP = 1.5, 1.25
+# No step counts for more than this many times the median one, so a few large steps are no shock.
+_LARGEST_STEP = 1.5
+_EM_ROUNDS = 15
+_TINY = 1e-6
+
+
+def without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
+    """Take out the principal components that most variables share, unless they are a hub's."""
+    p, n = errors.shape
+    if n <= MAX_SHOCKS + 1 or not (loadings := _shared_loadings(errors)).size:
+        return errors
+    filled = errors
+    for _ in range(1 if seen.all() else _EM_ROUNDS):
+        scores = np.linalg.lstsq(loadings, filled)[0]
+        filled = np.where(seen, errors, errors @ scores.T / (seen @ scores.T**2 + _TINY) @ scores)
+    # If one variable drives the others, it explains their component down to the noise.
+    lengths = (np.linalg.norm(rows, axis=1) + _TINY for rows in (scores, filled))
+    closest = np.abs(scores @ filled.T / np.outer(*lengths)).max(axis=1)
+    unexplained = (loadings**2).sum(axis=0) * (1 - closest**2)
+    scores = scores[unexplained > _FIRST_GAP * _noise_edge(p, n)]
+    return filled - np.linalg.lstsq(scores.T, filled.T)[0].T @ scores
+
+
+def _shared_loadings(errors: np.ndarray) -> np.ndarray:
+    """Return the loadings (p, n_shocks) of the components that stand above the noise."""
+    p, n = errors.shape
+    most = min(p // _VARIABLES_PER_COMPONENT, MAX_SHOCKS)
+    values, vectors = _leading(_innovations(errors), most + 1)
+    mean_of_rest = (p - np.cumsum(values[:-1])) / (p - np.arange(1, most + 1))
+    edge = mean_of_rest * _noise_edge(p, n)
+    if not (values[:-1] > _FIRST_GAP * np.maximum(values[1:], edge)).any():
+        return np.zeros((p, 0))
+    count = np.flatnonzero(values[:-1] > _FURTHER_GAP * edge).max() + 1
+    loadings = vectors[:, :count] * np.sqrt(values[:count])
+    reached = np.linalg.norm(loadings, axis=1) > max(3 / np.sqrt(n), 0.1)  # three standard errors
+    return loadings if reached.mean() > 0.5 else np.zeros((p, 0))
+
+
+def _innovations(errors: np.ndarray) -> np.ndarray:
+    """Remove each row's autocorrelation, shrink the largest steps, and standardise."""
+    memory = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / ((errors**2).sum(axis=1) + 1e-12)
+    rows = errors[:, 1:] - memory[:, None] * errors[:, :-1]
+    rows /= rows.std(axis=1, keepdims=True) + 1e-12
+    sizes = np.linalg.norm(rows, axis=0)
+    rows *= np.minimum(1, _LARGEST_STEP * np.median(sizes) / (sizes + 1e-12))
+    return rows / (rows.std(axis=1, keepdims=True) + 1e-12)
+
+
+def _noise_edge(p: int, n: int) -> float:
+    """Return the largest eigenvalue of uncorrelated noise (Marchenko and Pastur, 1967)."""
+    return (1 + np.sqrt(p / n)) ** 2
+
+
+def _leading(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return the largest eigenvalues and eigenvectors (p, count) of the rows' covariance."""
+    p, n = rows.shape
+    if p > n:
+        values, vectors = _leading(rows.T, count)
+        return values * p / n, orthonormal((rows @ vectors).T).T
+    values, vectors = linalg.eigh(rows @ rows.T / n, subset_by_index=(p - count, p - 1))
+    return values[::-1], vectors[:, ::-1]
