@@ -1,6 +1,7 @@
 """The one-step errors of a fit on its own table, which is all that it leaves unexplained."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from sklgvar._background.remove import lay_out
 from sklgvar._inference.graph import Graph
 from sklgvar._input.grid import Grid, make_grid
 from sklgvar._input.placement import fitted_times
+from sklgvar._prediction.units import standardised_range
 from sklgvar._problem import SAMPLE_LIMIT, Series, by_lag
 from sklgvar._result.fitted import Fitted
 
@@ -20,8 +22,22 @@ class Errors:
     grid: Grid
     windows: np.ndarray  # (n,)
     predicted: np.ndarray  # (p, n)
-    seen: np.ndarray  # (p, n) the effect was read, and neither it nor a cause was wild
+    seen: np.ndarray  # (p, n) the effect was read, and neither it nor a cause was an outlier
     values: np.ndarray  # (p, n) 0 where not seen
+    unit: np.ndarray  # (p, 1) the standardised size of an error of 1
+
+    @cached_property
+    def standardised(self) -> np.ndarray:
+        """The errors (p, n), with those of two-valued columns in standardised units too."""
+        return self.values * self.unit
+
+    @cached_property
+    def filled(self) -> np.ndarray:
+        """The errors (p, n), in which a variable's others stand in for its missing ones."""
+        filled = self.values.copy()
+        for row, seen in zip(filled, self.seen, strict=True):
+            row[~seen] = np.resize(row[seen], np.count_nonzero(~seen))
+        return filled
 
 
 def training_errors(fitted: Fitted) -> Errors:
@@ -33,12 +49,14 @@ def training_errors(fitted: Fitted) -> Errors:
     cells = np.flatnonzero(np.isin(grid.rows, fitted.window_rows) & (grid.age >= model.order))
     windows = cells - grid.reach
 
-    # The stand-in for a wild reading is far from it, and so is all that is predicted from that.
-    wild = by_lag(~np.isnan(grid.lay(z)) & ~series.observed, grid.reach)
-    seen = series.observed[:, cells] & ~reads_any(fitted.graph, wild, windows)
+    # The value that replaces an outlier is far from it, and so is all that is predicted from that.
+    outliers = by_lag(~np.isnan(grid.lay(z)) & ~series.observed, grid.reach)
+    seen = series.observed[:, cells] & ~reads_any(fitted.graph, outliers, windows)
     predicted = model.predict(series, windows)
     actual = np.where(model.binary[:, None], series.state[:, cells] > 0, series.values[:, cells])
-    return Errors(series, grid, windows, predicted, seen, (actual - predicted) * seen)
+    low, high = standardised_range(fitted.scaling)
+    unit = np.where(model.binary[:, None], high - low, 1.0)
+    return Errors(series, grid, windows, predicted, seen, (actual - predicted) * seen, unit)
 
 
 def reads_any(graph: Graph, marked: np.ndarray, windows: np.ndarray) -> np.ndarray:

@@ -12,7 +12,8 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklgvar._input.forbidden import column_positions
 from sklgvar._input.parameters import is_count
-from sklgvar._prediction.predict import forecast, predict, score
+from sklgvar._prediction.forecast import forecast
+from sklgvar._prediction.predict import predict, score
 from sklgvar._prediction.response import response_table
 
 if TYPE_CHECKING:
@@ -34,6 +35,9 @@ class PredictionMixin:
 
     def predict(self, X: Any, series_ids: ArrayLike | None = None) -> np.ndarray | pd.DataFrame:
         """Predict each row from the rows before it.
+
+        One thing is read from later rows: with ``standardize="series"``, a recording that `fit`
+        has not seen is standardised by the mean and deviation of all its rows.
 
         Parameters
         ----------
@@ -92,7 +96,7 @@ class PredictionMixin:
         table = self._read(X, series_ids)
         if not is_count(steps):
             raise ValueError(f"steps must be a whole number of at least 1, got {steps!r}.")
-        return forecast(self._fitted, table, steps)
+        return forecast(self._fitted, table, int(steps))
 
     def impulse_response(
         self, cause: Any, steps: int, *, size: float | None = None
