@@ -7,10 +7,10 @@ import pytest
 import xarray
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklgvar._input.description import describe_reading
+from sklgvar._input.description import describe_reading, describe_steps
 from sklgvar._input.future import future_index
 from sklgvar._input.table import read_table
-from sklgvar._input.time import describe_steps, steps_between
+from sklgvar._input.time import steps_between
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -8,9 +8,9 @@ import pandas as pd
 
 from sklgvar._background.parts import Background, Timeline
 from sklgvar._background.seasons import Season
+from sklgvar._input.description import describe_steps
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
-from sklgvar._input.time import describe_steps
 
 COLUMNS = ["kind", "period", "time", "series", "variables", "description"]
 # Shifts this close together are one event, dated a little differently in each column.

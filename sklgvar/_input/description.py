@@ -1,20 +1,55 @@
 """Say in words how a table was read."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from sklgvar._input.table import Table
-from sklgvar._input.time import describe_steps, on_calendar
+from sklgvar._input.time import on_calendar, split_step
+
+_SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 
 
 def describe_reading(table: Table) -> dict[str, str]:
     """Return the lines of a summary on the time axis, its step and the recordings."""
-    count = len(table.series_labels)
+    count, gaps = len(table.series_labels), np.count_nonzero(table.jumps > 1)
     marks = f", marked by {table.series_source}" if table.series_source else ""
     return {
         "Time axis": _axis(table),
-        "Step": _step(table),
+        "Step": describe_step(table) + (f", with {gaps} gap(s)" if gaps else ""),
         "Recordings": f"{count}{marks}" if count > 1 or table.labelled else "1",
     }
+
+
+def describe_step(table: Table) -> str:
+    """Write the distance between two consecutive rows."""
+    if table.irregular:
+        return "irregular; each row is taken as one step"
+    if table.step is None or not table.dated:
+        return "1 row"
+    return f"{table.step:g}" if table.numeric_time else describe_steps(1, table)
+
+
+def describe_steps(count: float, table: Table) -> str:
+    """Write a number of steps in the units of the table's time axis, as in "24 hours"."""
+    step, amount = table.step, count
+    if isinstance(table.time, pd.PeriodIndex) and isinstance(step, int | float):
+        step, amount = _period_as_step(table.time), count * step
+    clock, size = split_step(step)
+    if clock == "month":
+        amount, unit = (amount * size / 12, "year") if size % 12 == 0 else (amount * size, "month")
+    elif clock == "business":
+        amount, unit = amount * size, "business day"
+    elif clock in ("elapsed", "wall"):
+        # The largest unit that fits into one step, or twice into the whole.
+        room = max(size, amount * size / 2)
+        unit = next((name for name, length in _SECONDS.items() if length <= room), "millisecond")
+        amount = amount * size / _SECONDS[unit]
+    else:
+        unit = "step"
+    number = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
+    return f"{number} {unit}" + ("" if number == "1" else "s")
 
 
 def _axis(table: Table) -> str:
@@ -27,14 +62,9 @@ def _axis(table: Table) -> str:
     return f"{source}, from {table.time.min()} to {table.time.max()}"
 
 
-def _step(table: Table) -> str:
-    if table.irregular:
-        step = "irregular; each row is taken as one step"
-    elif table.step is None or not table.dated:
-        step = "1 row"
-    elif on_calendar(table.time, table.step).dtype.kind in "iuf":
-        step = f"{table.step:g}"
-    else:
-        step = describe_steps(1, table)
-    gaps = np.count_nonzero(table.jumps > 1)
-    return f"{step}, with {gaps} gap(s)" if gaps else step
+def _period_as_step(time: Any) -> Any:
+    """Return the length of one of an axis's periods."""
+    code = time.freq.rule_code.split("-")[0].removesuffix("E")
+    if months := {"Y": 12, "A": 12, "Q": 3, "M": 1}.get(code):
+        return pd.DateOffset(months=months)
+    return pd.offsets.BDay() if code == "B" else pd.Timedelta(1, unit=code)

@@ -77,10 +77,10 @@ def _advance(time: Any, step: Any, count: int) -> pd.Index:
     if is_cftime(time):
         return pd.Index([time[-1] + step.to_pytimedelta() * k for k in ahead])
     if clock == "elapsed":
-        return pd.Index([time[-1] + step * k for k in ahead])
+        return pd.Index([time[-1] + step.as_unit(time.unit) * k for k in ahead])
     wall = time[-_RECENT:].tz_localize(None)
     offsets = [_month_offset(wall, size * k) if clock == "month" else step * k for k in ahead]
-    future = pd.DatetimeIndex([wall[-1] + offset for offset in offsets])
+    future = pd.DatetimeIndex([wall[-1] + offset for offset in offsets]).as_unit(time.unit)
     return future.tz_localize(time.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward")
 
 

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from sklgvar._input.description import describe_step
 from sklgvar._input.labels import positions_in
 from sklgvar._input.table import Table
 from sklgvar._input.time import steps_between
+from sklgvar.exceptions import DataWarning, _warn
 
 NEW = -1
+# If any rows recur among so many of the fit's, it takes this many in a row to identify a time.
+_SAMPLE_ROWS, _OPENING_ROWS = 2000, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,51 +53,111 @@ def lengths(table: Table) -> np.ndarray:
 def fitted_times(table: Table) -> Times:
     """Place the table of the fit itself."""
     steps = elapsed_steps(table)
-    date = _dates(table, table)[table.series] + steps
+    date = start_dates(table, table)[table.series] + steps
     return Times(table.series, np.ones(len(steps), bool), steps, date, int(lengths(table).max()))
 
 
-def place(fitted: Table, table: Table) -> Times:
-    """Place a later table: by its labels and times, or else by its first rows.
+def place_rows(fitted: Table, table: Table) -> Times:
+    """Place a later table: its labels name the recordings, and its index gives the times.
 
-    Only a recording's first row is read, which lies in the past of every row that is predicted.
+    Where they do not, as in an array, a recording that overlaps the fit's rows lies where it
+    overlaps them. Any other is taken to follow the fit's rows, or to start at 0 if it is new.
     """
-    count = len(table.starts)
+    _check_step(fitted, table)
+    count, by_label = len(table.starts), fitted.labelled and table.labelled
     recording = np.full(count, 0 if len(fitted.starts) == count == 1 else NEW)
-    if fitted.labelled and table.labelled:
+    if by_label:
         recording = positions_in(fitted.series_labels, table.series_labels)
-    date, fitted_dates = _dates(fitted, table), _dates(fitted, fitted)
-    start = date - fitted_dates[recording]
-    # Row numbers may have been reset, so a row that the fit has seen says more than they do.
-    doubtful = np.isnan(start) | (recording == NEW) | (table.time.dtype.kind in "iu")
-    fitted_steps = elapsed_steps(fitted)
-    for r in np.flatnonzero(doubtful).tolist():
-        row = _same_row(fitted, table.values[table.sort[table.starts[r]]])
-        if row is not None:
-            recording[r], start[r] = fitted.series[row], fitted_steps[row]
-            date[r] = fitted_dates[recording[r]] + start[r]
-    known = ~np.isnan(start) & (recording != NEW)
-    guess = lengths(fitted)[0] if len(fitted.starts) == 1 else 0
-    start, steps, rows = np.where(known, start, guess), elapsed_steps(table), table.series
-    span = int(lengths(fitted).max())
-    return Times(recording[rows], known[rows], start[rows] + steps, date[rows] + steps, span)
+    fitted_dates = start_dates(fitted, fitted)
+    date = start_dates(fitted, table) if _share_a_clock(fitted, table) else np.full(count, np.nan)
+    start = np.where(recording == NEW, np.nan, date - fitted_dates[recording])
+
+    unplaced = np.flatnonzero(np.isnan(start) & ~(by_label & (recording == NEW)))
+    for r, (own, offset) in _overlaps(fitted, table, unplaced, recording).items():
+        recording[r] = own
+        start[r] = offset if np.isnan(date[r]) else date[r] - fitted_dates[own]
+        date[r] = fitted_dates[own] + start[r]
+
+    known, spans = ~np.isnan(start), lengths(fitted)
+    start = np.where(known, start, np.where(recording == NEW, 0, spans[recording]))
+    rows, steps = table.series, elapsed_steps(table)
+    return Times(
+        recording[rows], known[rows], start[rows] + steps, date[rows] + steps, int(spans.max())
+    )
 
 
-def _dates(fitted: Table, table: Table) -> np.ndarray:
-    """Return each recording's start, in steps since the start of the fit's first."""
+def place(fitted: Table, table: Table) -> Times:
+    """Place a later table by the earlier rule. `Fitted.place` replaces this."""
+    from sklgvar._storage.old_placement import place_as_before
+
+    return place_as_before(fitted, table)
+
+
+def start_dates(fitted: Table, table: Table) -> np.ndarray:
+    """Return each recording's start, in steps since the start of the fit's first; or NaN."""
     origin, firsts = fitted.time[fitted.sort[0]], table.time[table.sort[table.starts]]
     step = fitted.step
     if step is None and not fitted.dated and fitted.columns is not None:
-        step = 1  # a later slice of a frame with a default index
-    found = steps_between(origin, firsts, step) if table.dated or table is fitted else None
+        step = 1  # a frame's default index, which its later slices continue
+    found = steps_between(origin, firsts, step)
     return np.full(len(firsts), np.nan) if found is None else found
 
 
-def _same_row(fitted: Table, values: np.ndarray) -> int | None:
-    """Find the one row of the fit that holds these values, unless they could recur by chance."""
-    read = np.flatnonzero(~np.isnan(values))
-    if not values[read].any():
-        return None
-    rows = np.flatnonzero(fitted.values[:, read[0]] == values[read[0]])
-    rows = rows[(fitted.values[rows][:, read] == values[read]).all(axis=1)]
-    return int(rows[0]) if len(rows) == 1 else None
+def _share_a_clock(fitted: Table, table: Table) -> bool:
+    """Tell whether both indexes hold times, and do not merely number the rows."""
+    # Numbers that run on through several recordings count the lines of a file.
+    whole_numbers = fitted.numeric_time and fitted.time.dtype.kind != "f"
+    if whole_numbers and len(fitted.starts) > 1 and fitted.time.is_unique:
+        return False
+    return table.dated or table.time.name is not None
+
+
+def _check_step(fitted: Table, table: Table) -> None:
+    if fitted.step is None or not table.dated or not table.jumps.any():
+        return
+    step = describe_step(fitted)
+    both_dated = not (fitted.numeric_time or table.numeric_time)
+    if (both_dated and describe_step(table) != step) or not table.follows.any():
+        _warn(
+            f"The model was fitted to rows {step} apart, and those of X are not. Its lags "
+            "count that step, so resample X to it.",
+            DataWarning,
+        )
+
+
+def _overlaps(
+    fitted: Table, table: Table, unplaced: np.ndarray, recording: np.ndarray
+) -> dict[int, tuple[int, int]]:
+    """Find the recordings that begin with rows of the fit, or hold the rows that it began with.
+
+    Returns, by recording, the fit's recording and the step of it at which this one starts.
+    """
+    if not len(unplaced):
+        return {}
+    # One row identifies a time, unless rows recur by chance, as small counts do.
+    sample = pd.DataFrame(fitted.values[:_SAMPLE_ROWS]).dropna(how="all")
+    length = _OPENING_ROWS if sample.duplicated().any() else 1
+    fitted_rows, later_rows = (np.split(each.sort, each.starts[1:]) for each in (fitted, table))
+    fitted_steps, steps, found = elapsed_steps(fitted), elapsed_steps(table), {}
+    for r in unplaced.tolist():
+        among = fitted.sort if recording[r] == NEW else fitted_rows[recording[r]]
+        rows = _find_opening(table.values, later_rows[r], fitted.values, among, length)
+        if not rows and recording[r] != NEW:
+            rows = _find_opening(fitted.values, among, table.values, later_rows[r], length)[::-1]
+        if rows:
+            found[r] = fitted.series[rows[1]], fitted_steps[rows[1]] - steps[rows[0]]
+    return found
+
+
+def _find_opening(
+    values: np.ndarray, rows: np.ndarray, others: np.ndarray, among: np.ndarray, length: int
+) -> tuple[int, ...]:
+    """Return the first of `rows` with a reading, and its one twin `among` the others, if any."""
+    opening = rows[np.isnan(values[rows]).all(axis=1).argmin() :][:length]
+    matches = np.arange(len(among) - len(opening) + 1)
+    for k, row in enumerate(values[opening]):
+        for j in np.flatnonzero(~np.isnan(row)).tolist():
+            matches = matches[others[among[matches + k], j] == row[j]]
+            if not len(matches):
+                return ()
+    return (opening[0], among[matches[0]]) if len(matches) == 1 else ()

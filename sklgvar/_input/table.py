@@ -58,6 +58,11 @@ class Table:
         counts = np.arange(len(time)), _positions(self.series, self.sort)
         return not any(np.array_equal(time, count) for count in counts)
 
+    @property
+    def numeric_time(self) -> bool:
+        """Whether the times are plain numbers, and no dates, periods or durations."""
+        return on_calendar(self.time, self.step).dtype.kind in "iuf"
+
     def in_order(self, rows: np.ndarray) -> np.ndarray:
         """Return `rows` by recording and time, without a copy if they already are."""
         return rows if (np.diff(self.sort) > 0).all() else rows[self.sort]

@@ -1,18 +1,13 @@
 """Clocks: what one step of a time axis is, and how many steps lie between two times."""
 
-from __future__ import annotations
-
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.ndimage import median_filter
 
 from sklgvar._input.dates import as_time, is_cftime, read_integer_dates
-
-if TYPE_CHECKING:
-    from sklgvar._input.table import Table
 
 LATE = 0.25  # of a step: a time this far off is still nearer to its step than to halfway
 _ROUNDING = 0.01  # of a step; absorbs rounding in float times
@@ -21,7 +16,6 @@ _MIN_SINGLE_STEPS = 0.4  # with fewer, the grid is just the resolution of irregu
 _OUTAGE = 10  # times a long interval; random arrivals almost never wait so long
 _DAY = 86_400
 _DAYS_IN_MONTH = 30.437
-_SECONDS = {"day": _DAY, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
 
 
 def ticks(time: pd.Index) -> np.ndarray:
@@ -102,27 +96,6 @@ def steps_between(origin: Any, times: pd.Index, step: Any) -> np.ndarray | None:
     return (axis - start[0]).to_numpy() / np.timedelta64(1, "s") / size
 
 
-def describe_steps(count: float, table: Table) -> str:
-    """Write a number of steps in the units of the table's time axis, as in "24 hours"."""
-    step, amount = table.step, count
-    if isinstance(table.time, pd.PeriodIndex) and isinstance(step, int | float):
-        step, amount = _period_as_step(table.time), count * step
-    clock, size = split_step(step)
-    if clock == "month":
-        amount, unit = (amount * size / 12, "year") if size % 12 == 0 else (amount * size, "month")
-    elif clock == "business":
-        amount, unit = amount * size, "business day"
-    elif clock in ("elapsed", "wall"):
-        # The largest unit that fits into one step, or twice into the whole.
-        room = max(size, amount * size / 2)
-        unit = next((name for name, length in _SECONDS.items() if length <= room), "millisecond")
-        amount = amount * size / _SECONDS[unit]
-    else:
-        unit = "step"
-    number = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
-    return f"{number} {unit}" + ("" if number == "1" else "s")
-
-
 def split_step(step: Any) -> tuple[str, Any]:
     """Return the clock that a step is measured on, and its size there."""
     if isinstance(step, pd.Timedelta):
@@ -191,14 +164,6 @@ def _kind(time: Any) -> Any:
     return {"i": "numbers", "u": "numbers", "f": "numbers", "m": "durations"}.get(
         time.dtype.kind, str(time.dtype)
     )
-
-
-def _period_as_step(time: Any) -> Any:
-    """Return the length of one of an axis's periods."""
-    code = time.freq.rule_code.split("-")[0].removesuffix("E")
-    if months := {"Y": 12, "A": 12, "Q": 3, "M": 1}.get(code):
-        return pd.DateOffset(months=months)
-    return pd.offsets.BDay() if code == "B" else pd.Timedelta(1, unit=code)
 
 
 def _whole_steps(ratio: np.ndarray) -> np.ndarray:

@@ -10,11 +10,12 @@ from sklgvar._checks.preparation import Action
 from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.grid import Grid, make_grid
 from sklgvar._input.parameters import Settings
-from sklgvar._input.placement import Times, fitted_times
+from sklgvar._input.placement import Times, fitted_times, place_rows
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 from sklgvar._model import Model
 from sklgvar._problem import Series
+from sklgvar._storage.old_placement import place_as_before
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,10 @@ class Fitted:
     def reach(self) -> int:
         """The longest lag that a prediction reads, for the terms or for the hidden drivers."""
         return self.background.reach(self.model.order)
+
+    def place(self, table: Table) -> Times:
+        """Say where the rows of a later table lie in the fit's time."""
+        return (place_as_before if self.settings.format_2 else place_rows)(self.table, table)
 
     def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
         """Lay out a table as the model reads it."""
