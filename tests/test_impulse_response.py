@@ -55,7 +55,7 @@ def test_table(chain_model):
     assert table.iloc[:4, 2:].T.to_numpy().tolist() == [[0, -2, 0, 0]] * 3
     assert (table.low <= table.response).all()
     assert (table.response <= table.high).all()
-    assert not table.query("variable == 'a'").iloc[:, 2:].any(axis=None)
+    assert not table.query("variable == 'a'").response.any()
     loaded = pickle.loads(pickle.dumps(chain_model))
     pd.testing.assert_frame_equal(loaded.impulse_response(1, 3, size=-2), table, check_exact=True)
 
@@ -71,6 +71,16 @@ def test_a_nonlinear_fit_agrees_with_its_simulator(name):
 
 def test_intervals_cover():
     assert score_responses(Shocked(n_rows=300), n_runs=12)["coverage"] > 0.85
+
+
+def test_intervals_allow_for_an_edge_that_was_not_selected():
+    x = np.random.default_rng(3).normal(size=(300, 3))
+    x[1:, 1] += 0.08 * x[:-1, 0]
+    model = fit(x, forbidden={2: "all"})
+    assert model.edges().empty
+    low, high = (curves(model, 0, 1, end, size=1)[1] for end in ("low", "high"))
+    assert low[1] < 0.08 < high[1] < 0.3
+    assert low[2] == high[2] == 0
 
 
 def test_a_shock_does_not_move_a_hidden_driver():

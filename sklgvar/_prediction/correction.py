@@ -16,8 +16,13 @@ _UNKNOWN_LEVEL, _UNKNOWN_WAVE = 25.0, 2.0
 _MAX_WAVES = 24
 
 
-def corrections(background: Background, times: Times, errors: np.ndarray) -> np.ndarray:
-    """Forecast each error (p, n) of one recording from those before it. NaN is no error."""
+def corrections(
+    background: Background, times: Times, errors: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Forecast each error (p, n) of one recording from those before it. NaN is no error.
+
+    Also return the forecasts' own variance (n,), in units of the noise's.
+    """
     recording, known = int(times.recording[0]), bool(times.known[0])
     frequencies = _unknown_frequencies(background, times)
     beyond = (times.steps >= times.span) | (times.steps < 0) | (not known)
@@ -27,9 +32,9 @@ def corrections(background: Background, times: Times, errors: np.ndarray) -> np.
     unknown_level = not known and (
         background.drift > 0 or (recording == NEW and background.levels is not None)
     )
-    found = np.zeros(errors.shape)
+    found, variance = np.zeros(errors.shape), np.zeros(errors.shape[1])
     if not (len(frequencies) or unknown_level or drift.any()):
-        return found
+        return found, variance
 
     phases = 2 * np.pi * np.outer(times.steps, frequencies)
     design = np.c_[np.ones(len(phases)), np.cos(phases), np.sin(phases)]
@@ -40,12 +45,12 @@ def corrections(background: Background, times: Times, errors: np.ndarray) -> np.
     state, read = np.zeros((len(errors), len(covariance))), ~np.isnan(errors)
     for t, row in enumerate(design):
         covariance[0, 0] += drift[t]
-        found[:, t] = state @ row
+        found[:, t], variance[t] = state @ row, row @ covariance @ row
         if read[:, t].any():
-            gain = covariance @ row / (1 + row @ covariance @ row)
+            gain = covariance @ row / (1 + variance[t])
             state += np.outer(np.where(read[:, t], errors[:, t] - found[:, t], 0), gain)
             covariance -= np.outer(gain, row @ covariance)
-    return found
+    return found, variance
 
 
 def _unknown_frequencies(background: Background, times: Times) -> np.ndarray:

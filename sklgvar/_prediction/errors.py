@@ -32,6 +32,24 @@ class Errors:
         return self.values * self.unit
 
     @cached_property
+    def deviation(self) -> np.ndarray:
+        """The root mean square of each variable's standardised errors, (p,)."""
+        return np.sqrt((self.standardised**2).sum(axis=1) / np.maximum(self.seen.sum(axis=1), 1))
+
+    @cached_property
+    def overlap(self) -> np.ndarray:
+        """The number of windows in which both of two errors were seen, (p, p)."""
+        return (1.0 * self.seen) @ self.seen.T
+
+    @cached_property
+    def correlation(self) -> np.ndarray:
+        """The correlation of each pair of errors where both were seen, (p, p)."""
+        scaled = self.standardised / np.where(self.deviation > 0, self.deviation, 1)[:, None]
+        found = np.clip(scaled @ scaled.T / np.maximum(self.overlap, 1), -1, 1)
+        np.fill_diagonal(found, 1)
+        return found
+
+    @cached_property
     def filled(self) -> np.ndarray:
         """The errors (p, n), in which a variable's others stand in for its missing ones."""
         filled = self.values.copy()

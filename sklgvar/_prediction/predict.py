@@ -8,7 +8,7 @@ from scipy import sparse
 from sklearn.metrics import r2_score
 
 from sklgvar._input.grid import Grid, read_rows, require_windows
-from sklgvar._input.placement import Times, place
+from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
 from sklgvar._prediction.correction import corrections
 from sklgvar._prediction.units import from_probability
@@ -57,11 +57,12 @@ def placements(fitted: Fitted, table: Table) -> list[OneStep]:
     Rows that do not say when they start may be anywhere in a season. But they often follow the
     fit's rows directly, and then its phase is known.
     """
-    times = place(fitted.table, table)
-    timeline = fitted.background.timelines.get(int(times.recording[0]))
+    times, timelines = fitted.place(table), fitted.background.timelines
     found = [_one_step(fitted, table, times)]
-    if not times.known.any() and timeline and timeline.seasons:
-        found.append(_one_step(fitted, table, replace(times, known=~times.known)))
+    seasonal = [recording for recording, timeline in timelines.items() if timeline.seasons]
+    guessed = ~times.known & np.isin(times.recording, seasonal)
+    if guessed.any():
+        found.append(_one_step(fitted, table, replace(times, known=times.known | guessed)))
     return found
 
 
@@ -88,7 +89,7 @@ def _one_step(fitted: Fitted, table: Table, times: Times) -> OneStep:
     added = np.zeros(errors.shape)
     if fitted.background.in_time:
         for rows in np.split(table.sort, table.starts[1:]):
-            added[rows] = corrections(fitted.background, times.take(rows), errors[rows].T).T
+            added[rows] = corrections(fitted.background, times.take(rows), errors[rows].T)[0].T
     misses = np.nansum((errors - added) ** 2, axis=1)
     return OneStep(series, grid, times, prediction + added, errors, misses)
 

@@ -7,9 +7,10 @@ import pandas as pd
 
 from sklgvar._checks.memory import require_memory
 from sklgvar._input.labels import listing
-from sklgvar._prediction.draws import Draws, draw_changes
+from sklgvar._prediction.draws import Bootstrap, Draws, draw_changes
 from sklgvar._prediction.errors import Errors, training_errors
 from sklgvar._prediction.shocks import MARGIN, Experiment, Shock, responds_alike
+from sklgvar._prediction.simulation import BATCH
 from sklgvar._prediction.units import standardised_range
 from sklgvar._result.fitted import Fitted
 from sklgvar.exceptions import NonStationarityWarning, _warn
@@ -23,8 +24,8 @@ EXPLOSION = 10.0
 MAX_ESCAPED = 0.05
 # A linear response is followed this far to see that, which shows a growth of 1.6% a step.
 PROBED_STEPS = 200
-# Paths are run in batches of about this many numbers.
-_BATCH = 2**22
+# A lag can be too weak to find, as an edge can. With order="auto", intervals allow for so many.
+FURTHER_LAGS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +36,7 @@ class _Question:
     errors: Errors
     cause: int
     size: float
+    correlated: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +48,9 @@ class _Outcome:
     escaped: float  # the share of the paths that ends at a bound
 
 
-def response_table(fitted: Fitted, cause: int, steps: int, size: float | None) -> pd.DataFrame:
+def response_table(
+    fitted: Fitted, cause: int, steps: int, size: float | None, correlated: bool
+) -> pd.DataFrame:
     """Follow every variable for `steps` steps after `cause` is raised by `size`."""
     names = fitted.table.names.to_flat_index()
     n_draws, n_paths = LINEAR_PLAN if responds_alike(fitted) else NONLINEAR_PLAN
@@ -55,7 +59,7 @@ def response_table(fitted: Fitted, cause: int, steps: int, size: float | None) -
 
     errors = training_errors(fitted)
     size = _error_deviation(fitted, errors, cause) if size is None else size
-    question = _Question(fitted, errors, cause, size)
+    question = _Question(fitted, errors, cause, size, correlated)
     with np.errstate(over="ignore", invalid="ignore"):
         outcome = _simulate(question, steps, n_draws, n_paths)
         response, deviations = outcome.response, outcome.deviations
@@ -95,33 +99,66 @@ def _simulate(question: _Question, steps: int, n_draws: int, n_paths: int) -> _O
     """Run each draw's paths under the estimate and under the draw, so that their noise cancels."""
     fitted, n_windows = question.fitted, len(question.errors.windows)
     p, rng = fitted.model.n_variables, np.random.default_rng(0)
-    draws = draw_changes(fitted, question.errors, n_draws, rng)
+    bootstrap = Bootstrap.sample(n_windows, n_draws, rng)
     evenly = np.linspace(0, n_windows, n_paths * n_draws, endpoint=False).astype(int)
     starts = rng.permutation(evenly).reshape(n_paths, n_draws)
+    impact, impact_changes = _impact(question, bootstrap)
 
     estimated, drawn = np.empty((2, steps + 1, p, n_draws))
-    escaped = 0
     per_path = p * (steps + fitted.reach) + len(fitted.model.effect)
-    batch = max(1, _BATCH // (2 * n_paths * per_path))
-    for first in range(0, n_draws, batch):
-        some = slice(first, first + batch)
-        estimated[..., some], held = _respond(question, starts[:, some], steps, first)
-        drawn[..., some], _ = _respond(question, starts[:, some], steps, first, draws.take(some))
+    size = max(1, BATCH // (2 * n_paths * per_path))
+    batches, escaped = [slice(first, first + size) for first in range(0, n_draws, size)], 0
+    for some in batches:
+        estimated[..., some], held = _respond(question, impact, starts[:, some], steps, some.start)
         escaped += held
-
     response = estimated.mean(axis=-1)
+
+    draws = draw_changes(fitted, question.errors, bootstrap, _open_terms(question, response))
+    for some in batches:
+        impacts = np.tile(impact + impact_changes[:, some], n_paths)
+        setting = starts[:, some], steps, some.start, draws.take(some)
+        drawn[..., some], _ = _respond(question, impacts, *setting)
     # The paths are only a sample of the table's states, and those a sample of the system's.
     sampling = np.sqrt(1 / n_draws + n_paths / n_windows) * (estimated - response[..., None])
     return _Outcome(response, drawn - estimated + sampling, escaped / starts.size)
 
 
+def _impact(question: _Question, bootstrap: Bootstrap) -> tuple[np.ndarray, np.ndarray]:
+    """Return how far each variable moves with the cause at step 0 (p, 1), and draws of its error.
+
+    For a correlated shock that is the slope of its one-step error on the cause's.
+    """
+    errors, cause = question.errors.standardised, question.cause
+    alone = np.arange(len(errors))[:, None] == cause
+    shock = errors[cause] * (question.errors.seen & ~alone) * question.correlated
+    weights = shock / np.maximum((shock**2).sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    slopes = (weights * errors).sum(axis=1, keepdims=True)
+    return alone + slopes, bootstrap.draw(weights * (errors - slopes * shock))
+
+
+def _open_terms(question: _Question, response: np.ndarray) -> np.ndarray:
+    """List each (cause, lag) by how much the response would gain from an edge there, most first."""
+    fitted = question.fitted
+    sizes = ((response / fitted.scaling.scale) ** 2).sum(axis=0)
+    sizes[question.cause] = np.inf
+    n_lags = fitted.model.order + (0 if fitted.settings.order else FURTHER_LAGS)
+    lags, causes = np.mgrid[1 : n_lags + 1, : len(sizes)].reshape(2, -1)
+    return np.c_[causes, lags][np.argsort(-sizes[causes] / lags, kind="stable")]
+
+
 def _respond(
-    question: _Question, starts: np.ndarray, steps: int, seed: int, draws: Draws | None = None
+    question: _Question,
+    impact: np.ndarray,
+    starts: np.ndarray,
+    steps: int,
+    seed: int,
+    draws: Draws | None = None,
 ) -> tuple[np.ndarray, int]:
     """Return the mean response (steps + 1, p, D) from `starts` (n_paths, D), and the escapes."""
     experiment = Experiment(question.fitted, question.errors, starts.ravel())
     units = experiment.units
-    shock, share = _shock(question, experiment)
+    raised, base, share = _push(question, experiment)
+    shock = Shock(impact * raised, impact * base, moves_drivers=question.correlated)
     means, escapes = [], 0
     for shocked, control, held in experiment.run(shock, steps, seed, draws):
         means.append(units.difference(shocked, control).reshape(-1, *starts.shape).mean(axis=1))
@@ -129,24 +166,25 @@ def _respond(
     return share * np.array(means), escapes
 
 
-def _shock(question: _Question, experiment: Experiment) -> tuple[Shock, float]:
-    """Return the shock to each starting row, and the share of its outcome that counts."""
+def _push(question: _Question, experiment: Experiment) -> tuple[np.ndarray, np.ndarray, float]:
+    """Return what is added to the cause (n,) in the shocked paths and in the others.
+
+    Also return the share of the outcome that counts.
+    """
     scaling, cause, units = question.fitted.scaling, question.cause, experiment.units
-    state = question.errors.series.state[:, experiment.cells]
-    alone = np.arange(len(state))[:, None] == cause
-    low, high = standardised_range(scaling)[:, cause]
+    states = question.errors.series.state
+    state = states[cause, experiment.cells]
     if scaling.binary[cause]:
         # A two-valued cause can only be switched. Raising its mean switches a share of the cases.
-        share = question.size / float(np.ptp(scaling.levels[cause]))
-        return Shock(alone * (high - state[cause]), alone * (low - state[cause])), share
+        low, high = standardised_range(scaling)[:, cause]
+        return high - state, low - state, question.size / float(np.ptp(scaling.levels[cause]))
     if cause not in scaling.transforms:
-        return Shock(alone * question.size / units.scale[cause]), 1.0
+        return question.size / units.scale[cause], np.zeros(len(state)), 1.0
     # A little way beyond the short end of a skewed variable is very far on its fitted scale.
-    raised = units.standardise(units.restore(state) + question.size * alone)[cause]
-    readings = question.errors.series.state[cause]
-    margin = MARGIN * np.ptp(readings)
-    raised = np.clip(raised, readings.min() - margin, readings.max() + margin)
-    return Shock(alone * (raised - state[cause])), 1.0
+    raised = units.standardise(units.restore(states[:, experiment.cells]) + question.size)[cause]
+    margin = MARGIN * np.ptp(states[cause])
+    raised = np.clip(raised, states[cause].min() - margin, states[cause].max() + margin)
+    return raised - state, np.zeros(len(state)), 1.0
 
 
 def _explodes(question: _Question, outcome: _Outcome) -> bool:
@@ -160,6 +198,7 @@ def _explodes(question: _Question, outcome: _Outcome) -> bool:
         return bool((np.abs(outcome.response) / ranges > EXPLOSION * (1 + shock)).any())
     steps = max(PROBED_STEPS, 8 * model.order)
     experiment = Experiment(question.fitted, question.errors, np.zeros(1, dtype=int))
-    paths = experiment.run(_shock(question, experiment)[0], steps, seed=0)
+    first = (outcome.response[0] / scaling.scale)[:, None]
+    paths = experiment.run(Shock(first, moves_drivers=question.correlated), steps, seed=0)
     sizes = np.array([np.abs(shocked - control).max() for shocked, control, _ in paths])
     return not sizes[-steps // 4 :].max() <= EXPLOSION * sizes[: steps // 4].max()

@@ -54,7 +54,7 @@ class Experiment:
         bounds = self._bounds(max(np.abs(shock.added).max(), np.abs(shock.base).max()))
         shocked, control = (Simulator(self.fitted, series, cells, bounds, draws) for _ in range(2))
         shocked.push(shock.added)
-        control.push(np.asarray(shock.base))
+        control.push(shock.base)
         shocked.clocks[:] = control.clocks[:] = 1  # the coefficients at the end of a recording
         yield shocked.last, control.last, shocked.held
 

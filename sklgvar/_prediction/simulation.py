@@ -13,6 +13,9 @@ from sklgvar._prediction.units import from_probability
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 
+# Paths are run in batches of about this many numbers.
+BATCH = 2**22
+
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
@@ -43,7 +46,8 @@ class Simulator:
     ) -> None:
         self.fitted, self.bounds, self.draws = fitted, bounds, draws
         # As [variable, lag, path]. Lag 0 waits for the next step.
-        past = cells - np.r_[0, np.arange(series.reach)][:, None]
+        reach = max(series.reach, 0 if draws is None else draws.reach)
+        past = np.maximum(cells - np.r_[0, np.arange(reach)][:, None], 0)
         self.values, self.states = series.values[:, past], series.state[:, past]
         self.clocks = series.clock[past]
         self.held = np.zeros(len(cells), dtype=bool)  # the last step met a bound
@@ -53,10 +57,10 @@ class Simulator:
         """The latest state, (p, n)."""
         return self.states[:, 1].copy()
 
-    def push(self, shock: np.ndarray) -> None:
-        """Add a shock (p, n) to the latest state."""
-        self.values[:, 1] += shock
-        self.states[:, 1] += shock
+    def push(self, shock: np.ndarray | float, lags: int | slice = 1) -> None:
+        """Add a shock to the latest state (p, n), or to several [variable, lag, path]."""
+        self.values[:, lags] += shock
+        self.states[:, lags] += shock
 
     def drivers(self) -> np.ndarray:
         """Return what the paths so far say of the hidden drivers, (n_drivers, n)."""
