@@ -3,6 +3,7 @@
 from sklgvar import datasets, exceptions, metrics, plot
 from sklgvar._differencer import Differencer
 from sklgvar._estimator import GVARGrangerEstimator
+from sklgvar._features.transformer import EdgeFeatures
 from sklgvar._search.confidence import edge_confidence
 from sklgvar._search.scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
 from sklgvar._search.split import WholeSeries
@@ -11,6 +12,7 @@ __version__ = "0.2.0"
 
 __all__ = [
     "Differencer",
+    "EdgeFeatures",
     "GVARGrangerEstimator",
     "WholeSeries",
     "datasets",

@@ -1,0 +1,1 @@
+"""One row of edge coefficients for each recording."""
