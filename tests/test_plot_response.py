@@ -12,7 +12,7 @@ A, B, C = NAMES = ["_a", r"$\bad{$", "c"]
 def given(gains, deviations=1, names=NAMES):
     """Variable k responds by gains[k] times the shock, which halves each step, ± 10%."""
 
-    def impulse_response(cause, steps, *, size=None):
+    def impulse_response(cause, steps, *, size=None, shock="alone"):
         rows = [
             (step, name, gain * (size or 1) / 2**step)
             for step in range(steps + 1)

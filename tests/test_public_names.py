@@ -11,6 +11,7 @@ from sklgvar import Differencer, GVARGrangerEstimator, datasets, exceptions, met
 
 SIGNATURES = {
     "Differencer": "(periods=1, columns=None)",
+    "EdgeFeatures": "(estimator=None)",
     "GVARGrangerEstimator": (
         "(order='auto', *, lam='auto', gamma=0.0, penalty='edge', l1_ratio=0.5, "
         "selection='test', fdr=0.05, forbidden=None, standardize='pooled', "
@@ -43,12 +44,19 @@ SIGNATURES = {
         "(estimator, cause=None, effect=None, *, lag=None, against=None, kind='contribution', "
         "ax=None)"
     ),
+    "plot_forecast": (
+        "(estimator, X, steps=20, *, coverage=0.9, known=None, variables=None, series=None, "
+        "series_ids=None, ax=None)"
+    ),
     "plot_graph": "(estimator, *, same_step=False, ax=None)",
     "plot_history": "(estimator, *, ax=None)",
     "plot_matrix": "(estimator, truth=None, *, ax=None)",
     "plot_periods": "(estimator, *, ax=None)",
-    "plot_response": "(estimator, cause, steps=20, *, size=None, variables=None, ax=None)",
+    "plot_response": (
+        "(estimator, cause, steps=20, *, size=None, shock='alone', variables=None, ax=None)"
+    ),
     "plot_search": "(search, *, metric=None, ax=None)",
+    "plot_spectra": "(estimator, edges=None, *, ax=None)",
     "plot_stability": "(estimator, *, ax=None)",
     "GVARGrangerEstimator.fit": "(X, y=None, series_ids=None)",
     "GVARGrangerEstimator.coef_path": "(cause, effect, lag=None)",
@@ -69,6 +77,10 @@ SIGNATURES = {
     "GVARGrangerEstimator.variance_decomposition": "(steps)",
     "GVARGrangerEstimator.edge_spectra": "()",
     "GVARGrangerEstimator.get_feature_names_out": "(input_features=None)",
+    "EdgeFeatures.fit": "(X, y=None)",
+    "EdgeFeatures.transform": "(X)",
+    "EdgeFeatures.get_feature_names_out": "(input_features=None)",
+    "EdgeFeatures.set_params": "(**params)",
     "Differencer.fit": "(X, y=None, series_ids=None)",
     "Differencer.transform": "(X, series_ids=None)",
     "Differencer.fit_transform": "(X, y=None, series_ids=None)",
@@ -88,7 +100,7 @@ def public_callables():
         for name in module.__all__:
             if callable(getattr(module, name)):
                 yield name, getattr(module, name)
-    for kind in (GVARGrangerEstimator, Differencer):
+    for kind in (GVARGrangerEstimator, Differencer, sklgvar.EdgeFeatures):
         for name, member in inspect.getmembers(kind, inspect.isfunction):
             if member.__module__.startswith("sklgvar") and not name.startswith("_"):
                 yield f"{kind.__name__}.{name}", member

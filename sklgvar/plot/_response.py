@@ -25,6 +25,7 @@ def plot_response(
     steps: int = 20,
     *,
     size: float | None = None,
+    shock: str = "alone",
     variables: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -45,6 +46,8 @@ def plot_response(
     size : float, default=None
         By how much `cause` is raised, in its units; by default, by one standard deviation of its
         one-step error.
+    shock : {"alone", "correlated"}, default="alone"
+        Whether the other errors move with that of `cause`, as in ``impulse_response``.
     variables : label, int or list of them, default=None
         The variables to draw. By default, up to six that respond most for their standard
         deviation; the legend says how many are left out.
@@ -61,7 +64,7 @@ def plot_response(
     shown = None if variables is None else column_positions(variables, names, "variables")
     if shown == []:
         raise ValueError("variables is empty. Name one or more, or pass None.")
-    table = model.impulse_response(cause, steps, size=size)
+    table = model.impulse_response(cause, steps, size=size, shock=shock)
     table = table.assign(variable=column_positions(table["variable"], names, "variable"))
     curves = table.pivot(index="step", columns="variable")
     deviations = pd.DataFrame(model.X_fit_).std()
@@ -85,8 +88,9 @@ def plot_response(
         color, style = COLORS[i % len(COLORS)], ["-", "--", ":"][i // len(COLORS) % 3]
         ax.fill_between(curve.index, curve["low"], curve["high"], color=color, alpha=0.15, lw=0)
         lines += ax.plot(curve["response"], color=color, linestyle=style, label=labels[i])
-    shock = curves["response"][shocked].iloc[0]
-    title = f"{names[shocked]} {'lowered' if shock < 0 else 'raised'} by {abs(shock):.3g}"
+    moved = curves["response"][shocked].iloc[0]
+    title = f"{names[shocked]} {'lowered' if moved < 0 else 'raised'} by {abs(moved):.3g}"
+    title += ", with correlated errors" if shock == "correlated" else ""
     ax.set_title(title, fontsize="medium", **LITERAL)
     ax.set(xlabel="steps after the shock", ylabel="response in own units, with 95% band")
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
