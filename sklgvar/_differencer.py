@@ -10,14 +10,18 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
+from sklgvar._checks.codes import find_codes
+from sklgvar._checks.readings import mask_codes
 from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
 from sklgvar._input.forbidden import column_positions
+from sklgvar._input.labels import first_few
 from sklgvar._input.later import Form, read_later
 from sklgvar._input.parameters import is_count
 from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._input.time import LATE, steps_between
 from sklgvar._storage.pickling import PickledByPublicName
 from sklgvar._storage.plain import from_plain, to_plain
+from sklgvar.exceptions import DataWarning, _warn
 
 _TINY = 1e-6  # of a step; keeps two rows of one month or hour apart on the clock
 
@@ -35,7 +39,8 @@ class Differencer(
     The earlier row is found by its time. The output has the rows, order, labels and form of the
     input (other labelled tables become pandas frames), with NaN where the earlier row is missing:
     at the start of each recording and after a gap. Irregular rows count as equal steps, but no
-    difference spans an outage.
+    difference spans an outage. Codes for a missing reading, such as -999, are taken as NaN in the
+    differenced columns, with a warning.
 
     Recordings marked by `series_ids` are handed to the next step as a first index level, named
     ``"series"`` or after their column. With both metadata routing and `set_output`, the index is
@@ -75,6 +80,7 @@ class Differencer(
     _columns: pd.Index | None = None
     _all_columns: list | None = None  # with those of times and recordings, if there are any
     _series_name: Any = None
+    _codes: dict[int, list[float]] | None = None
 
     def __init__(self, periods: int = 1, columns: Any = None) -> None:
         self.periods = periods
@@ -107,6 +113,7 @@ class Differencer(
         check_columns(self, table, reset=True)
         self.differenced_: np.ndarray = differenced
         self.step_: Any = table.step
+        self._codes = _codes_to_mask(table, differenced)
         self._categories: dict = table.categories
         self._needs_ids: bool = series_ids is not None and len(table.series_labels) > 1
         self._columns, self._series_name = table.columns, table.series_name
@@ -132,7 +139,7 @@ class Differencer(
         check_is_fitted(self)
         X = as_frame(X)
         form = Form(self._columns, self.step_, self._categories, self._series_name, self._needs_ids)
-        table = read_later(self, form, X, series_ids)
+        table = mask_codes(read_later(self, form, X, series_ids), self._codes or {})
         earlier = _earlier_rows(table, self.periods)
         change = np.where(earlier[:, None] < 0, np.nan, table.values - table.values[earlier])
         values = np.where(self.differenced_, change, table.values)
@@ -227,6 +234,23 @@ class Differencer(
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = True
         return tags
+
+
+def _codes_to_mask(table: Table, differenced: np.ndarray) -> dict[int, list[float]]:
+    """Find the codes for a missing reading, which no later step could know in the differences."""
+    codes = {}
+    for j in np.flatnonzero(differenced).tolist():
+        x = table.values[:, j]
+        if found := find_codes(*np.unique(x[~np.isnan(x)], return_counts=True)):
+            codes[j] = found
+    if codes:
+        places = [f"{code:.10g} in {table.names[j]!r}" for j in codes for code in codes[j]]
+        _warn(
+            "Values that look like codes for a missing reading are taken as missing: "
+            f"{first_few(places, ', ')}. Replace them with NaN to silence this warning.",
+            DataWarning,
+        )
+    return codes
 
 
 def _earlier_rows(table: Table, periods: int) -> np.ndarray:

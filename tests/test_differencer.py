@@ -177,3 +177,11 @@ def test_what_is_learnt_is_stored_without_pandas():
     stored = pickle.dumps(Differencer().fit(given))
     assert b"pandas" not in stored
     assert_frame_equal(pickle.loads(stored).transform(given), given.diff())
+
+
+def test_codes_for_a_missing_reading_are_not_differenced():
+    holed = X.mask(np.arange(48).reshape(24, 2) % 14 == 6)
+    with pytest.warns(DataWarning, match="-999 in 'a'"):
+        step = Differencer().fit(holed.fillna(-999))
+    step = pickle.loads(pickle.dumps(step))
+    pd.testing.assert_frame_equal(step.transform(holed.fillna(-999)), holed.diff())

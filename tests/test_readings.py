@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import chain
-from scipy import signal
+from conftest import chain, fit
+from scipy import interpolate, signal
 
 from sklgvar._checks.readings import doubt_readings, mask_codes
 from sklgvar._input.table import read_table
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
+from sklgvar.exceptions import DataWarning
 
 pytestmark = pytest.mark.filterwarnings("error")
 N = 1200
@@ -39,14 +40,6 @@ def test_several_codes_on_both_sides():
     data = X.copy()
     data.loc[:7, "b"] = [-999, -998, -9999, 9999] * 2
     assert doubt_readings(read_table(data)).codes == {1: [-9999, -999, -998, 9999]}
-
-
-def test_a_code_that_occurs_once_is_known_from_other_columns():
-    data = X.copy()
-    data.loc[5, "a"] = -500
-    assert not doubt(data)[0].any()
-    data.loc[9, "b"] = -500
-    assert np.argwhere(doubt(data)[0]).tolist() == [[5, 0], [9, 1]]
 
 
 @pytest.mark.parametrize("data", [X > 0, 1000 * np.exp(X), 1000 + 100 * X])
@@ -143,6 +136,66 @@ def test_monthly_readings_in_daily_rows():
     assert "less often" in doubt(data)[1]
 
 
+FILLERS = {
+    "mean": lambda data: data.fillna(data.mean()),
+    "median": lambda data: data.fillna(data.median()),
+    "median, rounded": lambda data: data.round(2).fillna(data.round(2).median()),
+    "mean, rescaled": lambda data: (data.fillna(data.mean()) / 3 + 2).astype("float32"),
+    "closed days": lambda data: (100 + 8 * data).round().fillna(0),
+}
+
+
+@pytest.mark.parametrize("how", FILLERS)
+@pytest.mark.parametrize("share", [0.07, 0.2])
+def test_holes_filled_with_one_value_are_opened_again(how, share):
+    missing = holes(share)
+    masked, said = doubt(FILLERS[how](X.mask(missing)))
+    assert masked[missing].all() and masked[~missing].mean() < 0.01
+    assert "stand-ins" in said
+
+
+def test_zeros_that_a_slow_series_jumps_to():
+    x, missing = slow(np.random.default_rng(0), 0.9), holes(0.1)[:, :1]
+    np.testing.assert_array_equal(doubt(np.where(missing, 0, x[:, None] + 0.5))[0], missing)
+    masked, said = doubt(np.where(missing, 0, np.exp(x[:, None])))
+    assert not masked.any() and "'x0' on 0." in said
+
+
+@pytest.mark.parametrize("limits", [(None, 1.5), (-1.5, None)])
+def test_a_sensor_limit_is_named_and_kept(limits):
+    masked, said = doubt(X.assign(b=X.b.clip(*limits)))
+    assert not masked.any()
+    assert f"'b' on {limits[0] or limits[1]}" in said and "limit" in said
+
+
+SMOOTHERS = {
+    "trailing mean": lambda x, w: x.rolling(w).mean(),
+    "centred, rounded": lambda x, w: x.rolling(w, center=True).mean().round(2),
+    "mean of a walk": lambda x, w: x.cumsum().rolling(w).mean(),
+    "spline": lambda x, w: interpolate.CubicSpline(T[::w], x[::w])(T),
+}
+
+
+@pytest.mark.parametrize("how", SMOOTHERS)
+@pytest.mark.parametrize("width", [2, 3, 7])
+def test_a_smoothed_column_is_named_beside_raw_ones(how, width):
+    said = doubt(X.assign(b=SMOOTHERS[how](X.b, width)))[1]
+    assert f"smoothed over {width} steps" in said and "between: 'b'." in said
+    assert doubt(X.apply(SMOOTHERS[how], args=(width,)))[1] == ""
+
+
+def test_what_is_masked_is_listed_and_can_be_kept():
+    data = X.assign(b=X.b.mask(holes(0.05)[:, 0], -999), d=X.d.mask((T > 9) & (T < 50)).ffill())
+    with pytest.warns(DataWarning, match="preparation_"):
+        model = fit(data)
+    listed = model.preparation_.query("action == 'masked'")
+    assert listed.variable.tolist() == ["b", "d"]
+    assert listed["count"].tolist() == [holes(0.05)[:, 0].sum(), 41]
+    found = doubt_readings(read_table(data), mask=False)
+    np.testing.assert_array_equal(found.table.values, data)
+    assert (found.codes, found.actions, found.messages) == ({}, [], [])
+
+
 def held(rng, levels, shortest, longest):
     return np.repeat(levels, rng.integers(shortest, longest + 1, len(levels)))[:N]
 
@@ -158,7 +211,14 @@ LOOK_ALIKES = {
     "counts": lambda rng: rng.poisson(np.exp(1 + slow(rng))),
     "heavy counts": lambda rng: rng.zipf(2, N),
     "floor": lambda rng: np.maximum(slow(rng), 0),
-    "ceiling": lambda rng: np.minimum(slow(rng), 0.5),
+    "zeros of a count": lambda rng: rng.poisson(20, N) * (rng.random(N) < 0.7),
+    "ticks": lambda rng: (8 * rng.normal(size=N)).round() * (rng.random(N) < 0.6),
+    "round numbers": lambda rng: np.where(
+        T % 2, (25 * slow(rng)).round(), 5 * (5 * slow(rng)).round()
+    ),
+    "coloured noise": lambda rng: signal.lfilter([1, rng.uniform(0.3, 0.7)], [1], slow(rng, 0.5)),
+    "rhythm": lambda rng: signal.lfilter([1], [1, -rng.uniform(0, 1.8), 0.9], rng.normal(size=N)),
+    "pulses": lambda rng: np.convolve(rng.random(N) < 0.02, [1] * 7, "same"),
     "off at zero": lambda rng: (230 + rng.normal(size=N)) * (slow(rng) > 0),
     "rain": lambda rng: (rng.exponential(5, N) * (slow(rng, 0.8) > 1)).round(1),
     "signed events": lambda rng: rng.normal(size=N) * (rng.random(N) < 0.5),
@@ -191,10 +251,16 @@ LOOK_ALIKES = {
 @pytest.mark.parametrize("kind", LOOK_ALIKES)
 def test_look_alikes_are_left_alone(kind):
     columns = [LOOK_ALIKES[kind](np.random.default_rng(seed)) for seed in range(10)]
-    table = read_table(np.column_stack(columns))
+    table = read_table(np.column_stack([*columns, X.d]))
     found = doubt_readings(table)
     assert found.messages == []
     assert found.table is table and found.codes == {}
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_a_smooth_system_is_left_alone(noise):
+    data = make_lorenz96(N, 10, random_state=0)[0]
+    assert doubt(data.add(noise * X.d, axis=0).assign(raw=X.a))[1] == ""
 
 
 def test_populations_clipped_at_zero_are_left_alone():

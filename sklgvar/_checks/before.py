@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._checks.columns import column_problems
 from sklgvar._checks.layout import layout_problems
 from sklgvar._checks.memory import require_memory_to_fit
-from sklgvar._checks.readings import Readings, doubt_readings
+from sklgvar._checks.readings import doubt_readings
 from sklgvar._input.data import Data
 from sklgvar._input.forbidden import allowed_edges, outside_drivers
 from sklgvar._input.grid import longest_lag, make_grid, read_rows, require_windows
@@ -29,7 +29,7 @@ def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
     require_memory_to_fit(n_rows, p, settings.order or longest_lag(table), settings)
     allowed = allowed_edges(forbidden, table.names)
 
-    readings = doubt_readings(table) if settings.prepare else Readings(table, {}, [], [])
+    readings = doubt_readings(table, mask=settings.prepare)
     if readings.table is not table:  # false readings may have filled whole rows
         _require_rows(readings.table, settings.order or 1)
     scaling = fit_scaling(readings.table, settings.per_series)

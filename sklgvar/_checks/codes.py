@@ -5,62 +5,36 @@ from itertools import product
 
 import numpy as np
 
+MANY_LEVELS = 20  # a column with fewer distinct values is a switch, a rating or a small count
 _MOST_CODES = 4  # at each end of a column: surveys use up to four, such as 996 to 999
-_NINES = re.compile(r"-?(9{2,}[5-9]?|7{3,}|8{3,})(\.9+)?|-9(\.9+)?")
-_INTEGER_LIMITS = {-(2**15), 1 - 2**15, 2**15 - 1, 2**16 - 1, -(2**31), 1 - 2**31, 2**31 - 1}
-# Fill values of file formats, such as 1e20 and netCDF's 9.97e36, dwarf any heavy tail.
-_HUGE, _HUGE_GAP = 1e15, 1e6
-# A gap of three ranges is more than a tail leaves before a value that occurs twice.
-_WIDE_GAP = 3
-# Beside fewer levels than this, a distant value may be just another setting of a switch.
-_MANY_LEVELS = 20
+# Nines, the limits of 16-bit integers, and fill values of file formats such as 1e20.
+_CUSTOMARY = re.compile(r"-?(9{2,}[5-9]?|7{3,}|8{3,}|3276[78]|65535|.*e\+[2-9]\d)(\.9+)?|-9(\.9+)?")
+_WIDE_GAP = 3  # ranges of the readings: more than a tail leaves before a value that occurs twice
 
 
-def shared_extremes(values: np.ndarray) -> set[float]:
-    """Return the values that are the least or the greatest of more than one column."""
-    low, high = np.fmin.reduce(values, axis=0), np.fmax.reduce(values, axis=0)
-    extremes, counts = np.unique(np.r_[low, high[high > low]], return_counts=True)
-    return set(extremes[counts > 1].tolist())
+def find_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
+    """Return the outermost of a column's sorted values, if they lie far apart from the rest.
 
-
-def find_codes(x: np.ndarray, shared: set[float]) -> list[float]:
-    """Return the codes in one column: its outermost values, if a wide gap sets them apart.
-
-    A value in `shared` counts as repeated, even if this column holds it only once.
+    A code must also recur, by its count, or be a customary one.
     """
-    if not any(
-        end != 0 and (end in shared or _customary(end) or abs(end) > _HUGE or (x == end).sum() > 1)
-        for end in (float(np.fmin.reduce(x)), float(np.fmax.reduce(x)))
-    ):
-        return []
-    levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
 
-    def repeated(k: int) -> bool:
-        return counts[k] > 1 or levels[k] in shared
-
-    def count_candidates(positions: range) -> int:
+    def count_suspects(positions: range) -> int:
         for count, k in enumerate(positions[:_MOST_CODES]):
-            suspect = repeated(k) or _customary(levels[k]) or abs(levels[k]) > _HUGE
-            if levels[k] == 0 or not suspect:  # zero is what a machine reads when it is off
+            if levels[k] == 0 or not (counts[k] > 1 or _customary(levels[k])):
                 return count
         return len(positions[:_MOST_CODES])
 
     def apart(k: int, first: int, last: int) -> bool:
         """Tell whether level `k` lies far outside the readings, levels `first` to `last`."""
-        edge = levels[first if k < first else last]
-        gap, span = abs(levels[k] - edge), levels[last] - levels[first]
-        many = last - first + 1 >= _MANY_LEVELS
-        if abs(levels[k]) > _HUGE and gap > _HUGE_GAP * span:
-            return True
-        if not _customary(levels[k]):
-            return repeated(k) and many and gap > _WIDE_GAP * span
-        if repeated(k) and many:
-            # Only the nearer half counts, or a long upper tail would hide a -999 below.
-            return gap > abs(edge - levels[(first + last) // 2])
-        return gap > _WIDE_GAP * span
+        edge, middle = levels[first if k < first else last], levels[(first + last) // 2]
+        gap, customary = abs(levels[k] - edge), _customary(levels[k])
+        recurs = counts[k] > 1 and last - first + 1 >= MANY_LEVELS
+        if recurs and customary:  # a long upper tail must not hide a -999 below
+            return gap > abs(edge - middle)
+        return (recurs or customary) and gap > _WIDE_GAP * (levels[last] - levels[first])
 
     positions = range(len(levels))
-    below, above = count_candidates(positions), count_candidates(positions[::-1])
+    below, above = count_suspects(positions), count_suspects(positions[::-1])
     for low, high in sorted(product(range(below + 1), range(above + 1)), key=sum, reverse=True):
         first, last = low, len(levels) - 1 - high
         innermost = [k for k in (first - 1, last + 1) if k in positions]
@@ -71,4 +45,4 @@ def find_codes(x: np.ndarray, shared: set[float]) -> list[float]:
 
 def _customary(value: float) -> bool:
     # Seven digits are what float32 keeps of a code such as -999.9.
-    return value in _INTEGER_LIMITS or bool(_NINES.fullmatch(f"{value:.7g}"))
+    return bool(_CUSTOMARY.fullmatch(f"{value:.7g}"))

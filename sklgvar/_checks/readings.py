@@ -1,138 +1,145 @@
 """Replace values that are no real readings by NaN, and say what was found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from sklgvar._checks.codes import find_codes, shared_extremes
-from sklgvar._checks.copies import find_copies
-from sklgvar._checks.fills import Fills
-from sklgvar._checks.lines import find_lines
+from sklgvar._checks.codes import find_codes
+from sklgvar._checks.piles import find_piles
 from sklgvar._checks.preparation import Action
+from sklgvar._checks.repeats import Repeats, repeated_moves, repeated_readings
+from sklgvar._checks.smoothing import smoothing_widths
 from sklgvar._input.labels import first_few, listing
 from sklgvar._input.table import Table
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2
+_FILLERS = "stand-ins for readings that were not taken (such as zero or the mean)"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Readings:
     """A table without its false readings."""
 
     table: Table
-    codes: dict[int, list[float]]  # by column position: the values that mean "missing"
-    messages: list[str]
-    actions: list[Action]
+    codes: dict[int, list[float]] = field(default_factory=dict)  # by column: what means "missing"
+    actions: list[Action] = field(default_factory=list)
+    messages: list[str] = field(default_factory=list)
 
 
-def doubt_readings(table: Table) -> Readings:
-    """Mask missing-value codes, stuck runs and filled holes.
+@dataclass(frozen=True, eq=False)
+class _False:
+    """Some readings of one column that are to be masked."""
 
-    A column that is read less often than the rest is named but kept as it is. Masked, it would
-    have no two readings in a row, and it may be an input that is really held between updates.
-    """
-    shared = shared_extremes(table.values)
-    in_order = bool((np.diff(table.sort) > 0).all())
-    breaks = np.flatnonzero(~table.follows[1:])
-    codes, copies, lines = {}, {}, {}
+    column: int
+    rows: np.ndarray | range  # in time order
+    kind: str
+    detail: str = ""
+
+
+def doubt_readings(table: Table, mask: bool = True) -> Readings:
+    """Mask codes, fillers, stuck runs and filled holes; name limits and smoothed columns."""
+    found, false, limits = Readings(table), [], []
+    copies, lines = {}, {}
     for j, column in enumerate(table.values.T):
-        x = column.copy() if in_order else column[table.sort]
-        if found := find_codes(x, shared):
-            codes[j] = found
-            x[np.isin(x, found)] = np.nan
-        moves = np.diff(x)
-        moves[breaks] = np.nan
-        copies[j] = find_copies(x, moves)
-        lines[j] = Fills() if copies[j].period else find_lines(x, moves)
+        x = column[table.sort]
+        levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
+        codes = find_codes(levels, counts)
+        piles = find_piles(np.where(np.isin(x, codes), np.nan, x)) if (counts > 1).any() else []
+        limits += [f"{_name(table, j)} on {pile.value:.10g}" for pile in piles if not pile.filler]
+        fillers = [pile.value for pile in piles if pile.filler]
+        for kind, marks in ("codes for a missing reading", codes), (_FILLERS, fillers):
+            if marks:
+                rows = np.flatnonzero(np.isin(x, marks))
+                false.append(_False(j, rows, kind, "at " + ", ".join(f"{v:.10g}" for v in marks)))
+                found.codes.setdefault(j, []).extend(marks)
+                x[rows] = np.nan
+        moves = np.where(table.follows[1:], np.diff(x), np.nan)
+        copies[j] = repeated_readings(x, moves)
+        lines[j] = Repeats() if copies[j].period else repeated_moves(x, moves)
+    false += _false_runs(table, copies, lines)
 
-    # One call usually fills a whole table, so the columns' evidence is pooled (Stouffer's method).
-    scores = [fills.backward for fills in copies.values() if len(fills.filled)]
-    backward = bool(sum(scores) > _BACKWARD * np.sqrt(len(scores)))
-    false = {}
-    for j in copies:
-        if copies[j].stuck or len(copies[j].filled) or len(lines[j].filled):
-            parts = [copies[j].filled - backward, lines[j].filled, *copies[j].stuck]
-            false[j] = table.sort[np.concatenate(parts)]
-    messages = [
-        *_about_codes(table, codes),
-        *_about_stuck(table, copies),
-        *_about_filled(table, copies, "backward" if backward else "forward"),
-        *_about_filled(table, lines, "along a straight line"),
-        *_about_periods(table, copies, "repeated"),
-        *_about_periods(table, lines, "interpolated"),
-    ]
-    coded = _coded_rows(table, codes)
-    actions = [
-        Action(j, "masked", len(rows), description)
-        for found, description in ((coded, "codes for a missing reading"), (false, "filled holes"))
-        for j, rows in found.items()
-    ]
-    return Readings(_mask(table, coded, false), codes, messages, actions)
+    if not mask:
+        found = Readings(table)
+    elif false:
+        values = table.values.copy()
+        for each in false:
+            values[table.sort[each.rows], each.column] = np.nan
+        found.table = _with_values(table, values)
+        found.actions = [
+            Action(each.column, "masked", len(each.rows), f"{each.kind} {each.detail}".strip())
+            for each in false
+        ]
+        found.messages += _about_false(table, false)
+    if limits:
+        found.messages.append(
+            f"Readings pile up on one value: {first_few(limits, ', ')}. If that is a sensor's "
+            "limit or stands for no reading, it hides the true values and can create false "
+            "edges: replace it with NaN. If it is a real state, the graph holds."
+        )
+    widths = smoothing_widths(found.table.in_order(found.table.values), table.follows)
+    widths |= {j: period for j in copies if (period := copies[j].period or lines[j].period)}
+    found.messages += _about_smoothing(table, widths)
+    return found
 
 
 def mask_codes(table: Table, codes: dict[int, list[float]]) -> Table:
     """Replace the codes found in an earlier table by NaN. Each row is read by itself."""
-    return _mask(table, _coded_rows(table, codes))
-
-
-def _coded_rows(table: Table, codes: dict[int, list[float]]) -> dict[int, np.ndarray]:
-    return {j: np.flatnonzero(np.isin(table.values[:, j], found)) for j, found in codes.items()}
-
-
-def _mask(table: Table, *rows_by_column: dict[int, np.ndarray]) -> Table:
-    cells = [(rows, j) for found in rows_by_column for j, rows in found.items() if len(rows)]
-    if not cells:
+    coded = {j: np.isin(table.values[:, j], found) for j, found in codes.items()}
+    if not any(rows.any() for rows in coded.values()):
         return table
     values = table.values.copy()
-    for cell in cells:
-        values[cell] = np.nan
+    for j, rows in coded.items():
+        values[rows, j] = np.nan
+    return _with_values(table, values)
+
+
+def _false_runs(
+    table: Table, copies: dict[int, Repeats], lines: dict[int, Repeats]
+) -> Iterator[_False]:
+    # One call usually fills a whole table, so the columns' evidence is pooled (Stouffer's method).
+    scores = [found.backward for found in copies.values() if len(found.filled)]
+    backward = bool(sum(scores) > _BACKWARD * np.sqrt(len(scores)))
+    for j in copies:
+        for run in copies[j].stuck:
+            where = f"in rows {table.sort[run[0]]} to {table.sort[run[-1]]}"
+            yield _False(j, run, "readings that are stuck on one value", where)
+        if len(copies[j].filled):
+            way = "backward" if backward else "forward"
+            yield _False(j, copies[j].filled - backward, f"holes that were filled {way}")
+        if len(rows := np.concatenate([lines[j].filled, *(run[1:] for run in lines[j].stuck)])):
+            yield _False(j, rows, "holes that were filled along a straight line")
+
+
+def _with_values(table: Table, values: np.ndarray) -> Table:
     values.flags.writeable = False
     return replace(table, values=values)
 
 
-def _about_codes(table: Table, codes: dict[int, list[float]]) -> Iterator[str]:
-    if codes:
-        values = sorted({value for found in codes.values() for value in found})
-        quoted = first_few([f"{value:.10g}" for value in values], ", ")
+def _about_false(table: Table, false: list[_False]) -> Iterator[str]:
+    for kind in dict.fromkeys(each.kind for each in false):
+        same = [each for each in false if each.kind == kind]
+        places = [f"{_name(table, each.column)} {each.detail}".strip() for each in same]
         yield (
-            f"Values far outside the other readings of {listing(table.names[list(codes)])} are "
-            f"taken as codes for a missing reading: {quoted}. "
-            "Replace them with NaN to silence this warning."
+            f"{sum(len(each.rows) for each in same)} values look like {kind}, and are taken as "
+            f"missing: {first_few(places, '; ')}. See preparation_. Replace them with NaN to "
+            "silence this warning, or set prepare=None if they are real."
         )
 
 
-def _about_stuck(table: Table, copies: dict[int, Fills]) -> Iterator[str]:
-    places = [
-        f"{listing(table.names[[j]])} in rows {table.sort[run[0]]} to {table.sort[run[-1]]}"
-        for j, fills in copies.items()
-        for run in fills.stuck
-    ]
-    if places:
+def _about_smoothing(table: Table, widths: dict[int, int]) -> Iterator[str]:
+    for width in sorted(set(widths.values())):
+        names = table.names[sorted(j for j in widths if widths[j] == width)]
         yield (
-            f"Readings that are stuck on one value are taken as missing: {first_few(places, '; ')} "
-            "(counting from 0). Replace them with NaN to silence this warning."
+            f"Columns that seem to be smoothed over {width} steps, or read less often than the "
+            f"rows (every {width} steps) and repeated or interpolated in between: "
+            f"{listing(names)}. Unless they really move so, edges may be false or missed, since "
+            "smoothing can turn arrows round. Fit the raw readings, or keep one row a period, with "
+            f"X.iloc[first::{width}]. The graph is then that of the longer step: brief effects are "
+            "lost, and indirect ones can look direct."
         )
 
 
-def _about_filled(table: Table, found: dict[int, Fills], how: str) -> Iterator[str]:
-    counts = {j: len(fills.filled) for j, fills in found.items() if len(fills.filled)}
-    if counts:
-        yield (
-            f"{sum(counts.values())} values of {listing(table.names[list(counts)])} look like "
-            f"holes that were filled {how}. Filling creates false edges, so they are taken as "
-            "missing. Pass the data with NaN in the holes to silence this warning."
-        )
-
-
-def _about_periods(table: Table, found: dict[int, Fills], how: str) -> Iterator[str]:
-    for period in sorted({fills.period for fills in found.values()} - {0}):
-        names = table.names[[j for j, fills in found.items() if fills.period == period]]
-        yield (
-            f"Columns that seem to be read less often than the rows, every {period} steps, and "
-            f"{how} in between: {listing(names)}. Unless they are inputs that really move so, "
-            "their edges may be false or missed. If they cannot be read at every step, resample to "
-            f"the rows in which they are read, as in X.iloc[first::{period}]. The graph is then "
-            "that of the longer step: brief effects are lost, and indirect ones can look direct."
-        )
+def _name(table: Table, column: int) -> str:
+    return listing(table.names[[column]])
