@@ -75,6 +75,8 @@ def test_questions_page_gives_the_answers_in_its_comments():
     assert (link.cause, link.effect, link.directed) == ("rain", "flow", True)
     response = names["response"].set_index(["variable", "step"]).response
     assert response["level", 1] == pytest.approx(1.6, abs=0.15)
+    ahead = names["ahead"].set_index(["variable", "step"])["mean"]
+    assert ahead["level", 2] == pytest.approx(5, abs=0.5)
 
 
 def test_migrating_page_pairs_calls_that_agree():
@@ -85,6 +87,9 @@ def test_migrating_page_pairs_calls_that_agree():
     np.testing.assert_allclose(response[names["X"].columns], names["var_response"], atol=0.15)
     gap = (names["forecast"] - names["var_forecast"]) / names["X"].std()
     assert gap.abs().max(axis=None) < 0.2
+    width = (names["interval"].high - names["interval"].low).to_numpy()
+    np.testing.assert_allclose(width, (names["var_high"] - names["var_low"]).ravel(), rtol=0.15)
+    np.testing.assert_allclose(names["shares"], names["var_shares"], atol=0.1)
 
 
 def test_tuning_page_finds_the_true_graph():
