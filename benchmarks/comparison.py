@@ -71,7 +71,9 @@ def compare(
     for method in methods:
         figures = pd.DataFrame(
             {
-                family: pooled_figures([_counts(method, family, p, output) for p in problems])
+                family: pooled_figures(
+                    [recorded_count(method, family, p, output) for p in problems]
+                )
                 for family, problems in families.items()
             }
         )
@@ -92,7 +94,8 @@ def make_parser(name: str, description: str | None) -> argparse.ArgumentParser:
     return parser
 
 
-def _counts(method: str, family: str, problem: Problem, output: Path) -> dict[str, int]:
+def recorded_count(method: str, family: str, problem: Problem, output: Path) -> dict[str, int]:
+    """Return `count`, which for a peer is kept under `output` and reused."""
     if method == "sklgvar":
         return count(method, problem)
     told = {"period": problem.period, "longest_lag": problem.longest_lag}

@@ -1,4 +1,4 @@
-"""The benchmarks on measured and untidy data."""
+"""The benchmarks on measured, untidy, random and smooth systems."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from conftest import chain, chain_truth
 from numpy.testing import assert_array_equal
 from statsmodels.tsa.api import VAR
 
-from benchmarks import comparison, data, measured, preparation, untidy
+from benchmarks import comparison, data, measured, preparation, random_systems, sweep, untidy
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -77,3 +77,35 @@ def test_the_hidden_driver_adds_false_edges_to_the_real_ones(tmp_path, capsys):
     untidy.main(["--cases", "hidden_driver", "--methods", "var", "--output", str(tmp_path)])
     f1, _, precision = capsys.readouterr().out.split()[-3:]
     assert float(precision) < float(f1) < 0.6
+
+
+def test_a_clean_random_system_has_the_graph_that_f_tests_find():
+    problems = [random_systems.make_problem(seed, traits=()) for seed in range(6)]
+    counts = [comparison.count("var", problem) for problem in problems]
+    figures = comparison.pooled_figures(counts)
+    assert figures["F1"] > 0.7 and figures["precision"] > 0.85
+
+
+@pytest.mark.parametrize("trait", random_systems.TRAITS)
+def test_a_trait_changes_the_readings_and_keeps_the_edges(trait):
+    (clean, edges), (X, truth) = (random_systems.make_system(1, some) for some in ((), [trait]))
+    assert not X.equals(clean) and X.equals(random_systems.make_system(1, [trait])[0])
+    assert (truth >= edges).all(axis=None) and not np.diag(truth).any()
+
+
+def test_random_systems_are_averaged_one_by_one():
+    counts = pd.DataFrame({"hits": [3, 0], "found": [4, 0], "real": [4, 9]})
+    assert random_systems.by_trait(counts).loc["all", 2].tolist() == [0.375, 0.125]
+
+
+def test_the_sweep_lists_the_cells_that_are_behind(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(sweep.FACTORS, "rows", (100, 500))
+    command = ["--systems", "cascade", "--runs", "1", "--records"]
+    monkeypatch.setattr(sweep, "score", lambda X, truth: 0.9)
+    sweep.main([*command, str(tmp_path / "old.csv")])
+    monkeypatch.setattr(sweep, "score", lambda X, truth: 0.5 if len(X) == 100 else 0.88)
+    more = ["--against", str(tmp_path / "old.csv"), "--figure", str(tmp_path / "sweep.png")]
+    sweep.main([*command, str(tmp_path / "new.csv"), *more])
+    (line,) = capsys.readouterr().out.split("behind")[1].splitlines()[3:]
+    assert line.split() == ["cascade", "1.0", "100", "0.02", "0.5", "0.9"]
+    assert (tmp_path / "sweep.png").exists()
