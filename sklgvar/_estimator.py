@@ -20,6 +20,7 @@ from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._prediction.methods import PredictionMixin
+from sklgvar._progress import Progress
 from sklgvar._result import paths, tables
 from sklgvar._result.summary import Summary, summarize
 from sklgvar._same_step.links import link_table
@@ -84,21 +85,27 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
     time_varying : bool, default=False
         Let coefficients also depend on time within each recording. An edge that is active at
         any time is then in the graph, and `edge_periods` says when.
-    hidden_layer_sizes : tuple of int, default=(4,)
-        The hidden layers of each network. An effect has one for each lag at which it bends.
+    hidden_layer_sizes : tuple of int or "auto", default="auto"
+        The hidden layers of each network. An effect has one for each lag at which it is nonlinear.
+        ``"auto"`` is ``(8,)``, and ``(4,)`` with the paper's penalties, where each effect has a
+        network on all variables at every lag.
     learning_rate : float, default=0.03
-        Adam's first step size, relative to each variable's noise.
+        Limits the steps of L-BFGS: by default a weight moves by about 1 at most. With the paper's
+        penalties it is Adam's first step size, relative to each variable's noise.
     max_iter : int, default=100
-        The most epochs of a training run. An epoch is a fixed number of batches, whatever the
-        number of rows, and training ends earlier once the held-out error has settled.
+        The most epochs of a training run, which ends earlier once it has settled. An epoch is ten
+        steps of L-BFGS on all rows, or with the paper's penalties 16 batches.
     callbacks : list of skorch callbacks, default=None
         They run in each training run of a fit; the run that is kept comes last.
     device : str or torch.device, default="cpu"
         Where to train. All else runs on the CPU.
+    n_jobs : int, default=None
+        The number of joblib workers that search and test the effects; -1 is one for each core.
+        None is 1 unless in a ``joblib.parallel_config``. The result does not depend on it.
     verbose : int, default=0
-        Show a progress bar if not 0.
+        If not 0, show one progress bar for the whole fit, which names the stage.
     random_state : int, RandomState, Generator or None, default=None
-        Seeds the order of the batches.
+        Seeds the networks' first weights, and the paper's batches.
 
     Attributes
     ----------
@@ -181,11 +188,12 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         prepare: str | None = "auto",
         background: str | None = "auto",
         time_varying: bool = False,
-        hidden_layer_sizes: tuple[int, ...] = (4,),
+        hidden_layer_sizes: tuple[int, ...] | str = "auto",
         learning_rate: float = 0.03,
         max_iter: int = 100,
         callbacks: list | None = None,
         device: Any = "cpu",
+        n_jobs: int | None = None,
         verbose: int = 0,
         random_state: int | np.random.RandomState | np.random.Generator | None = None,
     ) -> None:
@@ -206,6 +214,7 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         self.max_iter = max_iter
         self.callbacks = callbacks
         self.device = device
+        self.n_jobs = n_jobs
         self.verbose = verbose
         self.random_state = random_state
 
@@ -240,7 +249,8 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         callbacks = check_callbacks(self.callbacks)
         check_device(self.device)
         table = read_table(X, series_ids)
-        fitted, trained = run_fit(table, self.forbidden, settings, callbacks, self.verbose)
+        with Progress(self.verbose, reversed_first=settings.selection == "stability") as progress:
+            fitted, trained = run_fit(table, self.forbidden, settings, callbacks, progress)
 
         check_columns(self, table, reset=True)
         table, graph = fitted.table, fitted.graph

@@ -19,25 +19,28 @@ from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
 from sklgvar._model import Model
 from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
+from sklgvar._progress import Progress
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._terms.own_cycle import without_own_cycle
 from sklgvar._terms.screen import screen
 from sklgvar._terms.terms import Terms
 from sklgvar._training.arguments import check_callbacks_run_twice
-from sklgvar._training.progress import progress
+from sklgvar._training.net import Advance
 from sklgvar._training.train import Trained, train
 
 
 def run_fit(
-    table: Table, forbidden: Any, settings: Settings, callbacks: list, verbose: int
+    table: Table, forbidden: Any, settings: Settings, callbacks: list, progress: Progress
 ) -> tuple[Fitted, Trained]:
     """Fit a table that has been read, and return the result and the training that gave it."""
     both_ways = settings.selection == "stability"
     if both_ways:
         check_callbacks_run_twice(callbacks)
+    progress("checks")
     data = check_data(table, forbidden, settings)
 
+    progress("background")
     # A background that is to stay in is sought all the same, to warn of it.
     rows = data.z() if settings.background else data.less_outside_drivers()
     found = find_background(rows, data.table, data.times, data.scaling.binary)
@@ -46,18 +49,21 @@ def run_fit(
     background = found if settings.background else no_background(len(data.allowed))
     background, problem, memory = _prepare(data, data.grid, background, settings)
 
+    progress("search")
     terms = screen(problem, settings)
 
-    with progress(verbose, 1 + both_ways) as bar:
-        backwards, converged = None, True
-        if both_ways:  # first, so that callbacks end on the run that is kept
-            turned = replace(data, allowed=data.allowed.T, order=terms.order)
-            same = replace(settings, order=terms.order)
-            _, run, backwards = _fit_backwards(turned, background, same, [*callbacks, *bar])
-            converged = run.net.converged_
-        trained = train(problem, terms, settings, [*callbacks, *bar])
-        trained.net.converged_ &= converged
+    backwards, converged = None, True
+    if both_ways:  # first, so that callbacks end on the run that is kept
+        progress("time reversed")
+        turned = replace(data, allowed=data.allowed.T, order=terms.order)
+        same, bar = replace(settings, order=terms.order), Advance(progress, "time reversed")
+        _, run, backwards = _fit_backwards(turned, background, same, [*callbacks, bar])
+        converged = run.net.converged_
+    progress("training")
+    trained = train(problem, terms, settings, [*callbacks, Advance(progress, "training")])
+    trained.net.converged_ &= converged
 
+    progress("results")
     strengths = _strengths(trained.model, data, background, memory)
     graph, selection = infer(terms, trained.model, strengths, backwards, settings)
 

@@ -1,7 +1,6 @@
 """A GVAR as plain arrays, and what can be read from it without training.
 
-Axes are named throughout: S copies (one per fold), K lags, p variables, T terms, B networks,
-M inputs of a network, H hidden units, n windows.
+Axes: S copies (one per fold), p variables, T terms, n windows.
 """
 
 from collections.abc import Iterator
@@ -12,59 +11,36 @@ from scipy import sparse
 from scipy.special import expit
 from sklearn import get_config
 
+from sklgvar._networks import Networks
 from sklgvar._problem import Series
+from sklgvar._statistics.least_squares import dot
 from sklgvar._statistics.spells import activity
 
-# The networks see values clipped to this many deviations, so coefficients stay bounded.
-CLIP = 5.0
-PADDING = -1
-
-
-@dataclass(frozen=True, eq=False)
-class Networks:
-    """One small network for each effect and lag whose coefficients vary with the state."""
-
-    effect: np.ndarray  # (B,)
-    lag: np.ndarray  # (B,)
-    inputs: np.ndarray  # (B, M) the variables that it reads and gives coefficients to, or PADDING
-    weights: list[np.ndarray]  # one per layer: (B, S, units, inputs)
-    biases: list[np.ndarray]  # one per layer: (B, S, units, 1)
-    offset: np.ndarray  # (B, S, H, 1) the last layer's usual output
-    readout: np.ndarray  # (B, S, H, M)
-
-    def hidden(self, b: int, state: np.ndarray, copy: int | slice = slice(None)) -> np.ndarray:
-        """Map the inputs (M, n) of network `b` to its last layer: (S, H, n), or one copy's."""
-        hidden = np.clip(state, -CLIP, CLIP)
-        for weight, bias in zip(self.weights, self.biases, strict=True):
-            hidden = np.abs(weight[b, copy] @ hidden + bias[b, copy])
-        return hidden - self.offset[b, copy]
-
-    def coefficients(self, b: int, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the causes of network `b`, and what it adds to their coefficients at (p, n)."""
-        real = self.inputs[b] != PADDING
-        hidden = self.hidden(b, np.where(real[:, None], state[self.inputs[b]], 0))
-        # Side by side, the copies are one wider network.
-        wide = np.concatenate(self.readout[b]).T[real] @ np.concatenate(hidden)
-        return self.inputs[b, real], wide / len(hidden)
+# The arguments of `Model.step`: values and states as [variable, lag, window], clocks and drivers.
+Windows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """S copies of a GVAR, of which the model proper is the mean.
 
-    A coefficient is the sum of its terms, each constant or on for a spell, and of what a network
-    adds. An effect is predicted by ``intercept + sum of coefficient * cause + hidden drivers``.
+    A coefficient is the sum of its terms, each constant or on for an interval of time, and of what
+    a network adds. An effect is predicted by ``intercept + sum of coefficient * cause + hidden
+    drivers``, where a cause is its deviation from the background unless the effect is `recorded`.
     """
 
     order: int
     binary: np.ndarray  # (p,) the output is a logit
+    recorded: np.ndarray  # (p,) the effect and its causes are modelled with their background in
     intercept: np.ndarray  # (p, S)
-    driver_slopes: np.ndarray  # (p, n_drivers)
-    effect: np.ndarray  # (T,)
+    driver_slopes: np.ndarray  # (p, n_drivers, S)
+    # (p, S) of the effect's own background: learnt for a logit, -1 if recorded, and otherwise 0.
+    background_slopes: np.ndarray
+    effect: np.ndarray  # (T,) in rising order
     cause: np.ndarray  # (T,)
     lag: np.ndarray  # (T,)
     constant: np.ndarray  # (T, S)
-    timed: np.ndarray  # (n_spells,) the terms that are on only for a spell
+    timed: np.ndarray  # (n_spells,) the terms that are on only for an interval
     spells: np.ndarray  # (n_spells, 3) their start, end and softness
     networks: Networks
     # Pairs without a term keep a coefficient too faint to matter, by which they are ranked.
@@ -91,8 +67,17 @@ class Model:
             readout=nets.readout[one],
         )
         return replace(
-            self, intercept=self.intercept[one], constant=self.constant[one], networks=nets
+            self,
+            intercept=self.intercept[one],
+            driver_slopes=self.driver_slopes[..., s : s + 1],
+            background_slopes=self.background_slopes[one],
+            constant=self.constant[one],
+            networks=nets,
         )
+
+    def terms(self, effect: int) -> np.ndarray:
+        """Return the positions of an effect's terms."""
+        return np.arange(*np.searchsorted(self.effect, [effect, effect + 1]))
 
     def steady(self, lag: int) -> sparse.csr_matrix:
         """Return the constant coefficients of one lag, (effect, cause)."""
@@ -111,7 +96,13 @@ class Model:
         nets = self.networks
         wanted = (nets.lag == lag) & ((nets.effect == effect) | (effect is None))
         for b in np.flatnonzero(wanted).tolist():
-            yield nets.effect[b], *nets.coefficients(b, state)
+            causes = nets.causes(b)
+            yield nets.effect[b], causes, nets.coefficients(b, state[causes])
+        yield from self._timed(lag, clock, effect)
+
+    def _timed(
+        self, lag: int, clock: np.ndarray, effect: int | None = None
+    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         for term, spell in zip(self.timed, self.spells, strict=True):
             if self.lag[term] == lag and effect in (None, self.effect[term]):
                 path = self.constant[term].mean() * activity(spell[None], clock)
@@ -146,26 +137,66 @@ class Model:
     def step(
         self, values: np.ndarray, states: np.ndarray, clocks: np.ndarray, drivers: np.ndarray
     ) -> np.ndarray:
-        """Predict (p, n) from arrays laid out as [variable, lag, window]; lag 0 is not read.
+        """Predict (p, n): a deviation from the background, or the probability of the higher value.
 
-        The result is a deviation from the background, or the probability of the higher value.
+        Of lag 0 this reads only ``states[:, 0] - values[:, 0]``, which must be the background.
         """
-        out = self.intercept.mean(axis=1, dtype=float)[:, None] + self.driver_slopes @ drivers
-        for lag in np.unique(self.lag).tolist():
-            out += self.steady(lag) @ values[:, lag]
-            for effect, causes, added in self.varying(lag, states[:, lag], clocks[lag]):
-                out[effect] += np.einsum("mn,mn->n", added, values[causes, lag])
+        out = self.output(values, states, clocks, drivers)
         out[self.binary] = expit(out[self.binary])
         return out
+
+    def output(
+        self, values: np.ndarray, states: np.ndarray, clocks: np.ndarray, drivers: np.ndarray
+    ) -> np.ndarray:
+        """Do as `step` does, but leave a two-valued effect's logit as it is."""
+        nets, some = self.networks, self.background_slopes.any(axis=1)
+        out = self.intercept.mean(axis=1, dtype=float)[:, None]
+        out = out + self.driver_slopes.mean(axis=2) @ drivers
+        background = states[some, 0] - values[some, 0]
+        out[some] += self.background_slopes[some].mean(axis=1, keepdims=True) * background
+        for lag in np.unique(self.lag).tolist():
+            steady = self.steady(lag)
+            out += steady @ values[:, lag]
+            if self.recorded.any():
+                out[self.recorded] += steady[self.recorded] @ (states[:, lag] - values[:, lag])
+            for i, causes, added in self._timed(lag, clocks[lag]):
+                out[i] += dot(added.T, (states if self.recorded[i] else values)[causes, lag].T)
+        for b, (i, lag) in enumerate(zip(nets.effect, nets.lag, strict=True)):
+            causes = nets.causes(b)
+            added = nets.outputs(b, states[causes, lag])
+            out[i] += dot(added.T, (states if self.recorded[i] else values)[causes, lag].T)
+        return out
+
+    def slopes(
+        self,
+        lag: int,
+        values: np.ndarray,
+        states: np.ndarray,
+        clocks: np.ndarray,
+        drivers: np.ndarray,
+    ) -> sparse.csr_matrix:
+        """Return the mean derivative of `output` by the variables at one lag, (effect, cause)."""
+        nets, slopes = self.networks, self.steady(lag).tolil()
+        varying = list(self._timed(lag, clocks[lag]))
+        for b in np.flatnonzero(nets.lag == lag).tolist():
+            i, causes = nets.effect[b], nets.causes(b)
+            read = (states if self.recorded[i] else values)[causes, lag]
+            varying.append((i, causes, nets.slopes(b, states[causes, lag], read)))
+        for i, causes, added in varying:
+            slopes[i, causes] = slopes[i, causes].toarray() + added.mean(axis=1)
+        return slopes.tocsr()
+
+    def windows(self, series: Series, some: np.ndarray) -> Windows:
+        """Cut some windows from a series, as `step` takes them."""
+        arrays = series.lagged, series.states, series.clocks
+        values, states, clocks = (a[..., : self.order + 1, :][..., some] for a in arrays)
+        return values, states, clocks, series.drivers[:, some]
 
     def predict(self, series: Series, windows: np.ndarray) -> np.ndarray:
         """Apply `step` to some windows of a series: (p, len(windows))."""
         out = np.empty((self.n_variables, len(windows)))
         for part in self.pieces(len(windows)):
-            arrays = series.lagged, series.states, series.clocks
-            some = windows[part]
-            values, states, clocks = (a[..., : self.order + 1, :][..., some] for a in arrays)
-            out[:, part] = self.step(values, states, clocks, series.drivers[:, some])
+            out[:, part] = self.step(*self.windows(series, windows[part]))
         return out
 
     def pieces(self, n: int) -> Iterator[slice]:

@@ -65,6 +65,16 @@ class Problem(Series):
     allowed: np.ndarray  # (effect, cause)
     binary: np.ndarray  # (p,)
     confounded: bool = False  # a hidden driver was found
+    # (p,) the effects that are modelled on `states`, their own and their causes'. None is none.
+    recorded: np.ndarray = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.recorded is None:
+            object.__setattr__(self, "recorded", np.zeros(self.n_variables, dtype=bool))
+
+    def read_by(self, effect: int) -> np.ndarray:
+        """Return what an effect's target and terms read, as [variable, lag, window]."""
+        return self.states if self.recorded[effect] else self.lagged
 
     @cached_property
     def folds(self) -> np.ndarray:

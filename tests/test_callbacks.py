@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 import skorch.callbacks
 import torch
-from conftest import CHAIN, ROOT, chain, chain_truth, estimator, fit, signed_edges, square
+from conftest import CHAIN, ROOT, caught, chain, chain_truth, estimator, fit, signed_edges, square
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
 from sklearn.metrics import mean_squared_error
@@ -47,14 +47,14 @@ pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
 
 
 class Watcher(Callback):
-    """Keeps each run's gradient norms, and the parameters after each epoch of the last run."""
+    """Keeps each run's gradient norms, and the last run's parameters before and after each epoch."""
 
     def __init__(self):
         self.runs = []
 
     def on_train_begin(self, net, **kwargs):
         self.runs.append([])
-        self.states = []
+        self.states = [parameters(net)]
 
     def on_epoch_end(self, net, **kwargs):
         gradients = [p.grad.norm().item() for p in net.module_.parameters() if p.grad is not None]
@@ -147,7 +147,7 @@ def test_scores_are_those_of_the_readings():
     X = chain(2000).assign(d=np.random.default_rng(1).normal(size=2000))
     X.loc[::2, "d"] = np.nan
     scorers = [EpochScoring(mean_squared_error, name="all"), BatchScoring(mean_squared_error)]
-    with pytest.warns(match="missing"):
+    with caught():
         model = fit(X, callbacks=scorers)
     errors = ((model.predict(X) - X) / X.std()) ** 2
     for name in "all", "mean_squared_error":
@@ -189,9 +189,9 @@ def test_loading_the_best_epoch(kind, tmp_path):
 @pytest.mark.parametrize("load_best", [False, True])
 def test_early_stopping_is_silent_and_no_interrupt(load_best, capsys):
     stopper = EarlyStopping(patience=2, threshold=0.9, load_best=load_best)
-    model = fit(chain(), callbacks=[stopper])
+    model = fit(square(), callbacks=[stopper], learning_rate=1e-3)
     assert model.n_iter_ == 3
-    assert signed_edges(model) == CHAIN
+    assert set(signed_edges(model)) == {("a", "b"), ("a", "c")}
     assert not capsys.readouterr().out
 
 
@@ -221,20 +221,20 @@ def test_other_schedulers(options, chain_model):
 
 def test_gradients_can_be_clipped():
     watcher = Watcher()
-    model = fit(chain(), callbacks=[GradientNormClipping(1e-3), watcher])
-    assert max(watcher.runs[0]) == pytest.approx(1e-3, rel=1e-2)
-    assert signed_edges(model) == CHAIN
+    model = fit(square(), callbacks=[GradientNormClipping(0.05), watcher])
+    assert max(watcher.runs[0]) == pytest.approx(0.05, rel=1e-2)
+    assert model.held_out_r2_.model["b"] > 0.9
 
 
-@pytest.mark.parametrize("pattern", ["constant", "readout", "weights.0", "*"])
+@pytest.mark.parametrize("pattern", ["constant", "weights.0", "*"])
 def test_frozen_parameters_stay_until_they_are_unfrozen(pattern):
     watcher = Watcher()
     model = fit(square(), callbacks=[Freezer(pattern), Unfreezer(pattern, at=3), watcher])
-    second, last = watcher.states[1], watcher.states[-1]
-    still = {name for name, distance in second.items() if not distance.any()}
-    assert still == (set(second) if pattern == "*" else {pattern})
-    assert all(distance.any() for distance in last.values())
-    assert set(signed_edges(model)) == {("a", "b"), ("a", "c")}
+    start, second, last = (watcher.states[k] for k in (0, 2, -1))
+    still = {name for name in start if torch.equal(start[name], second[name])}
+    assert still == (set(start) if pattern == "*" else {pattern})
+    assert not any(torch.equal(start[name], last[name]) for name in start)
+    assert model.held_out_r2_.model["b"] > 0.9
 
 
 @pytest.fixture

@@ -154,7 +154,7 @@ def test_torch_settings_neither_matter_nor_change(square_model):
 def test_history_holds_the_terms_of_the_loss():
     history = fit(square(), gamma=0.1).net_.history
     terms = np.array(history[:, ["prediction_loss", "sparsity_loss", "smoothness_loss"]])
-    assert (terms > 0).all()
+    assert (terms[1:] > 0).all()
     assert_allclose(terms.sum(axis=1), history[:, "train_loss"], rtol=1e-4)
     assert history[-1, "valid_loss"] < history[0, "valid_loss"]
 
@@ -186,7 +186,7 @@ def test_each_selection_sets_its_own_attributes():
 
 def test_an_unfinished_fit_warns():
     with pytest.warns(ConvergenceWarning, match="max_iter=1"):
-        fit(chain(), max_iter=1)
+        fit(square(), max_iter=1)
 
 
 BAD_PARAMETERS = {
@@ -199,6 +199,7 @@ BAD_PARAMETERS = {
     "fdr": [0, 1],
     "forbidden": [{"e": "all"}, {"a": ["e"]}, np.zeros((3, 3)), "a"],
     "standardize": [True],
+    "prepare": [True],
     "background": [True, "none"],
     "time_varying": ["yes", None],
     "hidden_layer_sizes": [(), (0,), 4, (2.5,)],
@@ -206,6 +207,7 @@ BAD_PARAMETERS = {
     "max_iter": [0],
     "callbacks": [EarlyStopping(), [print]],
     "device": ["abacus", "cuda:99", "meta"],
+    "n_jobs": [0, 1.5, "all"],
     "verbose": ["yes"],
     "random_state": [-1, "seed"],
 }

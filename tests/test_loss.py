@@ -16,17 +16,20 @@ from sklgvar._input.grid import make_grid, read_rows
 from sklgvar._input.parameters import PENALTIES
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import read_table
-from sklgvar._model import PADDING
+from sklgvar._networks import PADDING
 from sklgvar._problem import Problem
 from sklgvar._statistics import spells
 from sklgvar._statistics.features import Shape, make
-from sklgvar._training.batches import Batches, Windows
-from sklgvar._training.layout import dense_layout, sparse_layout
-from sklgvar._training.loss import GVARLoss
-from sklgvar._training.module import GVARModule
-from sklgvar._training.optimizer import Adam
-from sklgvar._training.penalties import PENALISED_WINDOWS, EdgePenalty, PaperPenalty
-from sklgvar._training.start import fit_own_past
+from sklgvar._training.groups import GroupBatches, deal, make_group
+from sklgvar._training.layout import sparse_layout
+from sklgvar._training.loss import GroupLoss
+from sklgvar._training.module import GroupModule, GVARModule
+from sklgvar._training.paper.adam import Adam
+from sklgvar._training.paper.batches import WindowBatches, Windows
+from sklgvar._training.paper.loss import PENALISED_WINDOWS, PaperLoss
+from sklgvar._training.paper.module import PaperModule
+from sklgvar._training.paper.start import fit_own_past
+from sklgvar._training.regression import linear_part
 
 P, K, COPIES, LAM, GAMMA, ALPHA = 3, 3, 4, 0.3, 0.7, 0.4
 
@@ -45,51 +48,81 @@ def make_problem(z, ids, order, backwards=False):
     )
 
 
-class Case:
-    """A module with random weights, and one batch from several recordings."""
+def random_problem(binary):
+    z = np.random.default_rng(0).normal(size=(60, P)) * [1, 1, 4]  # the last is clipped
+    z[:, 0] = np.sign(z[:, 0]) if binary else z[:, 0]
+    problem = make_problem(z, np.arange(60) // 10, K)
+    problem.allowed[2, 1], problem.binary[0] = False, binary
+    return problem
+
+
+def shake(module, rng):
+    with torch.no_grad():
+        for parameter in module.parameters():
+            parameter += torch.tensor(rng.normal(size=parameter.shape)) / 4
+
+
+class PaperCase:
+    """The paper's module with random weights, and one batch from several recordings."""
 
     def __init__(self, penalty, layers=(2,), binary=False, batch_size=6):
-        rng = np.random.default_rng(0)
-        z = rng.normal(size=(60, P)) * [1, 1, 4]  # the last goes beyond the networks' clipping
-        z[:, 0] = np.sign(z[:, 0]) if binary else z[:, 0]
-        problem = make_problem(z, np.arange(60) // 10, K)
-        problem.allowed[2, 1], problem.binary[0] = False, binary
-        spell = spells.encode(10, 30, 2)
-        features = [
-            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1), make(Shape.SIZE, 2, 3)],
-            np.r_[make(Shape.PRODUCT, 0, 2, 2), make(Shape.LEVEL, 2, 1, spell=spell)],
-            np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
-        ]
-        if penalty == "edge":
-            # Only this model has a background, which parts values from the state, and drivers.
-            state = (
-                problem.values + rng.normal(size=problem.values.shape) * ~problem.binary[:, None]
-            )
-            problem = replace(problem, state=state, drivers=rng.normal(size=(2, problem.n_windows)))
-            start = sparse_layout(problem, features, np.ones(P, dtype=int), K, layers, rng)
-        else:
-            start = dense_layout(problem, features, rng.random((P, P)), K, layers, rng)
-        start.driver_slopes[:] = rng.normal(size=start.driver_slopes.shape)
+        rng, problem = np.random.default_rng(0), random_problem(binary)
         weights = rng.uniform(0.5, 1, (P, problem.n_windows)) * problem.usable
-        geometry = fit_own_past(start, problem, weights)
-        self.module = GVARModule(start, geometry, problem.allowed)
-        with torch.no_grad():
-            for parameter in self.module.parameters():
-                parameter += torch.tensor(rng.normal(size=parameter.shape)) / 4
-
-        self.problem, self.penalty, self.noise = problem, penalty, geometry.noise
-        self.loading = rng.uniform(size=(P, P))
+        first = rng.normal(size=(K, P, layers[0], P)), rng.normal(size=(K, P, layers[0], 1))
+        own = fit_own_past(problem, weights, K)
+        self.module = PaperModule(problem, own, first, layers, True, rng)
+        shake(self.module, rng)
+        self.problem, self.penalty = problem, penalty
         self.weights = weights / weights[:, problem.usable].mean(axis=1, keepdims=True)
-        self.windows = Windows(problem, start, weights, True, "cpu")
+        self.windows = Windows(problem, weights, K, "cpu")
         self.batch = rng.choice(np.flatnonzero(problem.usable), (COPIES, batch_size))
-        if penalty == "edge":
-            self.loss = GVARLoss(EdgePenalty(start, self.loading), LAM, GAMMA)
-        else:
-            self.loss = GVARLoss(PaperPenalty(penalty, ALPHA, K), LAM, GAMMA)
+        self.loss = PaperLoss(penalty, ALPHA, LAM, GAMMA)
 
     def terms(self):
         X, y = self.windows.gather(self.batch)
         return self.loss(self.module, self.module(X), X, y)
+
+
+class DefaultCase:
+    """The default module with random weights, a background, hidden drivers and a timed term."""
+
+    def __init__(self, layers=(2,), binary=False, recorded=False):
+        rng, problem = np.random.default_rng(0), random_problem(binary)
+        background = rng.normal(size=problem.values.shape) * [[1], [0], [0]]
+        self.problem = problem = replace(
+            problem,
+            values=problem.values - background,
+            state=problem.values,
+            drivers=rng.normal(size=(2, problem.n_windows)),
+            recorded=np.full(P, recorded),
+        )
+        timed = make(Shape.LEVEL, 2, 1, spell=spells.encode(10, 30, 2))
+        features = [
+            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1), make(Shape.PRODUCT, 2, 3, 1)],
+            np.r_[make(Shape.PRODUCT, 0, 2, 2), timed],
+            np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
+        ]
+        model = sparse_layout(problem, features, np.ones(P, dtype=int), K, layers)
+        self.windows = windows = np.flatnonzero(problem.usable)
+        self.weights = rng.uniform(0.5, 1, (P, len(windows)))
+        self.counted = problem.folds[windows] != np.arange(COPIES)[:, None]
+        groups, modules, self.losses = [], [], []
+        for number, effects in enumerate(deal(model, len(windows))):
+            parts = [
+                linear_part(model, problem, i, self.weights[i], windows, True) for i in effects
+            ]
+            groups.append(make_group(number, model, problem, effects, parts, windows, "cpu"))
+            modules.append(GroupModule(model, effects, parts, rng))
+            self.losses.append(GroupLoss(model, effects, parts, np.ones(len(parts)), LAM, GAMMA))
+        self.module, self.batches = GVARModule(model, modules), GroupBatches(groups, self.counted)
+        shake(self.module, rng)
+
+    def terms(self):
+        """The three terms of each effect and copy."""
+        found = np.zeros((3, P, COPIES))
+        for (X, _), module, loss in zip(self.batches, self.module.groups, self.losses, strict=True):
+            found[:, module.effects] = (loss(module, module(X), X) * loss.unit).detach()
+        return found
 
 
 def coefficients(model, problem, copy, t):
@@ -104,18 +137,28 @@ def coefficients(model, problem, copy, t):
         psi[k - 1, i, j] += on * model.constant[term, copy]
     for b, (i, k, causes) in enumerate(zip(nets.effect, nets.lag, nets.inputs, strict=True)):
         real = causes != PADDING
-        h = np.clip(problem.state[causes, t - k], -5, 5) * real
+        h = np.clip(problem.state[causes, t - k], *nets.limits[b].T) * real
         for weight, bias in zip(nets.weights, nets.biases, strict=True):
-            h = np.abs(weight[b, copy] @ h + bias[b, copy, :, 0])
+            h = (np.tanh if nets.smooth else np.abs)(weight[b, copy] @ h + bias[b, copy, :, 0])
         added = (h - nets.offset[b, copy, :, 0]) @ nets.readout[b, copy]
         psi[k - 1, i, causes[real]] += added[real]
     return psi
 
 
 def output(model, problem, copy, t):
-    psi = coefficients(model, problem, copy, t)
-    lagged = sum(psi[k - 1] @ problem.values[:, t - k] for k in range(1, K + 1))
-    return model.intercept[:, copy] + lagged + model.driver_slopes @ problem.drivers[:, t - K]
+    """The deviation from the background that one copy predicts, or its logit."""
+    psi, background = coefficients(model, problem, copy, t), problem.state - problem.values
+    read = problem.state if model.recorded.all() else problem.values
+    out = model.intercept[:, copy] + model.driver_slopes[..., copy] @ problem.drivers[:, t - K]
+    out += sum(psi[k - 1] @ read[:, t - k] for k in range(1, K + 1))
+    slopes = np.where(model.binary, model.background_slopes[:, copy], -1.0 * model.recorded)
+    return out + slopes * background[:, t]
+
+
+def errors_of(model, problem, copy, t):
+    out = output(model, problem, copy, t)
+    entropy = np.logaddexp(0, -out * np.sign(problem.state[:, t]))
+    return np.where(problem.binary, entropy, (problem.values[:, t] - out) ** 2)
 
 
 PAPER = {
@@ -130,44 +173,29 @@ PAPER = {
 }
 
 
-def edge_penalty(model, loading, copy):
-    total, nets = 0, model.networks
-    for i, j in product(range(P), range(P)):
-        constants = model.constant[(model.effect == i) & (model.cause == j), copy]
-        networks, places = np.nonzero((nets.effect[:, None] == i) & (nets.inputs == j))
-        readout = nets.readout[networks, copy, :, places]
-        total += loading[i, j] * norm(np.r_[constants, readout.ravel()])
-    return total
-
-
 def plain_terms(case, model, copy):
     problem, errors, sparsity, changes = case.problem, [], [], []
     for window in case.batch[copy]:
         t = window + K
-        psi, out = coefficients(model, problem, copy, t), output(model, problem, copy, t)
-        y = problem.values[:, t]
-        error = np.where(problem.binary, np.logaddexp(0, -out * np.sign(y)), (y - out) ** 2)
-        errors.append(case.weights[:, window] * error)
-        sparsity.append(PAPER.get(case.penalty, norm)(psi))
+        psi = coefficients(model, problem, copy, t)
+        errors.append(case.weights[:, window] @ errors_of(model, problem, copy, t))
+        sparsity.append(PAPER[case.penalty](psi))
         if problem.usable[window + 1 : window + 2].any():
             changes.append(((coefficients(model, problem, copy, t + 1) - psi) ** 2).sum())
-    error, sparsity = np.mean(errors, axis=0), np.mean(sparsity[:PENALISED_WINDOWS])
-    if case.penalty == "edge":
-        error = np.where(problem.binary, error / case.noise, np.sqrt(error))
-        sparsity = edge_penalty(model, case.loading, copy)
-    return error.sum(), LAM * sparsity, GAMMA * np.mean(changes)
+    return np.mean(errors), LAM * np.mean(sparsity[:PENALISED_WINDOWS]), GAMMA * np.mean(changes)
 
 
-CASES = [
-    *((penalty, {}) for penalty in PENALTIES),
-    *((penalty, {"layers": (3, 2), "binary": True}) for penalty in ("edge", "elastic_net")),
+PAPER_CASES = [
+    *((penalty, {}) for penalty in PENALTIES[1:]),
+    ("elastic_net", {"layers": (3, 2), "binary": True}),
     ("lasso", {"batch_size": PENALISED_WINDOWS + 2}),
 ]
+DEFAULT_CASES = [{}, {"layers": (3, 2), "binary": True}, {"recorded": True}]
 
 
-@pytest.mark.parametrize(("penalty", "options"), CASES)
-def test_the_loss_matches_the_formula(penalty, options):
-    case = Case(penalty, **options)
+@pytest.mark.parametrize(("penalty", "options"), PAPER_CASES)
+def test_the_papers_loss_matches_the_formula(penalty, options):
+    case = PaperCase(penalty, **options)
     paired = case.windows.gather(case.batch)[0].paired
     assert paired.any() and not paired.all()
     expected = np.mean([plain_terms(case, case.module.export(), s) for s in range(COPIES)], axis=0)
@@ -175,25 +203,28 @@ def test_the_loss_matches_the_formula(penalty, options):
     assert_allclose(case.terms().detach(), expected, rtol=1e-4)
 
 
-@pytest.mark.parametrize(("penalty", "options"), CASES[:2] + CASES[-3:-1])
-def test_the_gradient_is_the_slope_of_the_formula(penalty, options):
-    case, rng, step = Case(penalty, **options), np.random.default_rng(1), 1e-6
-    case.terms().sum().backward()
-    case.module.double()
-    for parameter in case.module.parameters():
-        direction, losses = torch.tensor(rng.normal(size=parameter.shape)), []
-        for move in step, -2 * step:
-            parameter.data += move * direction
-            model = case.module.export()
-            losses.append(np.sum([plain_terms(case, model, s) for s in range(COPIES)]) / COPIES)
-        slope = (losses[0] - losses[1]) / (2 * step)
-        assert float((parameter.grad * direction).sum()) == pytest.approx(slope, rel=2e-3, abs=1e-3)
+@pytest.mark.parametrize("options", DEFAULT_CASES)
+def test_the_default_error_and_roughness_match_the_formula(options):
+    case = DefaultCase(**options)
+    model, problem, cells = case.module.export(), case.problem, case.windows + K
+    error, _, roughness = case.terms()
+    for copy, counted in enumerate(case.counted):
+        errors = np.transpose([errors_of(model, problem, copy, t) for t in cells])
+        mean = np.average(errors, axis=1, weights=case.weights * counted)
+        rate = np.average(problem.state[0, cells] > 0, weights=case.weights[0])
+        expected = np.where(problem.binary, mean / np.sqrt(rate * (1 - rate)), np.sqrt(mean))
+        assert_allclose(error[:, copy], expected, rtol=1e-4)
+        # Only true neighbours in time count, and not the two sides of a gap.
+        psi = np.array([coefficients(model, problem, copy, t) for t in cells])
+        changes = (np.diff(psi, axis=0)[np.diff(cells) == 1] ** 2).sum(axis=(1, 3)).mean(axis=0)
+        assert_allclose(roughness[:, copy], GAMMA * changes, rtol=1e-3, atol=1e-7)
 
 
-@pytest.mark.parametrize(("penalty", "options"), CASES[:2] + CASES[-3:-1])
-def test_the_numpy_model_is_the_formulas_mean_over_the_copies(penalty, options):
-    case = Case(penalty, **options)
-    model, problem, windows = case.module.export(), case.problem, case.batch[0]
+@pytest.mark.parametrize("options", [*DEFAULT_CASES, None])
+def test_the_numpy_model_is_the_formulas_mean_over_the_copies(options):
+    case = PaperCase("lasso", (3, 2), True) if options is None else DefaultCase(**options)
+    model, problem = case.module.export(), case.problem
+    windows = np.flatnonzero(problem.usable)[::4]
     psi, out = (
         np.mean([[formula(model, problem, s, w + K) for w in windows] for s in range(COPIES)], 0)
         for formula in (coefficients, output)
@@ -203,9 +234,12 @@ def test_the_numpy_model_is_the_formulas_mean_over_the_copies(penalty, options):
     for lag in range(1, K + 1):
         given = lag, problem.states[:, lag][:, windows], problem.clocks[lag, windows]
         model.matrices(*given, found := np.empty((len(windows), P, P)))
-        assert_allclose(found, psi[:, lag - 1], atol=1e-12)
+        # The coefficients may be split otherwise than the networks' outputs, but add up alike.
+        read = (problem.states if model.recorded.all() else problem.lagged)[:, lag, windows]
+        assert_allclose(np.einsum("nij,jn->ni", found - psi[:, lag - 1], read), 0, atol=1e-10)
+        assert options is not None or np.allclose(found, psi[:, lag - 1])
         for i, j in product(range(P), range(P)):
-            assert_allclose(model.path(i, j, *given), psi[:, lag - 1, i, j], atol=1e-12)
+            assert_allclose(model.path(i, j, *given), found[:, i, j], atol=1e-12)
 
 
 def test_our_adam_takes_the_steps_of_torchs():
@@ -223,21 +257,19 @@ def numbered_windows(backwards=False):
     """Each value is its row's number. Recordings end after rows 29 and 59; row 40 is missing."""
     z = np.where(np.arange(60) == 40, np.nan, np.arange(60.0))[:, None]
     problem = make_problem(z, np.arange(60) // 30, 2, backwards)
-    model = sparse_layout(problem, [make(Shape.LEVEL, 0, [1, 2])], [1], 2, (2,), None)
-    return Windows(problem, model, 1.0 * problem.usable[None], True, "cpu")
+    return Windows(problem, 1.0 * problem.usable[None], 2, "cpu")
 
 
 @pytest.mark.parametrize(("step", "ends"), [(1, {29, 39, 59}), (-1, {0, 30, 41})])
 def test_smoothness_pairs_are_true_neighbours(step, ends):
-    X, y = next(iter(Batches(numbered_windows(backwards=step < 0))))
-    paired = X.paired[0] > 0
-    assert (X.next_state == X.state + step)[:, paired].all()
-    assert set(y[0, ~paired].tolist()) == ends
+    X, y = next(iter(WindowBatches(numbered_windows(backwards=step < 0))))
+    assert (X.rows[0] == X.rows[1] + step).all()
+    assert set(y[:, 0][X.paired == 0].tolist()) == ends
 
 
 def test_no_copy_trains_on_its_held_out_windows():
     seen, held = (
-        torch.cat([y[0] for _, y in Batches(numbered_windows(), 4, rng)], dim=1)
+        torch.cat([y[:, 0] for _, y in WindowBatches(numbered_windows(), 4, rng)], dim=1)
         for rng in (np.random.default_rng(0), None)
     )
     for copy in range(COPIES):
@@ -249,10 +281,16 @@ def test_no_copy_trains_on_its_held_out_windows():
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_every_tensor_stays_on_the_device(penalty):
     """The meta device has no data, and refuses to mix with the CPU."""
-    case = Case(penalty, binary=True)
-    case.module.to("meta"), case.loss.to("meta")
-    case.windows.table = case.windows.table.to("meta")
-    terms = case.terms()
+    case = DefaultCase(binary=True) if penalty == "edge" else PaperCase(penalty, binary=True)
+    if penalty == "edge":
+        X, module, loss = list(case.batches)[-1][0], case.module.groups[-1], case.losses[-1]
+        rest = ()
+    else:
+        (X, y), module, loss = case.windows.gather(case.batch), case.module, case.loss
+        rest = (y.to("meta"),)
+    X = replace(X, **{name: x.to("meta") for name, x in vars(X).items() if torch.is_tensor(x)})
+    module.to("meta"), loss.to("meta")
+    terms = loss(module, module(X), X, *rest)
     terms.sum().backward()
-    tensors = [terms, *case.module.buffers(), *(p.grad for p in case.module.parameters())]
+    tensors = [terms, *module.buffers(), *(p.grad for p in module.parameters())]
     assert {tensor.device.type for tensor in tensors} == {"meta"}

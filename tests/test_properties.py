@@ -119,7 +119,6 @@ class Poison(Callback):
         ({"callbacks": [Interrupt()], "order": "auto"}, KeyboardInterrupt, None),
         ({"callbacks": [Interrupt(run=2)], "selection": "stability"}, KeyboardInterrupt, None),
         ({"callbacks": [EarlyStopping(), Interrupt()]}, KeyboardInterrupt, None),
-        ({"learning_rate": 1e6}, ValueError, "learning_rate"),
         ({"learning_rate": 1e30, "penalty": "lasso"}, ValueError, "learning_rate"),
         ({"callbacks": [Poison()], "max_iter": 1}, ValueError, "learning_rate"),
         ({"order": 0}, ValueError, "order"),

@@ -16,8 +16,8 @@ SIGNATURES = {
         "(order='auto', *, lam='auto', gamma=0.0, penalty='edge', l1_ratio=0.5, "
         "selection='test', fdr=0.05, forbidden=None, standardize='pooled', "
         "prepare='auto', background='auto', time_varying=False, "
-        "hidden_layer_sizes=(4,), learning_rate=0.03, max_iter=100, callbacks=None, "
-        "device='cpu', verbose=0, random_state=None)"
+        "hidden_layer_sizes='auto', learning_rate=0.03, max_iter=100, callbacks=None, "
+        "device='cpu', n_jobs=None, verbose=0, random_state=None)"
     ),
     "WholeSeries": "()",
     "edge_confidence": (

@@ -135,7 +135,7 @@ ERRORS = {
         {},
         lambda X: X.resample("4h").mean(),
     ),
-    "Lower learning_rate": (X, {"learning_rate": 1e6}, {"learning_rate": 0.03}),
+    "Lower learning_rate": (X, {"penalty": "lasso", "learning_rate": 1e6}, {"learning_rate": 0.03}),
     "lam and gamma if they are huge": (X, {"penalty": "lasso", "lam": 1e300}, {"lam": "auto"}),
     'try "cpu"': (X, {"device": "cuda:99"}, {"device": "cpu"}),
     'time_varying=True needs penalty="edge"': (

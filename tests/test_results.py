@@ -129,3 +129,5 @@ def test_one_progress_bar_for_each_fit(params, capsys):
     out, err = capsys.readouterr()
     assert (out, err.count("\n")) == ("", 1)
     assert err.split("\r")[-1].startswith("GVAR: 100%")
+    stages = [err.index(stage) for stage in ("checks", "background", "search", "training")]
+    assert stages == sorted(stages)

@@ -68,11 +68,12 @@ def fitted():
 
 
 @pytest.mark.parametrize(("file", "name"), STORED)
-def test_a_stored_model_refits_like_a_new_one(file, name, fitted):
+def test_a_stored_model_refits_like_a_new_one(file, name):
     _, X, extra = CASES[name]
-    unfitted = read(file.replace("models", "later"))[name][0]
-    for model in map(pickle.loads, (read(file)[name][0], unfitted)):
-        assert_same(results(model.fit(X, **extra), X, extra), results(fitted[name], X, extra), 0)
+    stored = pickle.loads(read(file)[name][0])
+    unfitted = clone(pickle.loads(read(file.replace("models", "later"))[name][0]))
+    found, expected = (results(model.fit(X, **extra), X, extra) for model in (stored, unfitted))
+    assert_same(found, expected, 0)
 
 
 def test_the_cases_hold_every_kind_of_background(fitted):

@@ -71,7 +71,7 @@ def warn_about_fit(
         )
     if not converged:
         _warn(
-            f"The held-out error had not settled after max_iter={settings.max_iter} epochs, so the "
+            f"Training had not settled after max_iter={settings.max_iter} epochs, so the "
             "coefficients may be off. Raise max_iter.",
             ConvergenceWarning,
         )

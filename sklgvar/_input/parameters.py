@@ -33,6 +33,7 @@ class Settings:
     device: str
     seed: int
     prepare: bool = True
+    n_jobs: int | None = None
     format_2: bool = False  # fitted by version 0.2.0 or earlier, whose results are kept
     format_1: bool = False  # fitted by version 0.1.0, whose scores and forecasts are kept
 
@@ -53,14 +54,18 @@ def read_settings(params: dict[str, Any]) -> Settings:
         "fdr": (lambda v: _within(v, 0, 1) and 0 < v < 1, "a number between 0 and 1"),
         "standardize": (lambda v: _is(v, "pooled", "series"), '"pooled" or "series"'),
         "hidden_layer_sizes": (
-            lambda v: isinstance(v, tuple | list) and len(v) > 0 and all(map(is_count, v)),
-            "a tuple of one or more positive whole numbers, such as (4,)",
+            lambda v: _is(v, "auto") or _are_counts(v),
+            '"auto" or a tuple of one or more positive whole numbers, such as (8,)',
         ),
         "learning_rate": (lambda v: _within(v, 0) and v > 0, "a number above 0"),
         "max_iter": (is_count, count),
         "prepare": (lambda v: v is None or _is(v, "auto"), '"auto" or None'),
         "background": (lambda v: v is None or _is(v, "auto"), '"auto" or None'),
         "time_varying": (lambda v: isinstance(v, bool | np.bool_), "True or False"),
+        "n_jobs": (
+            lambda v: v is None or (isinstance(v, Integral) and _within(v, -math.inf) and v != 0),
+            "None or a whole number other than 0",
+        ),
         "verbose": (lambda v: isinstance(v, Integral | np.bool_), "a whole number or a bool"),
     }
     for name, (holds, expected) in rules.items():
@@ -71,6 +76,9 @@ def read_settings(params: dict[str, Any]) -> Settings:
             f'time_varying=True needs penalty="edge": with penalty={params["penalty"]!r} the model '
             "is the paper's, whose coefficients depend on the state alone."
         )
+    sizes = params["hidden_layer_sizes"]
+    if _is(sizes, "auto"):
+        sizes = (8,) if params["penalty"] == "edge" else (4,)
     return Settings(
         order=None if _is(params["order"], "auto") else int(params["order"]),
         selection=params["selection"],
@@ -83,10 +91,11 @@ def read_settings(params: dict[str, Any]) -> Settings:
         lam=params["lam"],
         gamma=float(params["gamma"]),
         l1_ratio=float(params["l1_ratio"]),
-        hidden_layer_sizes=tuple(map(int, params["hidden_layer_sizes"])),
+        hidden_layer_sizes=tuple(map(int, sizes)),
         learning_rate=float(params["learning_rate"]),
         max_iter=int(params["max_iter"]),
         device=str(params["device"]),
+        n_jobs=None if params["n_jobs"] is None else int(params["n_jobs"]),
         seed=draw_seed(params["random_state"]),
     )
 
@@ -108,6 +117,10 @@ def draw_seed(random_state: Any) -> int:
 def is_count(value: Any) -> bool:
     """Tell whether `value` is a whole number of at least 1."""
     return isinstance(value, Integral) and _within(value, 1)
+
+
+def _are_counts(value: Any) -> bool:
+    return isinstance(value, tuple | list) and len(value) > 0 and all(map(is_count, value))
 
 
 def _is(value: Any, *options: str) -> bool:

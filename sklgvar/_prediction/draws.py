@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from sklgvar._model import PADDING, Model
+from sklgvar._model import Model
 from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.least_squares import dot, whitener
@@ -133,7 +133,7 @@ def draw_changes(
                 row *= activity(spell_of[term], series.clocks[model.lag[term], windows])[0]
         blocks, bent = [free, linear], {}
         for b in np.flatnonzero(nets.effect == i).tolist():
-            causes = nets.inputs[b, nets.inputs[b] != PADDING]
+            causes = nets.causes(b)
             if fitted.settings.penalty != "edge":  # the paper's networks read every variable
                 causes = causes[(edges & fitted.graph.allowed)[i, causes]]
             values, states = series.lagged[:, nets.lag[b]], series.states[:, nets.lag[b]]
@@ -183,6 +183,5 @@ def _newton_step(
 
 def _network_rows(model: Model, b: int, causes: np.ndarray, state: np.ndarray) -> np.ndarray:
     """Return a network's regressors (H m, n): each hidden unit times each cause (m, n)."""
-    inputs = model.networks.inputs[b]
-    hidden = model.networks.hidden(b, np.where((inputs != PADDING)[:, None], state[inputs], 0))[0]
+    hidden = model.networks.hidden(b, state[model.networks.causes(b)])[0]
     return (hidden[:, None] * causes).reshape(-1, state.shape[1])

@@ -12,9 +12,10 @@ from sklgvar._input.parameters import Settings
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
-from sklgvar._model import Model, Networks
+from sklgvar._model import Model
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.regression import significant
+from sklgvar._storage import format_2
 
 # That version took a strength up to this for a pair that the penalty had removed.
 _NEGLIGIBLE = 1e-6
@@ -67,7 +68,7 @@ def _model(old: dict[str, Any], penalty: str) -> Model:
             array[:, :, effects].swapaxes(0, 2).reshape(-1, copies, *array.shape[3:]).astype(float)
         )
 
-    networks = Networks(
+    networks = format_2.networks(
         effect=effects.repeat(order),
         lag=np.tile(np.arange(1, order + 1), len(effects)),
         inputs=np.tile(np.arange(p), (len(effects) * order, 1)),
@@ -77,7 +78,7 @@ def _model(old: dict[str, Any], penalty: str) -> Model:
         readout=by_network(old["readout"]),
     )
     effect, lag, cause = np.indices((p, order, p)).reshape(3, -1)
-    return Model(
+    return format_2.model(
         order=order,
         binary=old["binary"],
         intercept=old["intercept"].T,

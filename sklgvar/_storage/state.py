@@ -20,9 +20,10 @@ from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.parameters import Settings
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
-from sklgvar._model import Model, Networks
+from sklgvar._model import Model
+from sklgvar._networks import Networks
 from sklgvar._result.fitted import Fitted
-from sklgvar._storage import format_1
+from sklgvar._storage import format_1, format_2
 from sklgvar._storage.plain import from_plain, to_plain
 from sklgvar._training.train import restore_net
 
@@ -58,21 +59,21 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
     if found == 1:
         state = format_1.convert(state)
     elif found in (2, FORMAT):
-        state |= {
-            name: _as_objects(from_plain(value)) for name, value in state.items() if is_learnt(name)
-        }
+        kinds = _KINDS | format_2.KINDS if found == 2 else _KINDS
+        learnt = filter(is_learnt, state)
+        state |= {name: _as_objects(from_plain(state[name]), kinds) for name in learnt}
     else:
         raise ValueError(
             f"This estimator was stored in format {found}, and this sklgvar reads formats up to "
             f"{FORMAT}. Upgrade sklgvar to load it."
         )
-    state.setdefault("prepare", "auto")
+    state = {"prepare": "auto", "n_jobs": None} | state
     if "net_" in state:
         fitted = state["_fitted"]
         if found < FORMAT:
             state["_fitted"] = replace(fitted, settings=replace(fitted.settings, format_2=True))
         state |= {"X_fit_": fitted.table.values, **selection_attributes(fitted.selection)}
-        state["net_"] = restore_net(fitted.model, fitted.settings, state["lam_"], **state["net_"])
+        state["net_"] = restore_net(fitted.model, **state["net_"])
     return state
 
 
@@ -95,11 +96,11 @@ def _as_dicts(value: Any) -> Any:
     return list(map(_as_dicts, value)) if type(value) is list else value
 
 
-def _as_objects(value: Any) -> Any:
+def _as_objects(value: Any, kinds: dict[str, Any]) -> Any:
     if type(value) is dict:
-        parts = {key: _as_objects(item) for key, item in value.items()}
-        return _KINDS[parts.pop(_KIND)](**parts) if _KIND in parts else parts
-    return list(map(_as_objects, value)) if type(value) is list else value
+        parts = {key: _as_objects(item, kinds) for key, item in value.items()}
+        return kinds[parts.pop(_KIND)](**parts) if _KIND in parts else parts
+    return [_as_objects(item, kinds) for item in value] if type(value) is list else value
 
 
 def _unused(callback: Any) -> Any:

@@ -1,25 +1,17 @@
-"""Turn the screen's features into an untrained model: its terms, and its networks' first gates."""
+"""Turn the screen's features into an untrained model: its terms and its networks' inputs."""
+
+from itertools import pairwise
 
 import numpy as np
 
-from sklgvar._model import PADDING, Model, Networks
+from sklgvar._model import Model
+from sklgvar._networks import PADDING, Networks
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics import spells
 from sklgvar._statistics.features import Shape, is_linear, variables
 
-Gate = tuple[int, float]  # a unit |x + bias| on one variable
-
-# A unit with this bias makes products. One nearer zero makes kinks and saturation.
-_NEARLY_LINEAR = 3.0
-# For each shape, the gates that express it, most needed first, as (on the partner, bias).
-_GATES = {
-    Shape.PRODUCT: [(True, _NEARLY_LINEAR), (False, _NEARLY_LINEAR), (False, 0.0)],
-    Shape.SOFT_PRODUCT: [(True, 1.5), (False, 1.5), (True, -1.5)],
-    Shape.GATE: [(False, 0.0), (False, 1.5), (False, -1.5)],
-    Shape.SIZE: [(False, 1.0), (False, -1.0), (False, _NEARLY_LINEAR)],
-    Shape.SATURATION: [(False, 0.0), (False, 1.0), (False, -1.0)],
-}
-_SPARE_BIASES = 1.5, 0.0, -1.5
+# A background below this, in deviations, is rounding.
+_NO_BACKGROUND = 1e-9
 
 
 def sparse_layout(
@@ -28,44 +20,17 @@ def sparse_layout(
     spans: np.ndarray,
     order: int,
     sizes: tuple[int, ...],
-    rng: np.random.Generator,
 ) -> Model:
-    """Give each effect a term for every cause and lag that its features read."""
+    """Give each effect a term for every cause and lag that its features read.
+
+    At each lag, the variables that act nonlinearly share one network.
+    """
     terms, networks = [], []
     for effect, some in enumerate(features):
         terms += [(effect, *term) for term in sorted(_terms_of(some, spans)) if term[0] <= order]
-        bends = some[~is_linear(some)]
-        for lag in np.unique(bends["lag"]).tolist():
-            here = bends[bends["lag"] == lag]
-            inputs = np.union1d(here["cause"], here["partner"]).tolist()
-            networks.append((effect, lag, inputs, _units(_gates(here), inputs, sizes[0])))
-    return _model(problem, order, np.array(terms, dtype=int).reshape(-1, 4), networks, sizes, rng)
-
-
-def dense_layout(
-    problem: Problem,
-    features: list[np.ndarray],
-    evidence: np.ndarray,
-    order: int,
-    sizes: tuple[int, ...],
-    rng: np.random.Generator,
-) -> Model:
-    """Give each effect every cause at every lag, as the paper does. The features pick the gates.
-
-    The gates lie on different variables, so that each factor of a product gets a coefficient.
-    Spare ones go to the causes with the most `evidence` (effect, cause).
-    """
-    p, networks = problem.n_variables, []
-    for effect, some in enumerate(features):
-        causes = np.flatnonzero(problem.allowed[effect])
-        spare = causes[np.argsort(-evidence[effect, causes], kind="stable")][: sizes[0]].tolist()
-        for lag in range(1, order + 1):
-            bends = some[~is_linear(some) & (some["lag"] == lag)]
-            gated = [*variables(bends), *variables(some), *spare] or [effect]
-            gates = [(variable, _NEARLY_LINEAR) for variable in gated]
-            networks.append((effect, lag, list(range(p)), _units(gates, gated, sizes[0])))
-    effects, lags, causes = np.indices((p, order, p)).reshape(3, -1)
-    return _model(problem, order, np.c_[effects, lags + 1, causes, 0 * lags], networks, sizes, rng)
+        networks += [(effect, lag, sorted(read)) for lag, read in nonlinear_inputs(some).items()]
+    table = np.array(terms, dtype=int).reshape(-1, 4)
+    return blank_model(problem, order, table, _blank_networks(problem, networks, sizes))
 
 
 def _terms_of(features: np.ndarray, spans: np.ndarray) -> set[tuple[int, int, int]]:
@@ -80,81 +45,56 @@ def _terms_of(features: np.ndarray, spans: np.ndarray) -> set[tuple[int, int, in
     return terms
 
 
-def _gates(features: np.ndarray) -> list[Gate]:
-    """Return the gates that express some features, most needed first."""
-    wishes = [
-        [(partner if on_partner else cause, bias) for on_partner, bias in _GATES[shape]]
-        for shape, cause, _, partner, _ in features.tolist()
-    ]
-    return [gate for rank in zip(*wishes, strict=True) for gate in rank]
+def nonlinear_inputs(features: np.ndarray) -> dict[int, list[int]]:
+    """Return, by lag, the variables that act nonlinearly in some features."""
+    some = features[~is_linear(features)]
+    return {lag: variables(some[some["lag"] == lag]) for lag in sorted(set(some["lag"].tolist()))}
 
 
-def _units(wanted: list[Gate], spare: list[int], count: int) -> list[Gate]:
-    """Return `count` distinct gates: those wanted, then others on `spare` variables."""
-    gates = wanted + [(variable, bias) for bias in _SPARE_BIASES for variable in spare]
-    distinct: list[Gate] = []
-    for variable, bias in gates:
-        # Two units on one variable that bend on the same side would do the same work.
-        if not any(
-            variable == other and np.sign(bias) == np.sign(known) for other, known in distinct
-        ):
-            distinct.append((variable, bias))
-        if len(distinct) == count:
-            return distinct
-    # Further units repeat these, with their kinks spread out.
-    extra = np.linspace(-2, 2, count - len(distinct) + 2)[1:-1] + 0.4
-    return distinct + [(distinct[k % len(distinct)][0], bias) for k, bias in enumerate(extra)]
-
-
-def _model(
-    problem: Problem,
-    order: int,
-    terms: np.ndarray,
-    networks: list,
-    sizes: tuple[int, ...],
-    rng: np.random.Generator,
-) -> Model:
+def blank_model(problem: Problem, order: int, terms: np.ndarray, networks: Networks) -> Model:
+    """Return a model whose coefficients are 0. Each term is (effect, lag, cause, spell)."""
     p, (effect, lag, cause, spell) = problem.n_variables, terms.T
     return Model(
         order=order,
         binary=problem.binary,
+        recorded=problem.recorded,
         intercept=np.zeros((p, N_FOLDS)),
-        driver_slopes=np.zeros((p, len(problem.drivers))),
+        driver_slopes=np.zeros((p, len(problem.drivers), N_FOLDS)),
+        background_slopes=np.zeros((p, N_FOLDS)),
         effect=effect,
         cause=cause,
         lag=lag,
         constant=np.zeros((len(terms), N_FOLDS)),
         timed=np.flatnonzero(spell),
         spells=spells.outlines(spell[spell != 0]),
-        networks=_networks(problem, networks, sizes, rng),
+        networks=networks,
         faint=np.zeros((p, p), dtype=np.float32),
         faint_lag=np.ones((p, p), dtype=np.int32),
     )
 
 
-def _networks(
-    problem: Problem, networks: list, sizes: tuple[int, ...], rng: np.random.Generator
-) -> Networks:
-    """Build networks that begin as their gates, and add nothing yet."""
-    count, width = len(networks), sizes[0]
-    inputs = np.full((count, max((len(net[2]) for net in networks), default=1)), PADDING)
-    weights = [np.zeros((count, N_FOLDS, width, inputs.shape[1]))]
-    biases = [np.zeros((count, N_FOLDS, width, 1))]
-    for b, (_, _, read, gates) in enumerate(networks):
-        inputs[b, : len(read)] = read
-        for unit, (variable, bias) in enumerate(gates):
-            weights[0][b, :, unit, read.index(variable)], biases[0][b, :, unit] = 1, bias
-    for size in sizes[1:]:
-        # Deeper layers begin by handing their inputs on, with noise to tell repeats apart.
-        noise = rng.normal(size=(count, 1, size, width)) / (10 * width)
-        weights.append(np.repeat(np.eye(width)[np.arange(size) % width] + noise, N_FOLDS, axis=1))
-        biases.append(np.zeros((count, N_FOLDS, size, 1)))
-        width = size
-    effect, lag = (np.array([net[k] for net in networks], dtype=int) for k in (0, 1))
-    readout = np.zeros((count, N_FOLDS, width, inputs.shape[1]))
-    built = Networks(effect, lag, inputs, weights, biases, np.zeros_like(biases[-1]), readout)
-    some = np.flatnonzero(problem.usable)[:: problem.n_windows // 1000 + 1]
-    for b in range(count):
-        state = problem.states[inputs[b], lag[b]][:, some]
-        built.offset[b] = built.hidden(b, state, copy=0).mean(axis=1, keepdims=True)
-    return built
+def _blank_networks(problem: Problem, networks: list, sizes: tuple[int, ...]) -> Networks:
+    """Build a network of zeros for each (effect, lag, inputs)."""
+    count, width = len(networks), max((len(read) for _, _, read in networks), default=1)
+    effect, lag = (np.array([network[k] for network in networks], dtype=int) for k in (0, 1))
+    inputs = np.full((count, width), PADDING)
+    for row, (_, _, read) in zip(inputs, networks, strict=True):
+        row[: len(read)] = read
+
+    # Beyond the range that the networks saw, coefficients stay as they are at its ends.
+    lowest = problem.state.min(axis=1, where=problem.observed, initial=np.inf)
+    highest = problem.state.max(axis=1, where=problem.observed, initial=-np.inf)
+    backgrounds = (state - x for state, x in zip(problem.state, problem.values, strict=True))
+    plain = np.array([np.abs(background).max() < _NO_BACKGROUND for background in backgrounds])
+    return Networks(
+        effect=effect,
+        lag=lag,
+        inputs=inputs,
+        weights=[np.zeros((count, N_FOLDS, n, m)) for m, n in pairwise((width, *sizes))],
+        biases=[np.zeros((count, N_FOLDS, n, 1)) for n in sizes],
+        offset=np.zeros((count, N_FOLDS, sizes[-1], 1)),
+        readout=np.zeros((count, N_FOLDS, sizes[-1], width)),
+        limits=np.c_[lowest, highest][inputs],
+        averaged=plain[inputs] | problem.recorded[effect, None],
+        smooth=True,
+    )

@@ -1,179 +1,107 @@
-"""The GVAR as a PyTorch module: all copies, terms and networks in one batch of operations."""
+"""The default GVAR as a PyTorch module, with one submodule for each group of effects."""
 
-from dataclasses import dataclass, replace
+import copy
 from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor, nn
 
-from sklgvar._model import CLIP, PADDING, Model
-from sklgvar._training.start import Geometry
-
-# How far a first layer's weight moves in a step, against 1 for its bias.
-_GATE_UNIT = 0.2
-
-
-@dataclass(frozen=True, eq=False)
-class Inputs:
-    """A batch of windows. Each tensor is (rows, S, batch)."""
-
-    values: Tensor  # the model's `columns`, less their background
-    state: Tensor  # the same with it
-    spells: Tensor  # how far each timed term is on
-    drivers: Tensor  # what the hidden drivers add to each effect
-    weight: Tensor  # of the window for each effect
-    # One step later, for the smoothness penalty. These have no rows without it.
-    next_state: Tensor
-    next_spells: Tensor
-    paired: Tensor  # 1 if there is such a step
-
-    def __len__(self) -> int:
-        return self.weight.shape[2]
+from sklgvar._model import Model
+from sklgvar._networks import PADDING
+from sklgvar._problem import N_FOLDS
+from sklgvar._training.groups import Group, networks_of, padded
+from sklgvar._training.net import as_array, as_tensor
+from sklgvar._training.regression import LinearPart, write_slopes
 
 
 class Output(NamedTuple):
-    """A prediction, and what the penalties need."""
+    """What a group's copies make of its windows."""
 
-    prediction: Tensor  # (p, S, batch)
-    constant: Tensor  # (T, S, 1)
-    readout: Tensor  # (B, S, H, M)
-    hidden: Tensor  # (B, S, H, batch)
+    change: Tensor  # (E, S, n) from the start's prediction, in the effect's `unit`
+    hidden: Tensor | None  # (E, K, S, H, n)
 
 
-def columns(model: Model) -> tuple[np.ndarray, np.ndarray]:
-    """Return the distinct (cause, lag) that the terms read. A batch holds these, in this order."""
-    return np.divmod(np.unique(model.cause * (model.order + 1) + model.lag), model.order + 1)
+class GroupModule(nn.Module):
+    """Some effects. Each parameter begins with the axes (E, S), and has a scale of about 1."""
+
+    def __init__(
+        self, model: Model, effects: np.ndarray, parts: list[LinearPart], rng: np.random.Generator
+    ) -> None:
+        super().__init__()
+        self.effects, self.unit = effects, np.array([part.unit for part in parts])
+        self.center = padded([part.center for part in parts])
+        self.basis = padded([part.basis for part in parts])
+        self.networks, inputs = networks_of(model, effects)
+        self.constant = nn.Parameter(as_tensor(padded([part.start for part in parts])))
+        self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
+        if not self.networks.size:
+            return
+        # Random hidden layers and a readout of 0: training starts from the linear regression.
+        shape = len(effects), N_FOLDS, self.networks.shape[1]
+        sizes = [bias.shape[2] for bias in model.networks.biases]
+        real = (inputs != PADDING)[:, None, :, None]
+        for reads, size in zip([real, *map(np.ones, sizes[:-1])], sizes, strict=True):
+            weight = rng.normal(size=(*shape, size, reads.shape[-1])) * reads
+            weight /= np.sqrt(reads.sum(axis=-1, keepdims=True))
+            self.weights.append(nn.Parameter(as_tensor(weight)))
+            self.biases.append(nn.Parameter(as_tensor(rng.normal(0, 0.7, (*shape, size, 1)))))
+        self.readout = nn.Parameter(as_tensor(np.zeros((*shape, sizes[-1], inputs.shape[2]))))
+
+    def forward(self, X: Group) -> Output:
+        """Predict all windows, without forming the coefficients."""
+        change = torch.bmm(self.constant, X.rows)
+        if not self.networks.size:
+            return Output(change, None)
+        # In the first layer and the readout, a network's copies are one wider network.
+        hidden = X.state
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            batches = len(X.state) * (N_FOLDS if depth else 1)
+            weight, bias = (_batched(array, batches) for array in (weight, bias))
+            hidden = hidden.view(batches, weight.shape[2], -1)
+            # tanh z = 2 sigmoid(2 z) - 1, which torch computes several times faster.
+            hidden = torch.baddbmm(bias, weight, hidden, beta=2, alpha=2).sigmoid_()
+            hidden = torch.add(hidden.new_tensor(-1), hidden, alpha=2)
+        hidden = hidden.view(*self.networks.shape, N_FOLDS, -1, change.shape[2])
+        gated = torch.bmm(_batched(self.readout, len(X.values)), X.values).view(hidden.shape)
+        return Output(change + (hidden * gated).sum((1, 3)), hidden)
+
+    def write(self, model: Model) -> None:
+        """Put the present weights into a model, in the data's standardised units."""
+        slopes = self.center[..., None] + self.basis @ as_array(self.constant.mT)
+        for effect, some in zip(self.effects, slopes, strict=True):
+            write_slopes(model, effect, some)
+        if self.networks.size:
+            nets = model.networks
+            arrays = [*nets.weights, *nets.biases, nets.readout]
+            learnt = [*self.weights, *self.biases, self.readout]
+            for array, parameter in zip(arrays, learnt, strict=True):
+                array[self.networks, ..., : parameter.shape[-1]] = as_array(parameter).swapaxes(
+                    1, 2
+                )
+            nets.readout[self.networks] *= self.unit[:, None, None, None, None]
 
 
 class GVARModule(nn.Module):
-    """The trainable form of a `Model`.
+    """The trainable form of a `Model`."""
 
-    Each parameter is the distance from the start, in a unit chosen so that one step of the
-    optimiser moves every prediction by a like share of its noise. A unit of zero forbids a weight.
-    """
-
-    effect: Tensor
-    column: Tensor
-    timed: Tensor
-    anchor: Tensor
-    overlap: Tensor
-    network_effect: Tensor
-    network_rows: Tensor
-    offset: Tensor
-    binary: Tensor
-    noise: Tensor
-
-    def __init__(self, start: Model, geometry: Geometry, allowed: np.ndarray) -> None:
+    def __init__(self, blank: Model, groups: list[GroupModule]) -> None:
         super().__init__()
-        nets, self.start = start.networks, start
-        causes, lags = columns(start)
-        place = np.zeros((start.n_variables, start.order + 1), dtype=int)
-        place[causes, lags] = np.arange(len(causes))
-        read, n_copies = place[nets.inputs, nets.lag[:, None]], start.intercept.shape[1]
-        for name, value in {
-            "effect": start.effect,
-            "column": place[start.cause, start.lag],
-            "timed": start.timed,
-            "anchor": np.maximum(geometry.anchor, 0)[start.effect],
-            "overlap": geometry.overlap[:, None, None],
-            "network_effect": nets.effect,
-            "network_rows": read[:, None] * n_copies + np.arange(n_copies)[:, None],
-            "offset": nets.offset,
-            "binary": start.binary,
-            "noise": geometry.noise,
-        }.items():
-            self.register_buffer(name, as_tensor(value))
+        self.blank, self.groups = blank, nn.ModuleList(groups)
 
-        # A logit moves a probability q by q (1 - q), which is the noise squared.
-        unit = np.where(start.binary, 1 / np.maximum(geometry.noise, 0.1), geometry.noise)
-        term_unit = unit[start.effect] * allowed[start.effect, start.cause] / geometry.spread
-        reads = (nets.inputs != PADDING) & allowed[nets.effect[:, None], nets.inputs]
-        reads = reads[:, None, None]
-        self.intercept = _Moved(start.intercept[..., None], unit[:, None, None])
-        self.constant = _Moved(start.constant[..., None], term_unit[:, None, None])
-        self.readout = _Moved(nets.readout, unit[nets.effect, None, None, None] * reads / 2)
-        first = _Moved(nets.weights[0] * reads, reads * min(_GATE_UNIT, reads.shape[-1] ** -0.5))
-        self.weights = nn.ModuleList([first, *(_Moved(w, np.ones(1)) for w in nets.weights[1:])])
-        self.biases = nn.ModuleList(_Moved(bias, np.ones(1)) for bias in nets.biases)
+    def forward(self, X: Group) -> Output:
+        """Predict one group."""
+        return self.groups[X.number](X)
 
-    def hidden(self, state: Tensor) -> Tensor:
-        """Map the state's columns (U, S, batch) to the networks' last layers (B, S, H, batch)."""
-        hidden = self._inputs(state.clamp(-CLIP, CLIP))
-        for weight, bias in zip(self.weights, self.biases, strict=True):
-            hidden = (weight() @ hidden + bias()).abs()
-        return hidden - self.offset
-
-    def forward(self, X: Inputs) -> Output:
-        """Predict a batch, without forming the coefficients."""
-        constant = self.constant() - self._made_up(self.constant.moved())
-        terms = X.values.index_select(0, self.column)
-        if len(self.timed):
-            terms[self.timed] *= X.spells
-        prediction = (X.drivers + self.intercept()).index_add(0, self.effect, constant * terms)
-        readout, hidden = self.readout(), self.offset
-        if len(readout):
-            hidden = self.hidden(X.state)
-            varying = (hidden * (readout @ self._inputs(X.values))).sum(2)
-            prediction = prediction.index_add(0, self.network_effect, varying)
-        return Output(prediction, constant, readout, hidden)
-
-    @torch.no_grad()
     def export(self) -> Model:
-        """Return the present weights as arrays, with the start's full precision."""
-        start, nets = self.start, self.start.networks
-        moved = self.constant.moved()
-        nets = replace(
-            nets,
-            weights=[_array(weight()) for weight in self.weights],
-            biases=[_array(bias()) for bias in self.biases],
-            readout=nets.readout + _array(self.readout.moved()),
-        )
-        return replace(
-            start,
-            intercept=start.intercept + _array(self.intercept.moved())[..., 0],
-            constant=start.constant + _array(moved - self._made_up(moved))[..., 0],
-            networks=nets,
-        )
-
-    def _made_up(self, moved: Tensor) -> Tensor:
-        """Return what each effect's own last value gives up as its other terms move.
-
-        A cause is so trained on what that value leaves of it. Persistent series would converge
-        slowly otherwise.
-        """
-        return torch.zeros_like(moved).index_add(0, self.anchor, moved * self.overlap)
-
-    def _inputs(self, columns: Tensor) -> Tensor:
-        """Gather each network's inputs from columns (U, S, batch): (B, S, M, batch)."""
-        rows = columns.flatten(0, 1).index_select(0, self.network_rows.flatten())
-        return rows.unflatten(0, self.network_rows.shape)
+        """Return the present weights as arrays."""
+        blank = self.blank
+        model = copy.deepcopy(blank, {id(x): x for x in (blank.faint, blank.faint_lag)})
+        for group in self.groups:
+            group.write(model)  # type: ignore[operator]
+        return model
 
 
-class _Moved(nn.Module):
-    """An array as its start plus a parameter times a unit."""
-
-    start: Tensor
-    unit: Tensor
-
-    def __init__(self, start: np.ndarray, unit: np.ndarray) -> None:
-        super().__init__()
-        self.register_buffer("start", as_tensor(start * 1.0))
-        self.register_buffer("unit", as_tensor(unit * 1.0))
-        self.distance = nn.Parameter(torch.zeros_like(self.start))
-
-    def moved(self) -> Tensor:
-        return self.distance * self.unit
-
-    def forward(self) -> Tensor:
-        return torch.addcmul(self.start, self.distance, self.unit)
-
-
-def as_tensor(array: np.ndarray) -> Tensor:
-    """Copy an array: real numbers in single precision, whatever torch's default is."""
-    kinds = {"f": torch.float32, "b": torch.bool}
-    return torch.tensor(np.ascontiguousarray(array), dtype=kinds.get(array.dtype.kind, torch.int64))
-
-
-def _array(tensor: Tensor) -> np.ndarray:
-    return tensor.cpu().numpy().astype(float)
+def _batched(parameter: Tensor, batches: int) -> Tensor:
+    """Rearrange (E, S, K, units, inputs) as (E K, S units, inputs) or (E K S, units, inputs)."""
+    return parameter.transpose(1, 2).reshape(batches, -1, parameter.shape[-1])

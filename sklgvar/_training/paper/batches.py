@@ -1,61 +1,56 @@
 """Batches in which every copy of the model gets windows of its own."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import torch
 from torch import Tensor
-from torch.utils.data import Dataset
 
-from sklgvar._model import Model
 from sklgvar._problem import N_FOLDS, Problem
-from sklgvar._statistics.spells import activity
-from sklgvar._training.module import Inputs, as_tensor, columns
+from sklgvar._training.net import Batches, as_tensor
+from sklgvar._training.paper.start import targets
 
 _HELD_OUT_LIMIT = 2048  # windows of each fold
 # Batches grow with the rows, to keep their noise near the data's, while steps stay cheap.
 _MIN_BATCH, _MAX_BATCH, _NUMBERS_PER_STEP = 48, 512, 2**18
 
-Batch = tuple[Inputs, Tensor]
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """A batch of windows."""
+
+    rows: Tensor  # (K + 1, S, p, batch) by lag. Only the smoothness penalty reads lag 0
+    weight: Tensor  # (S, p, batch)
+    paired: Tensor  # (S, batch) 1 if the next step also ends a window
+
+    def __len__(self) -> int:
+        return self.weight.shape[2]
 
 
 class Windows:
-    """All that training reads, each as (rows, windows)."""
+    """All that training reads."""
 
-    def __init__(
-        self, problem: Problem, model: Model, weights: np.ndarray, smooth: bool, device: str
-    ) -> None:
-        causes, lags = columns(model)
+    def __init__(self, problem: Problem, weights: np.ndarray, order: int, device: str) -> None:
         counted = problem.usable & weights.any(axis=0)
-        arrays = {
-            "values": problem.lagged[causes, lags],
-            "state": problem.states[causes, lags],
-            "spells": activity(model.spells, problem.clocks[model.lag[model.timed]]),
-            "drivers": model.driver_slopes @ problem.drivers,
-            "weight": weights / np.maximum(weights[:, counted].mean(axis=1, keepdims=True), 1e-12),
-            "target": np.where(
-                problem.binary[:, None], problem.states[:, 0] > 0, problem.lagged[:, 0]
-            ),
-        }
-        arrays["paired"] = 1.0 * counted[None]
-        for name, now in ("next_state", "state"), ("next_spells", "spells"), ("paired", "paired"):
-            arrays[name] = np.roll(arrays[now][: None if smooth else 0], -1, axis=1)
-        arrays["paired"][:, -1] = 0
-        self.heights = {name: len(array) for name, array in arrays.items()}
-        # One table, a window to a line, so that a batch is gathered in one step.
-        self.table = as_tensor(np.vstack(list(arrays.values()), dtype=np.float32).T).to(device)
+        weights = weights / np.maximum(weights[:, counted].mean(axis=1, keepdims=True), 1e-12)
+        arrays = problem.values.T, targets(problem)[:, problem.reach :].T, weights.T
+        self.cells, self.target, self.weight = (as_tensor(array).to(device) for array in arrays)
+        self.paired = as_tensor(np.r_[counted[1:], 0.0]).to(device)
+        self.back = as_tensor(problem.reach - np.arange(order + 1))[:, None, None].to(device)
         self.positions, self.folds = np.flatnonzero(counted), problem.folds[counted]
-        affordable = _NUMBERS_PER_STEP // max(len(model.effect), 1)
+        affordable = _NUMBERS_PER_STEP // (order * problem.n_variables**2)
         self.batch_size = max(_MIN_BATCH, min(len(self.positions) // 12, affordable, _MAX_BATCH))
 
-    def gather(self, positions: np.ndarray) -> Batch:
-        """Return the windows (S, batch) as tensors (rows, S, batch)."""
-        lines = self.table[as_tensor(positions).to(self.table.device)].permute(2, 0, 1).contiguous()
-        X = dict(zip(self.heights, lines.split(list(self.heights.values())), strict=True))
-        target = X.pop("target")
-        return Inputs(**X), target
+    def gather(self, positions: np.ndarray) -> tuple[Inputs, Tensor]:
+        """Return the windows (S, batch), and their targets (S, p, batch)."""
+        some = as_tensor(positions).to(self.cells.device)
+        rows = torch.embedding(self.cells, some + self.back).mT.contiguous()
+        weight, target = (torch.embedding(table, some).mT for table in (self.weight, self.target))
+        return Inputs(rows, weight, self.paired[some]), target
 
 
-class Batches(Dataset):
+class WindowBatches(Batches):
     """An epoch of batches."""
 
     def __init__(
@@ -76,7 +71,7 @@ class Batches(Dataset):
     def __len__(self) -> int:
         return self.length
 
-    def __iter__(self) -> Iterator[Batch]:
+    def __iter__(self) -> Iterator[tuple[Inputs, Tensor]]:
         positions = np.stack([self._draw(pool) for pool in self.pools])
         for start in range(0, self.length, self.batch_size):
             yield self.windows.gather(positions[:, start : start + self.batch_size])

@@ -1,19 +1,15 @@
-"""Adam, without the second or two that torch's own optimisers spend importing its compiler."""
+"""Adam, as a `LightOptimizer`."""
 
-import inspect
 from collections.abc import Callable, Iterable
 from typing import Any
 
 import torch
-from torch.optim import Optimizer
+
+from sklgvar._training.net import LightOptimizer
 
 
-class Adam(Optimizer):
+class Adam(LightOptimizer):
     """Kingma and Ba (2015), with short memories for a run of a few hundred steps."""
-
-    # The wrappers that are taken off here only tell the compiler to keep out.
-    add_param_group = inspect.unwrap(Optimizer.add_param_group)
-    zero_grad = inspect.unwrap(Optimizer.zero_grad)
 
     def __init__(
         self, params: Iterable, lr: float, betas: tuple[float, float] = (0.85, 0.97)

@@ -6,8 +6,7 @@ import torch
 from skorch.callbacks import Callback
 from torch import Tensor
 
-from sklgvar._training.batches import Batch
-from sklgvar._training.loss import mean_errors
+from sklgvar._training.paper.loss import mean_errors
 
 _DECAY = 0.3
 # One variable that still improves this many times faster also counts: a mean would hide it.
@@ -29,9 +28,9 @@ class HeldOutSchedule(Callback):
         self.seen_: list[tuple[Tensor, int]] = []
         return self
 
-    def on_batch_end(self, net: Any, batch: Batch, training: bool, **step: Any) -> None:
+    def on_batch_end(self, net: Any, batch: tuple, training: bool, **step: Any) -> None:
         if not training:
-            errors = mean_errors(net.module_, step["y_pred"].prediction, *batch).mean(1)
+            errors = mean_errors(net.module_, step["y_pred"].prediction, *batch).mean(0)
             self.seen_.append((errors, batch[1].shape[2]))
 
     def on_epoch_end(self, net: Any, **kwargs: Any) -> None:

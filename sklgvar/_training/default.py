@@ -1,0 +1,153 @@
+"""Train the default model: each effect on the terms that the screen chose, until it has settled."""
+
+import math
+from typing import Any
+
+import numpy as np
+import torch
+from skorch.callbacks import PassthroughScoring
+from skorch.helper import predefined_split
+from skorch.utils import TeeGenerator
+from torch import Tensor, nn
+
+from sklgvar._input.parameters import Settings
+from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._terms.terms import Terms
+from sklgvar._training.groups import Group, GroupBatches, deal, make_group
+from sklgvar._training.layout import sparse_layout
+from sklgvar._training.lbfgs import BatchedLBFGS, Descent
+from sklgvar._training.loss import GroupLoss
+from sklgvar._training.module import GroupModule, GVARModule, Output
+from sklgvar._training.net import TERMS, GVARNet, diverged
+from sklgvar._training.regression import linear_part
+
+# lam="auto", in standard errors of a correlation. The terms are already selected, and shrink by
+# under 1% if they are significant.
+_AUTO_LAM = 0.03
+# An effect has settled once an epoch gains less log-likelihood than this for each parameter, which
+# is a tenth of what a parameter gains by fitting noise.
+_SETTLED = 0.05
+# Without noise the likelihood rises for ever. So it has also settled once an epoch removes less
+# than this share of the linear regression's squared error.
+_NEGLIGIBLE = 1e-5
+# Training waits this long for a callback to unfreeze what another has frozen.
+_EPOCHS_FROZEN = 10
+
+
+class _Latest(PassthroughScoring):
+    """Each batch records the total over all effects, so an epoch's loss is its last batch's."""
+
+    def get_avg_score(self, history: Any) -> float:
+        return history[-1, "batches", :, self.name][-1]
+
+
+class DefaultNet(GVARNet):
+    """A net that trains one group of effects in each batch, and drops the groups that settle."""
+
+    scoring = _Latest
+
+    def on_train_begin(self, net: Any, X: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
+        self.losses_ = np.zeros((len(TERMS) + 1, len(X.groups)))
+        self.settled_, self.latest_ = np.zeros(len(X.groups), dtype=bool), 0
+
+    def on_epoch_end(self, net: Any, dataset_train: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
+        dataset_train.groups = [X for X in dataset_train.groups if not self.settled_[X.number]]
+        self.converged_ = not dataset_train.groups
+
+    def train_step(self, batch: tuple[Group, Tensor], **fit_params: Any) -> dict[str, Any]:
+        X = batch[0]
+        module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
+        parameters, n_windows = list(module.parameters()), X.rows.shape[2]
+        evaluations: list[tuple[Tensor, Output]] = []
+        self.module_.groups[self.latest_].zero_grad()  # callbacks see one group's gradients
+        self.latest_ = X.number
+
+        def closure() -> Tensor:
+            for parameter in parameters:
+                parameter.grad = None
+            output = module(X)
+            terms = criterion(module, output, X)
+            if terms.requires_grad:  # a Freezer may have left nothing to train
+                terms.sum().backward()
+            named = TeeGenerator(self.get_all_learnable_params())
+            self.notify("on_grad_computed", named_parameters=named, batch=batch, training=True)
+            if not evaluations:
+                evaluations.append((terms.detach(), output))
+            return terms.detach().sum(0)
+
+        # A step that promises a hundredth of a unit of log-likelihood is not worth its time.
+        descent = self.optimizer_.step(closure, parameters, max(0.01 / n_windows, 1e-6))
+        terms, output = evaluations[0]  # as skorch does, report the loss before the step
+        if not terms.isfinite().all():
+            raise diverged()
+        self.settled_[X.number] = self._settled(X, terms[0], descent)
+        self.losses_[:-1, X.number] = (terms * criterion.unit).mean(2).sum(1).tolist()
+        totals = self.losses_[:-1].sum(axis=1)
+        for name, total in zip(TERMS, totals.tolist(), strict=True):
+            self.history.record_batch(name, total)
+        return {"loss": torch.tensor(totals.sum()), "y_pred": output}
+
+    def _settled(self, X: Group, error: Tensor, descent: Descent) -> bool:
+        module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
+        frozen = not all(each.requires_grad for each in module.parameters())
+        if len(self.history) < (_EPOCHS_FROZEN if frozen else 2):
+            return False
+        n_parameters = sum(each[0, 0].numel() for each in module.parameters())
+        n_windows = X.weight.count_nonzero(2)
+        likelihood = n_windows * descent.gain / torch.where(criterion.binary, 1, error)
+        small = likelihood.mean(1) < _SETTLED * n_parameters
+        small |= (2 * error * descent.gain).mean(1) < _NEGLIGIBLE
+        # A small gain says nothing if the learning rate is what kept it small.
+        return bool((small & ~descent.held_back.all(1)).all())
+
+    def get_loss(self, y_pred: Output, y_true: Tensor, X: Any = None, **kwargs: Any) -> Tensor:  # type: ignore[override]
+        """Return the held-out error of all effects, with that of this group brought up to date."""
+        criterion = self.criterion_[X.number]
+        self.losses_[-1, X.number] = (criterion.error(y_pred, X) * criterion.unit).mean(1).sum()
+        return torch.tensor(self.losses_[-1].sum())
+
+    def predictions(self, X: Group, output: Output) -> Tensor:
+        criterion = self.criterion_[X.number]
+        unit, binary = criterion.unit[..., None], criterion.binary[..., None]
+        values = X.target + unit * (output.change - X.residual)
+        return torch.where(binary, (unit * output.change).sigmoid(), values)
+
+    def share_done(self) -> float:
+        return max(self.settled_.mean(), len(self.history) / self.max_epochs)
+
+
+def prepare_default(
+    problem: Problem, terms: Terms, settings: Settings, options: dict[str, Any]
+) -> tuple[GVARNet, GroupBatches, float]:
+    """Return the untrained net, its data and the `lam` in use. `options` go to the net."""
+    windows = np.flatnonzero(problem.usable)
+    lam = _AUTO_LAM / math.sqrt(len(windows)) if settings.lam == "auto" else float(settings.lam)
+    spans, sizes = terms.dictionary.spans, settings.hidden_layer_sizes
+    model = sparse_layout(problem, terms.surviving(lam), spans, terms.order, sizes)
+    # gamma spreads a switch over about its root in steps, as in any penalised spline.
+    ticks = np.abs(problem.clocks[0] - problem.clocks[1])[windows]
+    model.spells[:, 2] = np.hypot(model.spells[:, 2], math.sqrt(settings.gamma) * np.median(ticks))
+    # The hidden drivers are inferred from every column that moves, forbidden ones too.
+    fed = np.all(problem.allowed[:, np.ptp(problem.values, axis=1) > 1e-7], axis=1).tolist()
+
+    rng = np.random.default_rng(settings.seed)
+    groups, modules, losses = [], [], []
+    for number, effects in enumerate(deal(model, len(windows))):
+        parts = [
+            linear_part(model, problem, i, terms.weights[i, windows], windows, fed[i])
+            for i in effects.tolist()
+        ]
+        groups.append(make_group(number, model, problem, effects, parts, windows, settings.device))
+        modules.append(GroupModule(model, effects, parts, rng))
+        losses.append(GroupLoss(model, effects, parts, terms.noise[effects], lam, settings.gamma))
+
+    held_out = problem.folds[windows] == np.arange(N_FOLDS)[:, None]
+    net = DefaultNet(
+        GVARModule(model, modules),
+        nn.ModuleList(losses),
+        optimizer=BatchedLBFGS,
+        lr=settings.learning_rate,
+        train_split=predefined_split(GroupBatches(groups, held_out)),
+        **options,
+    )
+    return net, GroupBatches(groups, ~held_out), lam

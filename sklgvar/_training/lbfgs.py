@@ -1,0 +1,106 @@
+"""L-BFGS for many small problems at once. torch's would give them one curvature and one step."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from sklgvar._training.net import LightOptimizer
+
+# The pairs of steps and changes of the gradient that stand for the curvature.
+_MEMORY = 10
+# Steps in one call. That is one epoch.
+_STEPS = 10
+# No parameter moves further in a step than this many times `lr`: about 1 at the default rate.
+_REACH = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Descent:
+    """What one call did for each problem, (E, S)."""
+
+    gain: Tensor  # by how much the loss fell
+    held_back: Tensor  # `lr` cut its last step short
+
+
+class BatchedLBFGS(LightOptimizer):
+    """Limited-memory BFGS (Nocedal and Wright, 2006, algorithm 7.4), with backtracking.
+
+    Parameters begin with the axes (E, S), which number separate problems, and the closure returns
+    a loss for each. A step that does not lower a problem's loss is taken back, and the next is
+    shorter, so every evaluation serves all problems and training cannot diverge.
+    """
+
+    def __init__(self, params: Iterable, lr: float) -> None:
+        super().__init__(params, {"lr": lr, "momentum": 0.0})  # unused, but schedulers set it
+
+    @torch.no_grad()
+    def step(  # type: ignore[override]
+        self, closure: Callable[[], Tensor], parameters: list[Tensor], tolerance: float
+    ) -> Descent:
+        """Move `parameters` until no step promises `tolerance`, as a share of its loss."""
+        closure = torch.enable_grad()(closure)
+        first = loss = closure()[..., None]
+        held_back = torch.zeros_like(loss, dtype=torch.bool)
+        state, sizes = self.state[parameters[0]], [each[0, 0].numel() for each in parameters]
+        pairs = state.setdefault("pairs", [])
+        scale, length = (state.get(name, torch.ones_like(loss)) for name in ("scale", "length"))
+        position, gradient = _flat(parameters), _gradient(parameters)
+        reach = _REACH * self.param_groups[0]["lr"]
+
+        def move_to(flat: Tensor) -> None:
+            for parameter, part in zip(parameters, flat.split(sizes, dim=2), strict=True):
+                if parameter.requires_grad:  # a callback may have frozen it
+                    parameter.copy_(part.view_as(parameter))
+
+        for _ in range(_STEPS):
+            direction = _two_loops(gradient, pairs, scale)
+            if (-_dot(direction, gradient) <= tolerance * loss).all():
+                break
+            longest = reach / direction.abs().amax(2, keepdim=True).clamp(min=1e-30)
+            held_back, step = longest < length, direction * length.minimum(longest)
+            move_to(position + step)
+            new_loss, new_gradient = closure()[..., None], _gradient(parameters)
+
+            # Even a step that is taken back shows the curvature, if that is positive.
+            change = (new_gradient - gradient).nan_to_num(0, 0, 0)
+            curvature, squared = _dot(step, change), _dot(change, change)
+            convex = curvature > (1e-6 * squared).clamp(min=1e-20)
+            pairs[:] = *pairs[1 - _MEMORY :], (step, change, torch.where(convex, 1 / curvature, 0))
+            scale = torch.where(convex, curvature / squared, scale)
+
+            better = new_loss < loss
+            length = torch.where(better, (2 * length).clamp(max=1), length.minimum(longest) / 3)
+            position = torch.where(better, position + step, position)
+            gradient = torch.where(better, new_gradient, gradient)
+            loss = torch.where(better, new_loss, loss)
+        move_to(position)
+        state.update(scale=scale, length=length)
+        return Descent((first - loss)[..., 0], held_back[..., 0])
+
+
+def _two_loops(gradient: Tensor, pairs: list, scale: Tensor) -> Tensor:
+    """Return minus the gradient, times the inverse curvature that the pairs imply."""
+    direction, shares = -gradient, []
+    for step, change, inverse in reversed(pairs):
+        shares.append(inverse * _dot(step, direction))
+        direction.addcmul_(shares[-1], change, value=-1)
+    direction *= scale
+    for step, change, inverse in pairs:
+        direction.addcmul_(shares.pop() - inverse * _dot(change, direction), step)
+    return direction
+
+
+def _flat(tensors: list[Tensor]) -> Tensor:
+    return torch.cat([tensor.flatten(2) for tensor in tensors], dim=2)
+
+
+def _gradient(parameters: list[Tensor]) -> Tensor:
+    return _flat(
+        [torch.zeros_like(each) if each.grad is None else each.grad for each in parameters]
+    )
+
+
+def _dot(a: Tensor, b: Tensor) -> Tensor:
+    return (a * b).sum(2, keepdim=True)
