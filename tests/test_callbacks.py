@@ -47,7 +47,7 @@ pytestmark = pytest.mark.filterwarnings("error::sklgvar.exceptions.GVARWarning")
 
 
 class Watcher(Callback):
-    """Keeps each run's gradient norms, and the last run's parameters before and after each epoch."""
+    """Keeps each run's gradient norms, and the last run's parameters from epoch 0 on."""
 
     def __init__(self):
         self.runs = []
