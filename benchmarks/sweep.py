@@ -146,7 +146,9 @@ def score(X: NDArray, truth: NDArray) -> float:
 
 def sweep(systems: Sequence[str], n_runs: int) -> pd.DataFrame:
     """Return a record of each fit."""
-    cells = {tuple((USUAL | {name: value}).values()) for name in FACTORS for value in FACTORS[name]}
+    cells: set[tuple] = {
+        tuple((USUAL | {name: value}).values()) for name in FACTORS for value in FACTORS[name]
+    }
     lines = [
         (system, *cell, seed, score(*simulate(system, seed, *cell)))
         for system in systems

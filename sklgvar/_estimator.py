@@ -22,6 +22,7 @@ from sklgvar._input.table import Table, check_columns, read_table
 from sklgvar._prediction.methods import PredictionMixin
 from sklgvar._progress import Progress
 from sklgvar._result import paths, tables
+from sklgvar._result.background import background_paths
 from sklgvar._result.summary import Summary, summarize
 from sklgvar._same_step.links import link_table
 from sklgvar._storage import state as storage
@@ -293,6 +294,16 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         """
         check_is_fitted(self)
         return preparation_table(self._fitted.preparation, self.variable_names_)
+
+    @property
+    def background_paths_(self) -> pd.DataFrame:
+        """Each variable's trend, seasons and levels in its units, labelled like the training table.
+
+        The mean is included, so a variable without a background is flat. Hidden drivers are not.
+        For a rescaled column this is the mean on the fitted scale, taken back to the data's.
+        """
+        check_is_fitted(self)
+        return background_paths(self._fitted)
 
     @property
     def windows_(self) -> pd.DataFrame:

@@ -69,7 +69,7 @@ def run_fit(
 
     warn_about_fit(data, found, terms, graph, trained.net.converged_, settings)
     fitted = Fitted(
-        table=replace(data.table, values=data.table.values.copy(), index=None),
+        table=replace(data.table, values=data.table.values.copy()),
         codes=data.codes,
         scaling=data.scaling,
         settings=settings,

@@ -39,6 +39,7 @@ SIGNATURES = {
     "balanced_accuracy": "(truth, adjacency)",
     "balanced_accuracy_neg": "(truth, signs)",
     "balanced_accuracy_pos": "(truth, signs)",
+    "plot_background": "(estimator, variables=None, *, ax=None)",
     "plot_coef_paths": "(estimator, edges=None, *, ax=None)",
     "plot_effect": (
         "(estimator, cause=None, effect=None, *, lag=None, against=None, kind='contribution', "
@@ -134,6 +135,7 @@ def test_fitted_attributes(selection, extra):
     assert {name for name in names if name.endswith("_") and not name.startswith("_")} == extra | {
         "X_fit_",
         "preparation_",
+        "background_paths_",
         "adjacency_",
         "background_",
         "coef_paths_",

@@ -3,6 +3,7 @@
 Each draws into ``ax``, or into a new figure sized for its content, and returns the Axes.
 """
 
+from sklgvar.plot._background import plot_background
 from sklgvar.plot._coefficients import plot_coef_paths, plot_effect
 from sklgvar.plot._curves import plot_history, plot_stability
 from sklgvar.plot._forecast import plot_forecast
@@ -14,6 +15,7 @@ from sklgvar.plot._search import plot_search
 from sklgvar.plot._spectra import plot_spectra
 
 __all__ = [
+    "plot_background",
     "plot_coef_paths",
     "plot_effect",
     "plot_forecast",

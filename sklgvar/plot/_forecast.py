@@ -2,26 +2,22 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from sklearn.pipeline import Pipeline
 
-from sklgvar._input.forbidden import column_positions
 from sklgvar._input.labels import listing
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, text_inches
+from sklgvar.plot._lines import Legend, line_style, on_one_axis, read_variables
+from sklgvar.plot._style import LITERAL
 from sklgvar.plot._time import label_time_axis, time_places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_SHOWN = 3  # bands that overlap cannot be told apart beyond this
-_LEAST_HEIGHT = 0.2  # the share of the axis that each variable must span to be read
 _HISTORY = 3  # in lengths of the forecast
-_LEGEND_WRAP = 32  # characters
 
 
 def plot_forecast(
@@ -67,9 +63,7 @@ def plot_forecast(
     """
     model, X = find_estimator(estimator), _as_the_estimator_sees(estimator, X)
     names, table = model.variable_names_, model._read(X, series_ids)
-    shown = None if variables is None else column_positions(variables, names, "variables")
-    if shown == []:
-        raise ValueError("variables is empty. Name one or more, or pass None.")
+    shown = read_variables(variables, names)
     recordings = table.series_labels.tolist()
     if series is not None and series not in recordings:
         raise ValueError(f"series is {series!r}, but X holds {listing(table.series_labels)}.")
@@ -82,19 +76,18 @@ def plot_forecast(
     past, readings = table.values[rows], pd.DataFrame(model.X_fit_)
     # The forecast of a two-valued column is a probability.
     past = np.where(readings.nunique() == 2, np.sign(past - readings.min().to_numpy()), past)
-    shown = shown or _on_one_axis(np.vstack([past, low, high]), (low == high).all(axis=0))
-    left_out = len(names) - len(shown) if variables is None else 0
-    note = f"{left_out} of {len(names)} not shown" if left_out else ""
+    uncertain_first = np.argsort((low == high).all(axis=0), kind="stable")
+    shown = shown or on_one_axis(np.vstack([past, low, high]), uncertain_first)
+    legend = Legend(names[shown], len(names) if variables is None else None)
 
-    labels = [textwrap.fill(str(names[k]), _LEGEND_WRAP) for k in shown]
-    ax = get_axes(ax, 6.5 + text_inches("\n".join([*labels, note]).splitlines(), 8))
+    ax = legend.axes(ax)
     time = table.time[rows].append(pd.Index(ahead["time"][:: len(names)]))
     label_time_axis(ax, time)
     before, after = np.split(time_places(time), [len(rows)])
     after, lines = np.r_[before[-1:], after], []
     for i, k in enumerate(shown):
-        color, joined = COLORS[i % len(COLORS)], [np.r_[past[-1, k], a[:, k]] for a in (low, high)]
-        lines += ax.plot(before, past[:, k], color=color, linewidth=1.1, label=labels[i])
+        color, joined = line_style(i)["color"], [np.r_[past[-1, k], a[:, k]] for a in (low, high)]
+        lines += ax.plot(before, past[:, k], color=color, linewidth=1.1)
         ax.plot(after, np.r_[past[-1, k], mean[:, k]], color=color, linestyle="--")
         ax.fill_between(after, joined[0], joined[1], color=color, alpha=0.15, lw=0)
     ax.axvline(before[-1], color="0.7", linewidth=0.8)
@@ -102,7 +95,7 @@ def plot_forecast(
     if len(recordings) > 1:
         ax.set_title(f"recording {recordings[number]}", fontsize="medium", **LITERAL)
     ax.margins(x=0)
-    add_legend(ax, lines, labels, title=note, title_fontsize="small", alignment="left")
+    legend.draw(ax, lines)
     return ax
 
 
@@ -112,14 +105,3 @@ def _as_the_estimator_sees(holder: Any, X: Any) -> Any:
     if not isinstance(holder, Pipeline):
         return X
     return _as_the_estimator_sees(holder[-1], holder[:-1].transform(X) if len(holder) > 1 else X)
-
-
-def _on_one_axis(values: np.ndarray, certain: np.ndarray) -> list[int]:
-    """Choose columns of (n, p) that can be read on one axis, uncertain ones first."""
-    low, high = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
-    shown: list[int] = []
-    for k in np.argsort(certain, kind="stable").tolist():
-        both = [*shown, k]
-        if (high - low)[both].min() >= _LEAST_HEIGHT * (high[both].max() - low[both].min()):
-            shown = both
-    return shown[:_MAX_SHOWN]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import textwrap
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,13 +9,13 @@ import pandas as pd
 
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, text_inches
+from sklgvar.plot._lines import Legend, line_style, read_variables
+from sklgvar.plot._style import LITERAL
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_SHOWN = 6  # more bands than this cannot be told apart
-_LEGEND_WRAP = 32  # characters
 
 
 def plot_response(
@@ -61,33 +60,29 @@ def plot_response(
     model = find_estimator(estimator)
     names = model.variable_names_
     (shocked,) = column_positions([cause], names, "cause")
-    shown = None if variables is None else column_positions(variables, names, "variables")
-    if shown == []:
-        raise ValueError("variables is empty. Name one or more, or pass None.")
+    shown = read_variables(variables, names)
     table = model.impulse_response(cause, steps, size=size, shock=shock)
     table = table.assign(variable=column_positions(table["variable"], names, "variable"))
     curves = table.pivot(index="step", columns="variable")
     deviations = pd.DataFrame(model.X_fit_).std()
     deviations = deviations.where(deviations > 0)  # a constant has no scale to judge by
-    note = ""
-    if shown is None:
-        shown, note = _most_moved(curves["response"], deviations)
-
+    shown = shown or _most_moved(curves["response"], deviations)
+    legend = Legend(names[shown], len(names) if variables is None else None)
+    if legend.note:
+        still = curves["response"].drop(columns=shown).eq(0).all(axis=None)
+        legend.note += ":\nno response" if still else ":\nsmaller responses"
     powers = np.floor(np.log10(deviations[shown].max() / deviations)).fillna(0).astype(int)
-    labels = [
-        textwrap.fill(str(names[k]), _LEGEND_WRAP)
-        + (f" (drawn × {10.0 ** powers[k]:g})" if powers[k] else "")
-        for k in shown
-    ]
-    lines_of_text = "\n".join([*labels, note]).splitlines()
-    ax = get_axes(ax, 6 + text_inches(lines_of_text, 8), max(3.6, 1 + 0.2 * len(lines_of_text)))
+    for i, k in enumerate(shown):
+        legend.labels[i] += f" (drawn × {10.0 ** powers[k]:g})" if powers[k] else ""
+
+    ax = legend.axes(ax)
     ax.axhline(0, color="0.7", linewidth=0.8)
     lines = []
     for i, k in enumerate(shown):
         curve = curves.xs(k, axis=1, level="variable") * 10.0 ** powers[k]
-        color, style = COLORS[i % len(COLORS)], ["-", "--", ":"][i // len(COLORS) % 3]
+        lines += ax.plot(curve["response"], **line_style(i))
+        color = lines[-1].get_color()
         ax.fill_between(curve.index, curve["low"], curve["high"], color=color, alpha=0.15, lw=0)
-        lines += ax.plot(curve["response"], color=color, linestyle=style, label=labels[i])
     moved = curves["response"][shocked].iloc[0]
     title = f"{names[shocked]} {'lowered' if moved < 0 else 'raised'} by {abs(moved):.3g}"
     title += ", with correlated errors" if shock == "correlated" else ""
@@ -95,18 +90,14 @@ def plot_response(
     ax.set(xlabel="steps after the shock", ylabel="response in own units, with 95% band")
     ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     ax.margins(x=0)
-    add_legend(ax, lines, labels, title=note, title_fontsize="small", alignment="left")
+    legend.draw(ax, lines)
     return ax
 
 
-def _most_moved(responses: pd.DataFrame, deviations: pd.Series) -> tuple[list[int], str]:
-    """Choose the variables to draw, whatever their units, and say what is left out."""
+def _most_moved(responses: pd.DataFrame, deviations: pd.Series) -> list[int]:
+    """Choose the variables to draw, whatever their units."""
     peaks = responses.abs().max()
     moved = (peaks / deviations)[peaks > 0].sort_values(ascending=False, kind="stable")
     if moved.empty:  # a shock of size zero
         moved = peaks
-    shown = list(moved.index[:_MAX_SHOWN])
-    if len(shown) == len(peaks):
-        return shown, ""
-    reason = "smaller responses" if (peaks.drop(shown) > 0).any() else "no response"
-    return shown, f"{len(peaks) - len(shown)} of {len(peaks)} not shown:\n{reason}"
+    return list(moved.index[:_MAX_SHOWN])

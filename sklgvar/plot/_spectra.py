@@ -2,23 +2,21 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import COLORS, add_legend, get_axes, say_empty, text_inches
+from sklgvar.plot._lines import Legend, line_style, read_edges
+from sklgvar.plot._style import say_empty
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_SHOWN = 6
-_LEGEND_WRAP = 36  # characters
 _TICKS = np.array([0.05, 0.125, 0.25, 0.5])  # cycles a step: periods of 20, 8, 4 and 2 steps
 
 
@@ -42,10 +40,7 @@ def plot_spectra(
     """
     model = find_estimator(estimator)
     names, selected = model.variable_names_, model.edges()
-    chosen: Any = selected.head(_MAX_SHOWN) if edges is None else edges
-    pairs = list(chosen[["cause", "effect"]].values if isinstance(chosen, pd.DataFrame) else chosen)
-    if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
-        raise ValueError(f"edges must be a list of (cause, effect) pairs, got {edges!r}.")
+    pairs = read_edges(selected.head(_MAX_SHOWN) if edges is None else edges)
     pairs = [tuple(names[column_positions(list(pair), names, "edges")]) for pair in pairs]
     listed = list(zip(selected["cause"], selected["effect"], strict=True))
     for pair in pairs:
@@ -53,21 +48,19 @@ def plot_spectra(
             raise ValueError(f"edges holds {pair!r}, which is not among the estimator's edges().")
 
     table = model.edge_spectra()
-    labels = [textwrap.fill(f"{cause} → {effect}", _LEGEND_WRAP) for cause, effect in pairs]
-    left_out = len(listed) - len(pairs) if edges is None else 0
-    note = f"{left_out} of {len(listed)} not shown" if left_out else ""
-    ax = get_axes(ax, 6 + text_inches("\n".join([*labels, note]).splitlines(), 8))
+    labels = [f"{cause} → {effect}" for cause, effect in pairs]
+    legend = Legend(labels, len(listed) if edges is None else None)
+    ax = legend.axes(ax)
     ax.set(xlabel="frequency (cycles a step)", ylabel="Granger causality (nats)")
     if not pairs:
         return say_empty(ax)
     curves = table[["frequency", "strength"]].to_numpy().reshape(len(listed), -1, 2)
     lines = []
     for k, pair in enumerate(pairs):
-        color, style = COLORS[k % len(COLORS)], ["-", "--", ":"][k // len(COLORS) % 3]
-        lines += ax.plot(*curves[listed.index(pair)].T, color=color, ls=style, label=labels[k])
+        lines += ax.plot(*curves[listed.index(pair)].T, **line_style(k))
     ax.set(xlim=(0, 0.5), ylim=(0, None))
     _label_periods(ax, table["period"].iloc[-1] / 2)
-    add_legend(ax, lines, labels, title=note, title_fontsize="small", alignment="left")
+    legend.draw(ax, lines)
     return ax
 
 
