@@ -25,6 +25,7 @@ class Errors:
     seen: np.ndarray  # (p, n) the effect was read, and neither it nor a cause was an outlier
     values: np.ndarray  # (p, n) 0 where not seen
     unit: np.ndarray  # (p, 1) the standardised size of an error of 1
+    link_slope: np.ndarray  # (p, n) the derivative of `predicted` by `Model.output`
 
     @cached_property
     def standardised(self) -> np.ndarray:
@@ -74,7 +75,8 @@ def training_errors(fitted: Fitted) -> Errors:
     actual = np.where(model.binary[:, None], series.state[:, cells] > 0, series.values[:, cells])
     low, high = standardised_range(fitted.scaling)
     unit = np.where(model.binary[:, None], high - low, 1.0)
-    return Errors(series, grid, windows, predicted, seen, (actual - predicted) * seen, unit)
+    slope = np.where(model.binary[:, None], predicted * (1 - predicted), 1)
+    return Errors(series, grid, windows, predicted, seen, (actual - predicted) * seen, unit, slope)
 
 
 def reads_any(graph: Graph, marked: np.ndarray, windows: np.ndarray) -> np.ndarray:

@@ -6,7 +6,7 @@ Everything is in standardised units, and the last axis runs over the n paths.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from sklgvar._prediction.draws import Draws
 from sklgvar._prediction.units import from_probability
@@ -92,11 +92,9 @@ class Simulator:
 
     def _predict(self, drivers: np.ndarray) -> np.ndarray:
         """Return the next deviation from the background, or a probability, (p, n)."""
-        model = self.fitted.model
-        predicted = model.step(self.values, self.states, self.clocks, drivers)
-        if self.draws is None:
-            return predicted
-        change, binary = self.draws.change(self.values, self.states), model.binary
-        predicted[binary] = expit(logit(predicted[binary]) + change[binary])
-        predicted[~binary] += change[~binary]
-        return predicted
+        model, windows = self.fitted.model, (self.values, self.states, self.clocks, drivers)
+        out = model.output(*windows)
+        if self.draws is not None:
+            out += self.draws.change(*windows)
+        out[model.binary] = expit(out[model.binary])
+        return out

@@ -12,11 +12,12 @@ from sklearn.covariance import oas
 from sklgvar._input.table import Table
 from sklgvar._input.time import split_step
 from sklgvar._prediction.errors import Errors, training_errors
-from sklgvar._prediction.slopes import mean_slopes
 from sklgvar._result.fitted import Fitted
 
 # From 0 to 0.5 there are this many frequency steps, and more if a long lag makes narrow peaks.
 FEWEST_STEPS, STEPS_PER_LAG = 128, 16
+# Mean slopes are taken over at most this many windows.
+MAX_WINDOWS = 2000
 # Standardised errors below this are rounding.
 SMALLEST_ERROR = 1e-6
 
@@ -32,13 +33,17 @@ def spectra_table(fitted: Fitted) -> pd.DataFrame:
     errors = training_errors(fitted)
     # In units of each variable's error, whose covariance is then their correlation.
     deviation = np.maximum(errors.deviation, SMALLEST_ERROR)
-    slopes = mean_slopes(fitted, errors) * deviation[model.cause] / deviation[model.effect]
+    windows = model.windows(
+        errors.series, errors.windows[:: len(errors.windows) // MAX_WINDOWS + 1]
+    )
+    slopes = [model.slopes(lag, *windows).tocsc() for lag in range(1, model.order + 1)]
+    to_errors = errors.unit * errors.link_slope.mean(axis=1, keepdims=True) / deviation[:, None]
     precision = _precision(errors)
     strength = np.empty((len(effects), len(frequencies)))
     for cause in np.unique(causes).tolist():
-        terms, edges = model.cause == cause, causes == cause
-        columns = np.zeros((len(names), model.lag[terms].max(initial=1)))
-        np.add.at(columns, (model.effect[terms], model.lag[terms] - 1), slopes[terms])
+        n_lags, edges = model.lag[model.cause == cause].max(initial=1), causes == cause
+        columns = np.hstack([of_lag[:, cause].toarray() for of_lag in slopes[:n_lags]])
+        columns = columns * to_errors * deviation[cause]
         strength[edges] = geweke(columns, precision, cause, effects[edges], frequencies)
 
     edge, at = np.indices(strength.shape).reshape(2, -1)

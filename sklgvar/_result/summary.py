@@ -155,4 +155,4 @@ def _as_text(table: pd.DataFrame) -> pd.DataFrame:
 
 def _percent(share: float) -> str:
     # Where a variable's own past predicts it almost exactly, the ratio of errors has no bound.
-    return "-" if np.isnan(share) else "< -100%" if share < -1 else f"{share:.0%}"
+    return "-" if np.isnan(share) else "< -100%" if share < -1 else f"{round(100 * share)}%"
