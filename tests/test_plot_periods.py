@@ -4,6 +4,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 from matplotlib.colors import same_color
 from plotting import BLUE, ORANGE, Given, figures, texts  # noqa: F401
 
@@ -53,6 +54,14 @@ def test_bars_follow_the_clock(time, span, shown):
     ax.figure.canvas.draw()
     np.testing.assert_allclose(ax.patches[0].get_bbox().intervalx, span)
     assert shown in texts(ax.get_xticklabels())
+
+
+def test_dates_of_a_model_calendar_label_the_axis():
+    days = xarray.date_range("2000-02-01", periods=100, calendar="360_day", use_cftime=True)
+    ax = plot.plot_periods(given([(A, B, 29, 38, 1)], days))
+    ax.figure.canvas.draw()
+    bar = ax.patches[0].get_bbox()
+    assert (ax.xaxis.get_major_formatter()(bar.x0 + 0.5), bar.width) == ("2000-02-30", 10)
 
 
 @pytest.mark.parametrize("small", [False, True])
