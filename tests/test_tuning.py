@@ -9,6 +9,7 @@ from conftest import CHAIN, caught, chain, chain_truth, estimator, fit, signed_e
 from numpy.testing import assert_allclose
 from packaging.version import Version
 from sklearn import config_context
+from sklearn.compose import make_column_transformer
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
@@ -17,8 +18,8 @@ from sklearn.model_selection import (
     TimeSeriesSplit,
     cross_validate,
 )
-from sklearn.pipeline import Pipeline
-from sklearn.preprocessing import StandardScaler
+from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.preprocessing import FunctionTransformer, StandardScaler
 
 from sklgvar import (
     Differencer,
@@ -98,6 +99,18 @@ def by_recording():
     return sorted(
         fit(X[r != IDS], IDS[r != IDS]).score(X[r == IDS], None, [r] * 100) for r in "uvw"
     )
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        StandardScaler(),
+        make_pipeline(FunctionTransformer(np.negative), StandardScaler(), "passthrough"),
+        make_column_transformer((StandardScaler(), ["b", "d"]), remainder="passthrough"),
+    ],
+)
+def test_a_labelled_truth_is_matched_by_name_behind_steps_that_return_arrays(first):
+    assert make_ba_scorer(chain_truth())(pipeline(first).fit(chain().iloc[:, ::-1])) == 1
 
 
 @pytest.mark.parametrize("form", ["routed", "routed to a pipeline", "MultiIndex", "list"])

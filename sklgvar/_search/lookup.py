@@ -1,8 +1,6 @@
 """Finding the fitted GVAR estimator inside whatever scikit-learn has wrapped it in."""
 
-from __future__ import annotations
-
-from collections.abc import Iterator
+from typing import Any
 
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import Pipeline
@@ -13,7 +11,7 @@ from sklgvar._estimator import GVARGrangerEstimator
 
 def find_estimator(obj: object) -> GVARGrangerEstimator:
     """Return the one fitted estimator that `obj` is, or holds in a pipeline or a search."""
-    found = list(_estimators_in(obj))
+    found = [step for step in _steps(obj) if isinstance(step, GVARGrangerEstimator)]
     if not found:
         raise TypeError(
             "Expected a GVARGrangerEstimator, or a Pipeline or fitted search that holds one; "
@@ -28,17 +26,33 @@ def find_estimator(obj: object) -> GVARGrangerEstimator:
     return found[0]
 
 
-def _estimators_in(obj: object) -> Iterator[GVARGrangerEstimator]:
-    if isinstance(obj, GVARGrangerEstimator):
-        yield obj
-    elif isinstance(obj, Pipeline):
-        for _, step in obj.steps:
-            yield from _estimators_in(step)
+def column_names(obj: Any) -> list | None:
+    """Follow the names of X's columns through a pipeline, whose steps may return bare arrays."""
+    names = None
+    for step in _steps(obj):
+        names = getattr(step, "feature_names_in_", names)
+        if isinstance(step, GVARGrangerEstimator):
+            break
+        if names is not None and hasattr(step, "get_feature_names_out"):
+            try:
+                names = step.get_feature_names_out(names)
+            except (AttributeError, ValueError):  # an earlier step changed the columns unseen
+                names = None
+    # A ColumnTransformer writes the name of its part first, as in "scale__rain".
+    return None if names is None else [str(name).split("__")[-1] for name in names]
+
+
+def _steps(obj: Any) -> list:
+    """List what `obj` applies in turn, with all pipelines and searches opened."""
+    if isinstance(obj, Pipeline):
+        return [inner for _, step in obj.steps for inner in _steps(step)]
     # Searches are known by their attributes, so that those of other libraries work too.
-    elif hasattr(obj, "best_estimator_"):
-        yield from _estimators_in(obj.best_estimator_)
-    elif hasattr(obj, "refit") and list(_estimators_in(getattr(obj, "estimator", None))):
+    if hasattr(obj, "best_estimator_"):
+        return _steps(obj.best_estimator_)
+    searched = _steps(getattr(obj, "estimator", None)) if hasattr(obj, "refit") else []
+    if any(isinstance(step, GVARGrangerEstimator) for step in searched):
         raise NotFittedError(
             f"This {type(obj).__name__} has no best_estimator_. Fit it first, with refit=True "
             "or, if there are several scorers, refit set to the name of one."
         )
+    return [obj]

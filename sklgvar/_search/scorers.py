@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklgvar import metrics
 from sklgvar._fit import reversal_agreement
 from sklgvar._input.matrices import check_graph
-from sklgvar._search.lookup import find_estimator
+from sklgvar._search.lookup import column_names, find_estimator
 
 # Each metric, with the fitted attribute that it judges.
 _METRICS: dict[str, tuple[Callable[[ArrayLike, ArrayLike], float], str]] = {
@@ -42,6 +42,10 @@ class _GraphScorer:
         graph = getattr(model, attribute)
         if model._labelled:
             graph = pd.DataFrame(graph, model.variable_names_, model.variable_names_)
+        elif isinstance(self.truth, pd.DataFrame):
+            names = column_names(estimator) or []
+            if len(names) == len(graph) and set(names) == set(self.truth):
+                graph = pd.DataFrame(graph, names, names)
         return function(self.truth, graph)
 
     def __reduce__(self) -> tuple:
@@ -61,9 +65,8 @@ def make_graph_scorer(truth: ArrayLike, metric: str) -> Callable[..., float]:
     ----------
     truth : array-like or DataFrame of shape (n_features, n_features)
         The true graph as [effect, cause]; the diagonal is ignored. A DataFrame is aligned by
-        name if the estimator was fitted on labelled columns. Otherwise its columns must be in
-        the order of the data's; note that a ``Pipeline`` step drops the labels unless
-        ``set_output`` keeps them.
+        name if X had those names, also behind a ``Pipeline``'s earlier steps. Otherwise its
+        columns must be in the order in which the estimator receives them.
     metric : str
         The name of a function in :mod:`sklgvar.metrics`. ``"accuracy"`` and
         ``"balanced_accuracy"`` judge ``adjacency_``; ``"auroc"`` and ``"auprc"`` judge
