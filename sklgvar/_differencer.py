@@ -15,9 +15,9 @@ from sklgvar._checks.readings import mask_codes
 from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
 from sklgvar._input.forbidden import column_positions
 from sklgvar._input.labels import first_few
-from sklgvar._input.later import Form, read_later
+from sklgvar._input.later import check_columns, read_later
 from sklgvar._input.parameters import is_count
-from sklgvar._input.table import Table, check_columns, read_table
+from sklgvar._input.table import Form, Table, read_table
 from sklgvar._input.time import LATE, steps_between
 from sklgvar._storage.pickling import PickledByPublicName
 from sklgvar._storage.plain import from_plain, to_plain
@@ -80,6 +80,7 @@ class Differencer(
     _columns: pd.Index | None = None
     _all_columns: list | None = None  # with those of times and recordings, if there are any
     _series_name: Any = None
+    _time_name: Any = None
     _codes: dict[int, list[float]] | None = None
 
     def __init__(self, periods: int = 1, columns: Any = None) -> None:
@@ -113,6 +114,7 @@ class Differencer(
         check_columns(self, table, reset=True)
         self.differenced_: np.ndarray = differenced
         self.step_: Any = table.step
+        self._time_name = table.time.name
         self._codes = _codes_to_mask(table, differenced)
         self._categories: dict = table.categories
         self._needs_ids: bool = series_ids is not None and len(table.series_labels) > 1
@@ -138,8 +140,9 @@ class Differencer(
         """
         check_is_fitted(self)
         X = as_frame(X)
-        form = Form(self._columns, self.step_, self._categories, self._series_name, self._needs_ids)
-        table = mask_codes(read_later(self, form, X, series_ids), self._codes or {})
+        form = Form(self._columns, self.step_, self._categories, self._series_name, self._time_name)
+        table = read_later(self, form, X, series_ids, self._needs_ids)
+        table = mask_codes(table, self._codes or {})
         earlier = _earlier_rows(table, self.periods)
         change = np.where(earlier[:, None] < 0, np.nan, table.values - table.values[earlier])
         values = np.where(self.differenced_, change, table.values)

@@ -15,10 +15,10 @@ from sklgvar._checks.preparation import preparation_table
 from sklgvar._checks.readings import mask_codes
 from sklgvar._fit import run_fit
 from sklgvar._input.forbidden import column_positions
-from sklgvar._input.later import Form, read_later, variable_features
+from sklgvar._input.later import check_columns, read_later, variable_features
 from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.placement import fitted_times
-from sklgvar._input.table import Table, check_columns, read_table
+from sklgvar._input.table import Table, read_table
 from sklgvar._prediction.methods import PredictionMixin
 from sklgvar._progress import Progress
 from sklgvar._result import paths, tables
@@ -465,10 +465,8 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
-        fitted = self._fitted.table
         needs_ids = self._needs_series_ids and (need_order or self._fitted.scaling.per_series)
-        form = Form(fitted.columns, fitted.step, fitted.categories, fitted.series_name, needs_ids)
-        table = read_later(self, form, X, series_ids, need_order=need_order)
+        table = read_later(self, self._fitted.table.form, X, series_ids, needs_ids, need_order)
         return mask_codes(table, self._fitted.codes)
 
     def _require_room(self, n_rows: int, what: str, remedy: str) -> None:

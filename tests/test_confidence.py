@@ -84,6 +84,32 @@ def test_recordings_stay_whole_if_there_are_enough_alike(model, X, refits, sizes
     assert counts.sum() == pytest.approx((400 - 2 * len(sizes)) / 2, abs=5)
 
 
+def with_a_course(starts, n=150):
+    """No edges; a course on the calendar reaches b a day after a."""
+    rng = np.random.default_rng(0)
+    course = 1.5 * rng.normal(size=max(starts) + n + 1)
+    days = pd.date_range("2020", periods=len(course) - 1)
+    shared = pd.DataFrame({"a": course[1:], "b": course[:-1]}, days)
+    return [shared[start : start + n] + rng.normal(size=(n, 2)) for start in starts]
+
+
+@pytest.mark.parametrize("starts", [[0] * 8, range(0, 24, 2), np.arange(24) % 5])
+def test_halves_keep_a_shared_course_out_of_the_graph(starts):
+    parts = with_a_course(starts)
+    model = GVARGrangerEstimator(1, fdr=1e-3, random_state=0).fit(parts)
+    assert model.edges().empty
+    assert edge_confidence(model, parts, n_resamples=4, random_state=0).frequency.max() <= 0.5
+
+
+def test_a_half_may_lack_a_column(X, refits):
+    parts = X.to_numpy().reshape(8, 50, 4).copy()
+    parts[1:, :, 3] = np.nan
+    with pytest.warns(DataWarning, match="missing"):
+        table = edge_confidence(GVARGrangerEstimator(1), parts, n_resamples=4, random_state=0)
+    assert any(np.ptp(refit.X_fit_[:, 3]) == 0 for refit in refits)
+    assert table.set_index(["cause", "effect"]).frequency["x0", "x1"] == 1
+
+
 def test_order_is_chosen_once_and_forbidden_pairs_are_left_out(X, refits):
     estimator = GVARGrangerEstimator(forbidden={"x": "all"})
     table = edge_confidence(estimator, X, n_resamples=2, random_state=0)

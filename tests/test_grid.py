@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sklgvar._input.grid import ABSENT, longest_lag, make_grid, read_rows
-from sklgvar._input.table import read_table
+from sklgvar._input.table import Form, read_table
 
 CELLS = st.lists(st.sampled_from("xxxxn-"), min_size=1, max_size=15)  # reading, NaN, no row
 
@@ -31,7 +31,7 @@ def test_windows_never_cross_a_boundary(recordings, lags, random):
     random.shuffle(keys)
     values = [np.nan if recordings[s][t] == "n" else 1.0 for s, t in keys]
     X = pd.DataFrame({"a": values}, index=pd.to_datetime([t for _, t in keys], unit="h"))
-    table = read_table(X, [s for s, _ in keys], step=pd.Timedelta("1h"))
+    table = read_table(X, [s for s, _ in keys], Form(step=pd.Timedelta("1h")))
     found = windows(make_grid(table, lags[-1]), table, lags)
     expected = [
         [(s, t - k) for k in lags]

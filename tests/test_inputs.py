@@ -266,7 +266,8 @@ def test_a_multiple_of_another_column():
 
 
 def test_an_exact_lagged_copy():
-    found = answers(X.assign(echo=X.d.shift(3))[3:])
+    with pytest.warns(DataWarning, match="'echo' is 'd' at lag 3"):
+        found = answers(X.assign(echo=X.d.shift(3))[3:])
     assert_finite(found)
     assert signed_edges(found["model"]) == CHAIN | {("d", "echo"): 1}
     assert found["model"].edges().set_index("effect").lag["echo"] == 3

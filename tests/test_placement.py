@@ -23,7 +23,7 @@ PANEL = X.set_axis(pd.MultiIndex.from_product([list("pqr"), range(100)], names=[
 def starts(fitted, later, ids=(None, None)):
     """Return each recording's number in the fit, its first step, and whether that is known."""
     fitted = read_table(fitted, ids[0])
-    later = read_table(later, ids[1], step=fitted.step)
+    later = read_table(later, ids[1], fitted.form)
     times = place_rows(fitted, later).take(later.sort[later.starts])
     return list(zip(times.recording, times.steps, times.known, strict=True))
 

@@ -12,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder
 
 from sklgvar import Differencer, make_ba_scorer
+from sklgvar._checks.lagged_copies import lagged_copy_problems
 from sklgvar._checks.layout import layout_problems
 from sklgvar._input.table import read_table
 from sklgvar.exceptions import DataWarning
@@ -22,6 +23,7 @@ DAYS = pd.date_range("2020", periods=300)
 MONTHS = pd.date_range("1990", periods=300, freq="MS")
 SITES = np.repeat(list("pqr"), 100)
 PANEL = X.assign(firm=N // 30, year=1990 + N % 30)
+DIARY = X.assign(id=N // 100, day=N // 10 % 10 + 1, beep=N % 10 + 1)
 CUBE = xarray.DataArray(X.to_numpy().reshape(3, 100, 4), dims=("plot", "time", "gas"))
 CUBE = CUBE.assign_coords(gas=list(X))
 
@@ -78,13 +80,13 @@ WARNINGS = {
         X.assign(year=MONTHS.year[N % 100], month=MONTHS.month[N % 100], farm=N // 100),
         lambda X: (X.set_index(["year", "month"]), "farm"),
     ),
-    r"X.set_index\('year'\).sort_index\(\) with series_ids='firm'": (
+    r"long panel.*X.set_index\(\['year', 'firm'\]\)": (
         PANEL.sort_values(["year", "firm"], ignore_index=True),
-        lambda X: (X.set_index("year").sort_index(), "firm"),
+        lambda X: X.set_index(["year", "firm"]),
     ),
-    r"X.set_index\('k'\).sort_index\(\) with series_ids='who'": (
+    r"long panel.*X.set_index\(\['who', 'k'\]\)": (
         flipped(PANEL.rename(columns={"firm": "who", "year": "k"})),
-        lambda X: (X.set_index("k").sort_index(), "who"),
+        lambda X: X.set_index(["who", "k"]),
     ),
     "pass series_ids='subject'": (X.assign(subject=N // 100), lambda X: (X, "subject")),
     r"numpy.swapaxes\(X, 1, 2\)": (
@@ -98,6 +100,18 @@ WARNINGS = {
     r"index level 0 was taken as time.*If so, pass X.rename_axis\(\['series', 'time'\]\)": (
         trials(DAYS[:15], None),
         lambda X: X.rename_axis(["series", "time"]),
+    ),
+    r"'day', 'beep' label the rows.*X.set_index\(\['id', 'day', 'beep'\]\)": (
+        DIARY,
+        lambda X: X.set_index(["id", "day", "beep"]),
+    ),
+    "gap.*dayfirst=True": (
+        X.set_axis(pd.to_datetime(MONTHS.strftime("%d/%m/%Y"), format="%m/%d/%Y")),
+        lambda X: X.set_axis(pd.to_datetime(X.index.strftime("%m/%d/%Y"), dayfirst=True)),
+    ),
+    "'e' is 'a' at lag 1; 'f' is 'a' at lag 3.*Drop the copies": (
+        X.assign(e=X.a.shift(), f=2 * X.a.shift(3) + 1).dropna(),
+        lambda X: X.drop(columns=["e", "f"]),
     ),
     r"gap.*reset_index\(drop=True\)": (
         X.set_axis(N + N // 4),
@@ -124,6 +138,54 @@ def test_a_counter_within_recordings():
     assert "reversed" in message
     assert "X.set_index([recordings, 'step']).sort_index()" in message
     assert_right(given.set_index([SITES, "step"]).sort_index())
+
+
+@pytest.mark.parametrize(
+    "names", [["id", "day", "beep"], ["subject", "block", "trial"], ["shop", "week", "item"]]
+)
+@pytest.mark.parametrize("inner", [True, False])
+def test_time_runs_along_the_counter_that_the_readings_follow(names, inner):
+    index = pd.MultiIndex.from_product([range(3), range(10), range(10)])
+    given = X.set_axis((index if inner else index.swaplevel()).set_names(names)).sort_index()
+    for series_ids in None, names[0]:
+        table = read_table(given, series_ids)
+        assert (table.time.name, len(table.starts)) == (names[1 + inner], 30)
+        assert not list(layout_problems(table))
+    later = read_table(given[:2], earlier=table.form)
+    assert later.time.name == table.time.name
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_diary_in_columns_is_named_however_its_people_are_marked(seed):
+    diary = DIARY.rename(columns={"id": "who", "day": "j", "beep": "k"})
+    diary = diary[np.random.default_rng(seed).random(300) < 0.8].reset_index(drop=True)
+    for series_ids in None, "who":
+        (message,) = layout_problems(read_table(diary, series_ids))
+        assert "X.set_index(['who', 'j', 'k'])" in message
+
+
+def test_a_shuffled_panel_is_known_by_the_name_of_its_time():
+    shuffled = PANEL.rename(columns={"firm": "who"}).sample(frac=1, random_state=0)
+    (message,) = layout_problems(read_table(shuffled.reset_index(drop=True)))
+    assert "'year', 'who' label the rows" in message
+
+
+def test_nested_counters_that_the_readings_do_not_decide():
+    noise = DIARY.assign(**dict(zip("abcd", RNG.normal(size=(4, 300)), strict=True)))
+    (message,) = layout_problems(read_table(noise.set_index(["id", "day", "beep"])))
+    assert "'beep' was taken as time" in message and "['id', 'time', 'series']" in message
+
+
+def test_a_training_fold_is_not_told_to_close_its_gap():
+    with pytest.warns(DataWarning, match=r"1 gap.*count as missing\.$"):
+        fit(X.drop(range(60, 120)))
+
+
+@pytest.mark.parametrize("period", [8, 24, 100])
+def test_waves_and_dummies_are_no_lagged_copies(period):
+    angle = 2 * np.pi * N / period
+    given = np.c_[X, np.sin(angle), np.cos(angle), N % 7 == 1, N % 7 == 2, N, N**2]
+    assert not list(lagged_copy_problems(read_table(given)))
 
 
 def test_a_differencer_that_was_not_told_of_the_recordings():
@@ -269,6 +331,10 @@ LOOK_ALIKES = {
     "common events, summed": X.assign(total=RNG.poisson(500, 300).cumsum()),
     "growth": X.assign(size=np.exp(N / 100)),
     "a set-point beside the hour": X.assign(on=N > 150, hour=N % 24),
+    "a shift of twelve hours beside the hour": X.assign(on=N // 12 % 2, hour=N % 24),
+    "a coarse sensor beside the hour": X.assign(
+        level=X.a.rolling(5, 1).mean().round(), hour=N % 24
+    ),
     "coarse sensors": X.round().assign(level=N // 30),
     "dates by firm": X.set_axis(FIRMS.set_names(["date", "firm"])),
     "dates by number, with shared shocks and levels by size": pd.DataFrame(

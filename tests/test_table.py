@@ -8,7 +8,8 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 
 from sklgvar._input.future import future_times
-from sklgvar._input.table import check_columns, read_table, require_readings
+from sklgvar._input.later import check_columns
+from sklgvar._input.table import read_table
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -103,7 +104,7 @@ def test_regular_axes_their_gaps_and_their_future(axis):
     assert list(future) == (pytest.approx(axis[30:]) if axis.dtype == float else list(axis[30:]))
     holed = read_table(X.drop(axis[[7, 20, 21]]))
     assert (breaks(holed), holed.irregular) == ([0, 7, 19], False)
-    assert not read_table(X.iloc[::2], step=whole.step).follows.any()
+    assert not read_table(X.iloc[::2], earlier=whole.form).follows.any()
     assert read_table(X.iloc[::2]).follows[1:].all()
 
 
@@ -204,12 +205,6 @@ def test_row_by_row_work_takes_rows_in_any_order():
     assert_array_equal(
         read_table(FRAME.iloc[[4, 2, 2]], need_order=False).values, VALUES[[4, 2, 2]]
     )
-
-
-def test_an_empty_column_is_refused_only_on_request():
-    table = read_table(FRAME.assign(c=np.nan))
-    with pytest.raises(ValueError, match="only NaN in 'c'"):
-        require_readings(table)
 
 
 def test_feature_names_leave_out_time_and_may_be_mixed():

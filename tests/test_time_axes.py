@@ -85,7 +85,7 @@ def test_steps_gaps_and_future(kind):
     assert describe_steps(12, table) == words
     future = future_index(table, 3)
     assert (list(future), future.names) == (list(axis[-3:]), axis.names)
-    later = read_table(frame(axis.delete([7, 8])), step=table.step)
+    later = read_table(frame(axis.delete([7, 8])), earlier=table.form)
     assert later.jumps[7] == 3
     found = steps_between(table.time[5], later.time, table.step)
     assert_allclose(found, np.delete(np.arange(N), [7, 8]) - 5)
@@ -136,7 +136,7 @@ def test_a_late_row_is_no_gap_but_another_rate_is():
     table = read_table(frame(late))
     assert table.follows[1:].all()
     slower = pd.date_range("2020", periods=N, freq="70min")
-    assert not read_table(frame(slower), step=table.step).follows.any()
+    assert not read_table(frame(slower), earlier=table.form).follows.any()
 
 
 @pytest.mark.parametrize(

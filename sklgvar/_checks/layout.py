@@ -1,15 +1,16 @@
 """Warnings about tables whose time or recordings may have been read the wrong way."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
 
 from sklgvar._input.calendar_levels import calendar_field, join_calendar
 from sklgvar._input.index import name_levels
-from sklgvar._input.labels import listing, says_time, suggests_series, suggests_time
+from sklgvar._input.labels import listing, suggests_series, suggests_time
 from sklgvar._input.table import Table
-from sklgvar._input.time import LATE, on_calendar, ticks
+from sklgvar._input.time import LATE, ticks
 
 _HEAD = 2000  # rows that are enough to tell a counter from a reading
 _MIN_STEPS = 8  # fewer may all go one way by chance
@@ -18,9 +19,8 @@ _STEP_LENGTHS = 6  # months in decimal years have three lengths, and three more 
 _JITTER = 0.01  # of a step, for a clock that is read a little late
 _MIN_COLLISIONS = 15  # if so many are expected, unrelated columns have none once in a million
 _MAX_KEYS = 5  # sorted columns to try as a panel's key; more would be readings
+_RISING = 1.5  # rises for each fall of a counter that starts again; a reading has as many of each
 _MIN_TRIAL = 20  # with fewer variables, short and wide recordings are likelier than a mix-up
-_BLOCK = 200  # labels of each level that are enough to measure a correlation
-_STANDARD_ERRORS = 4  # by which a correlation must exceed 0
 
 
 def layout_problems(table: Table, exogenous: np.ndarray | None = None) -> Iterator[str]:
@@ -28,15 +28,11 @@ def layout_problems(table: Table, exogenous: np.ndarray | None = None) -> Iterat
     yield from _transposed_trials(table)
     yield from _rival_level(table)
     wanted = np.zeros(len(table.names), dtype=bool) if exogenous is None else exogenous
-    keys = None if _has_dates(table) else _calendar_columns(table, wanted) or _long_panel(table)
+    keys = table.numeric_time and (_calendar_columns(table, wanted) or _key_columns(table, wanted))
     if keys:
         yield keys
     else:
         yield from _counting_columns(table, wanted)
-
-
-def _has_dates(table: Table) -> bool:
-    return on_calendar(table.time, table.step).dtype.kind not in "iuf"
 
 
 def _transposed_trials(table: Table) -> Iterator[str]:
@@ -51,40 +47,21 @@ def _transposed_trials(table: Table) -> Iterator[str]:
 
 
 def _rival_level(table: Table) -> Iterator[str]:
-    """Doubt the time level if the other is named like time, or the readings run along it."""
     index, rival = table.index, table.rival_level
     if index is None or rival is None:
         return
-    name = index.names[rival]
-    if not (suggests_time(name) or str(name).lower() == "sample" or _runs_along_rival(table)):
-        return
-    names = ["time", "series"] if rival == 0 else ["series", "time"]
-    taken, other = name_levels(index, [1 - rival]), name_levels(index, [rival])
+    (taken,) = table.time_levels
+
+    def naming(time: int) -> list:
+        names = {taken: "series", rival: "series", time: "time"}
+        return [names.get(k, name) for k, name in enumerate(index.names)]
+
     yield (
-        f"The {taken} was taken as time, and {other} as the recordings, but it could be the "
-        f"other way round. If so, pass X.rename_axis({names}); if not, "
-        f"X.rename_axis({names[::-1]}) silences this warning."
+        f"The {name_levels(index, [taken])} was taken as time, and {name_levels(index, [rival])} "
+        "as marking recordings, but it could be the other way round. If so, pass "
+        f"X.rename_axis({naming(rival)}); if not, X.rename_axis({naming(taken)}) silences this "
+        "warning."
     )
-
-
-def _runs_along_rival(table: Table) -> bool:
-    """Tell whether neighbours in the other level are more alike than neighbours in time."""
-    moment = pd.factorize(ticks(table.time), sort=True)[0]
-    rank = table.series_labels.argsort().argsort()[table.series]
-    kept = (moment < _BLOCK) & (rank < _BLOCK)
-    rest, moment, rank = pd.DataFrame(table.values[kept]), moment[kept], rank[kept]
-    for groups in moment, rank:  # shared shocks and each recording's level say nothing of order
-        rest = rest - rest.groupby(groups).transform("mean")
-    z = (rest / rest.std()).fillna(0).to_numpy()
-
-    def likeness(order: np.ndarray, groups: np.ndarray) -> tuple[float, int]:
-        same = np.diff(groups[order]) == 0
-        products = z[order[1:][same]] * z[order[:-1][same]]
-        return products.sum() / max(products.size, 1), len(products)
-
-    in_time, _ = likeness(np.lexsort((moment, rank)), rank)
-    across, n_pairs = likeness(np.lexsort((rank, moment)), moment)
-    return across > in_time and across * np.sqrt(n_pairs) > _STANDARD_ERRORS
 
 
 def _calendar_columns(table: Table, wanted: np.ndarray) -> str | None:
@@ -109,38 +86,54 @@ def _calendar_columns(table: Table, wanted: np.ndarray) -> str | None:
     )
 
 
-def _long_panel(table: Table) -> str | None:
-    """Look for a column that names recordings, in a table that was read as one."""
-    if len(table.series_labels) > 1:
-        return None
-    n_rows, names = len(table.values), table.names
-    head = table.values[:_HEAD]
-    whole = (head == np.rint(head)).all(axis=0)
-    keys = {}
-    for j in np.flatnonzero(whole | [suggests_time(name) for name in names]).tolist():
-        codes, labels = pd.factorize(table.values[:, j])
-        if 2 <= len(labels) <= n_rows / 2 and codes.min() == 0:
-            keys[j] = codes
-    # A panel is sorted by one of its two keys, or else a name gives that key away.
-    sorted_by = [j for j in keys if suggests_time(names[j]) or (np.diff(keys[j]) >= 0).all()]
-    for first in sorted_by[:_MAX_KEYS]:
-        for second in keys:
-            if _label_each_row(keys[first], keys[second]):
-                ids, time = sorted((first, second), key=lambda j: _time_signs(names[j], keys[j]))
-                frame, (id_label, time_label) = _as_frame(table, [ids, time])
-                return (
-                    f"The columns {listing(names[[ids, time]])} label each row once, like the "
-                    "recordings and times of a long panel, but were fitted as variables of one "
-                    f"recording. If they are, pass {frame}.set_index({time_label}).sort_index() "
-                    f"with series_ids={id_label}."
-                )
-    for j in keys:
-        if suggests_series(names[j]) and keys[j].max() > 1:  # two values may be a switch
+def _key_columns(table: Table, wanted: np.ndarray) -> str | None:
+    """Look for columns that label the rows, as those of a long panel or a diary do."""
+    names, series, head = table.names, table.series[table.sort], table.values[:_HEAD]
+    whole = (head == np.rint(head)).all(axis=0) | [suggests_time(name) for name in names]
+    codes = {}
+    for j in np.flatnonzero(whole & ~wanted).tolist():
+        column, labels = pd.factorize(table.values[table.sort, j])
+        if 2 <= len(labels) <= len(series) / 2 and column.min() == 0:
+            codes[j] = column
+    ids = [j for j in codes if suggests_series(names[j])]
+
+    for outer, groups in islice(_groupings(table, codes), _MAX_KEYS):
+        keys = [[outer, j] for j in codes if _label_each_row(groups, codes[j])]
+        if not keys:
+            continue
+        # If the two labels recur together, a third marks the people.
+        frame = pd.DataFrame(codes).assign(series=series)
+        choices = [keys[0], *([j, *keys[0]] for j in [*ids, *codes])]
+        found = next((key for key in choices if not frame.duplicated(["series", *key]).any()), None)
+        given, labels = _as_frame(table, found or keys[0])
+        if len(table.starts) > 1 or found is None:
+            labels.insert(0, "recordings" if table.series_name is None else repr(table.series_name))
+        return (
+            f"The columns {listing(names[found or keys[0]])} label the rows, like the recordings "
+            "and times of a long panel or a diary, but were fitted as variables. If they are "
+            f"labels, pass {given}.set_index([{', '.join(labels)}]), with the steps of time last."
+        )
+    for j in ids:
+        if len(table.starts) == 1 and codes[j].max() > 1:  # two values may be a switch
             return (
                 f"The column {names[j]!r} looks like a label of recordings, but was fitted as a "
                 f"variable. If it is one, pass series_ids={names[j]!r}."
             )
     return None
+
+
+def _groupings(table: Table, codes: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the columns that could be an outer key, each with the group that it puts a row in."""
+    within = table.jumps[1:] > 0
+    for j, column in codes.items():
+        moves = np.diff(table.values[table.sort, j])
+        runs = np.r_[0, np.cumsum((moves != 0) | ~within)]
+        counts_up = np.sum(moves[within] > 0) > _RISING * np.sum(moves[within] < 0)
+        if runs[-1] == column.max() or (counts_up and runs[-1] < len(runs) / 2):
+            yield j, runs
+    # A name gives a key away even if the table is not sorted by it.
+    if len(table.starts) == 1:
+        yield from ((j, codes[j]) for j in codes if suggests_time(table.names[j]))
 
 
 def _label_each_row(first: np.ndarray, second: np.ndarray) -> bool:
@@ -150,10 +143,6 @@ def _label_each_row(first: np.ndarray, second: np.ndarray) -> bool:
     if cells < n_rows or n_rows**2 / (2 * cells) < _MIN_COLLISIONS:
         return False
     return pd.Index(first * width + second).is_unique
-
-
-def _time_signs(name: object, codes: np.ndarray) -> tuple:
-    return not suggests_series(name), says_time(name), suggests_time(name), codes.max()
 
 
 def _counting_columns(table: Table, wanted: np.ndarray) -> Iterator[str]:
@@ -172,7 +161,7 @@ def _counting_columns(table: Table, wanted: np.ndarray) -> Iterator[str]:
     found = (
         f"Columns that count the rows were fitted as variables: {listing(table.names[counters])}."
     )
-    if _has_dates(table):
+    if not table.numeric_time:
         yield f"{found} X already has dates, so set_index is not needed: drop them."
         return
     # A file's own row numbers may count up beside years that count down.

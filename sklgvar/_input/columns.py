@@ -15,25 +15,16 @@ from sklgvar._input.labels import default_names, listing
 _ENCODER = "OneHotEncoder(drop='first', sparse_output=False)"
 
 
-def read_array(X: Any) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the values as rows, and for a 3-D array the number of each row's recording."""
-    if np.ma.isMaskedArray(X):
-        X = np.where(np.ma.getmaskarray(X), np.nan, X.data) if np.ma.is_masked(X) else X.data
-    if isinstance(X, list | tuple) and len({np.shape(row) for row in X}) > 1:
-        raise ValueError(
-            "The rows of X differ in length. Give each recording the shape (time, variable)."
-        )
-    X = check_array(X, dtype=None, ensure_all_finite=False, allow_nd=True, input_name="X")
-    ids = None
-    if X.ndim > 3:
-        raise ValueError(f"X has {X.ndim} axes. Give (time, variable) or (series, time, variable).")
-    if X.ndim == 3:
-        ids = np.repeat(np.arange(len(X)), X.shape[1])
-        X = X.reshape(len(ids), X.shape[2])
+def read_array(X: np.ndarray, columns: pd.Index | None, known: dict) -> np.ndarray:
+    """Return the values of a 2-D array. The fit's `columns` find its categories by position."""
+    if known and columns is not None and X.shape[1] == len(columns):
+        return read_frame(pd.DataFrame(X, columns=columns), known)[0]
+    names = default_names(X.shape[1])
     if X.dtype.kind not in "biuf":
-        frame = pd.DataFrame(X, columns=default_names(X.shape[1]))
-        X = np.column_stack([_read_column(name, column) for name, column in frame.items()])
-    return check_array(X, dtype=np.float64, order="C", ensure_all_finite=False), ids
+        X = np.column_stack(
+            [_read_column(name, pd.Series(X[:, j])) for j, name in enumerate(names)]
+        )
+    return _finite_floats(X, names)
 
 
 def read_frame(
@@ -77,8 +68,21 @@ def read_frame(
         frame.isetitem(j, column)
     if times:
         frame = frame.iloc[:, [j for j in range(frame.shape[1]) if j not in times]]
-    values = check_array(frame.to_numpy(np.float64), order="C", ensure_all_finite=False)
+    values = _finite_floats(frame.to_numpy(np.float64), frame.columns)
     return values, frame.columns, next(iter(times.values()), None), categories
+
+
+def _finite_floats(values: np.ndarray, names: pd.Index) -> np.ndarray:
+    """Return a read-only view, so that nothing can change the caller's data."""
+    values = check_array(values, dtype=np.float64, order="C", ensure_all_finite=False).view()
+    infinite = np.isinf(values).any(axis=0)
+    if infinite.any():
+        raise ValueError(
+            f"X contains infinity in {listing(names[infinite])}. Replace it with NaN to leave "
+            "those readings out."
+        )
+    values.flags.writeable = False
+    return values
 
 
 def _as_categories(name: Any, column: pd.Series, categories: list) -> pd.Series:

@@ -7,9 +7,35 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
+from sklearn.utils import check_array
 
 from sklgvar._input.labelled_arrays import from_xarray, is_xarray
 from sklgvar._input.labels import default_names
+
+
+def unpack(X: Any) -> tuple[Any, np.ndarray | None, str]:
+    """Return one frame or 2-D array.
+
+    If `X` lists recordings, also return each row's recording and the container's name in words.
+    """
+    if is_recording_list(X):
+        return *_stack(X), "the list"
+    X = as_frame(X)
+    if isinstance(X, pd.DataFrame):
+        return X, None, ""
+    if np.ma.isMaskedArray(X):
+        X = _unmasked(X)
+    if isinstance(X, list | tuple) and len({np.shape(row) for row in X}) > 1:
+        raise ValueError(
+            "The rows of X differ in length. Give each recording the shape (time, variable)."
+        )
+    X = check_array(X, dtype=None, ensure_all_finite=False, allow_nd=True, input_name="X")
+    if X.ndim > 3:
+        raise ValueError(f"X has {X.ndim} axes. Give (time, variable) or (series, time, variable).")
+    if X.ndim == 2:
+        return X, None, ""
+    ids = np.repeat(np.arange(len(X)), X.shape[1])
+    return X.reshape(len(ids), X.shape[2]), ids, "the array's first axis"
 
 
 def is_recording_list(X: Any) -> bool:
@@ -30,7 +56,7 @@ def as_frame(X: Any) -> Any:
     return _from_dict(X) if isinstance(X, Mapping) else _from_other_library(X)
 
 
-def stack(recordings: Any) -> tuple[Any, np.ndarray]:
+def _stack(recordings: Any) -> tuple[Any, np.ndarray]:
     """Put recordings one below the other; return them and the number of each row's recording."""
     parts = [as_frame(part) for part in recordings]
 
@@ -52,12 +78,16 @@ def stack(recordings: Any) -> tuple[Any, np.ndarray]:
     if isinstance(parts[0], pd.DataFrame):
         frame = pd.concat(parts)
         return frame.set_axis(prepend_level(frame.index, pd.Index(ids, name="series"))), ids
-    return np.ma.concatenate(parts), ids
+    return _unmasked(np.ma.concatenate(parts)), ids
 
 
 def prepend_level(index: pd.Index, level: pd.Index) -> pd.MultiIndex:
     """Put a first level before those of an index."""
     return pd.MultiIndex.from_arrays([level, *map(index.get_level_values, range(index.nlevels))])
+
+
+def _unmasked(X: np.ma.MaskedArray) -> np.ndarray:
+    return np.where(np.ma.getmaskarray(X), np.nan, X.data) if np.ma.is_masked(X) else X.data
 
 
 def _is_table(X: Any) -> bool:
@@ -69,7 +99,7 @@ def _is_table(X: Any) -> bool:
 def _from_dict(X: Mapping) -> pd.DataFrame:
     """Read a dict of columns, or a dict of recordings."""
     if is_recording_list(list(X.values())):
-        data, ids = stack(X.values())
+        data, ids = _stack(X.values())
         if isinstance(data, pd.DataFrame):
             own = data.index.droplevel(0)
         else:

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sklgvar._input.calendar_levels import join_calendar
 from sklgvar._input.dates import as_dates, as_time, is_date_text
 from sklgvar._input.labels import says_time, suggests_series, suggests_time
+
+_ENOUGH_ROWS, _ENOUGH_COLUMNS = 40_000, 50  # to measure an autocorrelation
+_STANDARD_ERRORS = 4  # by which it must exceed 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,12 +27,19 @@ class Axes:
     rival_level: int | None = None
 
 
-def read_axes(index: pd.Index, column: pd.Index | None, listed: bool, series_name: Any) -> Axes:
+def read_axes(
+    index: pd.Index,
+    column: pd.Index | None,
+    listed: bool,
+    series_name: Any,
+    time_name: Any,
+    values: np.ndarray | None,
+) -> Axes:
     """Split an index into time and recordings; a `column` of dates comes before its times.
 
-    If `listed`, the first level numbers a list's recordings. The level `series_name` is not time.
+    If `listed`, the first level numbers a list's recordings. The level `series_name` is not time,
+    and the level `time_name` was time in an earlier table. `values` may settle a doubt.
     """
-    levels = [index.get_level_values(k) for k in range(index.nlevels)]
     free = [
         k
         for k in range(int(listed), index.nlevels)
@@ -37,13 +48,12 @@ def read_axes(index: pd.Index, column: pd.Index | None, listed: bool, series_nam
     if not free:
         return Axes(column, time_source=_column_source(column))
     rival = None
-    if calendar := join_calendar({k: levels[k] for k in free}):
+    if calendar := join_calendar({k: index.get_level_values(k) for k in free}):
         own, time_levels = calendar
     else:
-        best = max(free, key=lambda k: _evidence(index, k)) if len(free) > 1 else free[0]
-        own, time_levels = levels[best], (best,)
-        if len(free) == index.nlevels == 2 and not says_time(own.name):
-            rival = 1 - best if _could_be_time(index.levels[1 - best]) else None
+        named = [k for k in free if time_name is not None and index.names[k] == time_name]
+        best, rival = _time_level(index, values, named or free)
+        own, time_levels = index.get_level_values(best), (best,)
     others = [k for k in range(index.nlevels) if k not in time_levels]
     ids = index.droplevel(list(time_levels)) if others else None
     series_source = name_levels(index, others) if others else ""
@@ -72,6 +82,56 @@ def name_levels(index: pd.Index, levels: Any) -> str:
 
 def _column_source(column: pd.Index | None) -> str:
     return "" if column is None else f"the column {column.name!r}"
+
+
+def _time_level(index: Any, values: np.ndarray | None, free: list[int]) -> tuple[int, int | None]:
+    """Choose the level that holds time. Also return a rival, if the choice is in doubt."""
+    if len(free) == 1:
+        return free[0], None
+    best, last = max(free, key=lambda k: _evidence(index, k)), free[-1]
+    if values is None or says_time(index.names[best]):
+        return best, None
+    # A counter after the level that looks like time may count its prompts, or a panel's units.
+    deep = index.nlevels > 2
+    if best == free[-2] and _counts(index.levels[last]) and (deep or _counts(index.levels[best])):
+        for level, other in (last, best), (best, last):
+            if _runs_along(index, values, level, other):
+                return level, None
+        name = index.names[last]
+        if suggests_series(name) and str(name).lower() != "trial":
+            return best, None
+        return (last, best) if deep else (best, last)
+    if deep or not _could_be_time(index.levels[other := 1 - best]):
+        return best, None
+    named = suggests_time(index.names[other]) or str(index.names[other]).lower() == "sample"
+    return best, other if named or _runs_along(index, values, other, best) else None
+
+
+def _counts(level: pd.Index) -> bool:
+    """Tell whether a level's labels count up from 0 or 1."""
+    if level.dtype.kind not in "iuf" or len(level) < 2:
+        return False
+    return level.min() in (0, 1) and level.max() - level.min() + 1 == len(level)
+
+
+def _runs_along(index: pd.MultiIndex, values: np.ndarray, level: int, other: int) -> bool:
+    """Tell whether neighbours in one level are clearly alike, and more so than in the other."""
+    index, rest = index[:_ENOUGH_ROWS], pd.DataFrame(values[:_ENOUGH_ROWS, :_ENOUGH_COLUMNS])
+    lines = {k: index.droplevel(k).factorize()[0] for k in (level, other)}
+    for line in lines.values():  # shared shocks and each recording's mean say nothing of order
+        rest = rest - rest.groupby(line).transform("mean")
+    z = (rest / rest.std()).fillna(0).to_numpy()
+
+    def autocorrelation(k: int) -> tuple[float, int]:
+        order = np.lexsort((index.get_level_values(k).factorize(sort=True)[0], lines[k]))
+        same = np.diff(lines[k][order]) == 0
+        products = z[order[1:][same]] * z[order[:-1][same]]
+        # Taking out the mean of a line of m rows lowers its autocorrelation by 1 / (m - 1).
+        bias = (lines[k].max() + 1) / max(len(products), 1)
+        return products.sum() / max(products.size, 1) + bias, len(products)
+
+    along, n_pairs = autocorrelation(level)
+    return along > autocorrelation(other)[0] and along * np.sqrt(n_pairs) > _STANDARD_ERRORS
 
 
 def _could_be_time(level: pd.Index) -> bool:

@@ -1,49 +1,39 @@
 """Read the tables that come after fit as the one in fit was read."""
 
-from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
+from sklearn.utils.validation import validate_data
 
-from sklgvar._input.columns import read_frame
-from sklgvar._input.table import Table, check_columns, read_table
+from sklgvar._input.table import Form, Table, read_table
 from sklgvar.exceptions import DataWarning, _warn
 
 
-@dataclass(frozen=True, eq=False)
-class Form:
-    """What fit learnt about the form of X. All but the last are fields of its `Table`."""
-
-    columns: pd.Index | None
-    step: Any
-    categories: dict[Any, list]
-    series_name: Any
-    needs_ids: bool  # whether to warn if nothing marks the recordings
+def check_columns(estimator: Any, table: Table, *, reset: bool) -> None:
+    """Set or check `n_features_in_` and `feature_names_in_`."""
+    header: Any = table.values[:1]
+    if table.columns is not None and any(isinstance(name, str) for name in table.columns):
+        # scikit-learn refuses names of mixed types, so it is shown them all as text.
+        header = pd.DataFrame(header, columns=[str(name) for name in table.columns])
+    validate_data(estimator, header, reset=reset, skip_check_array=True)
 
 
 def read_later(
-    estimator: Any, form: Form, X: Any, series_ids: Any, *, need_order: bool = True
+    estimator: Any, form: Form, X: Any, series_ids: Any, needs_ids: bool, need_order: bool = True
 ) -> Table:
     """Read `X` for a fitted estimator or transformer, and check that its columns are the same."""
-    table = read_table(
-        X,
-        series_ids,
-        step=form.step,
-        categories=form.categories,
-        series_name=form.series_name,
-        need_order=need_order,
-    )
+    table = read_table(X, series_ids, form, need_order=need_order)
     check_columns(estimator, table, reset=False)
-    if form.columns is not None and table.columns is not None:
-        if table.columns.tolist() != form.columns.tolist():  # scikit-learn checks only text
-            raise ValueError(
-                "The feature names should match those that were passed during fit, in the same "
-                "order."
-            )
-    elif form.columns is not None and form.categories:  # an array: find them by position
-        frame = pd.DataFrame(table.values, columns=form.columns)
-        table = replace(table, values=read_frame(frame, form.categories)[0])
-    if form.needs_ids and not table.labelled and len(table.series_labels) == 1:
+    # scikit-learn compares only names that are text.
+    if (
+        form.columns is not None
+        and table.columns is not None
+        and [*table.columns] != [*form.columns]
+    ):
+        raise ValueError(
+            "The feature names should match those that were passed during fit, in the same order."
+        )
+    if needs_ids and not table.labelled and len(table.series_labels) == 1:
         _warn(
             "fit was given series_ids but this call was not, so X is read as one recording. "
             "Pass series_ids; in a search or Pipeline, turn on metadata routing or give X a "

@@ -86,13 +86,6 @@ def place_rows(fitted: Table, table: Table) -> Times:
     )
 
 
-def place(fitted: Table, table: Table) -> Times:
-    """Place a later table by the earlier rule. `Fitted.place` replaces this."""
-    from sklgvar._storage.old_placement import place_as_before
-
-    return place_as_before(fitted, table)
-
-
 def start_dates(fitted: Table, table: Table) -> np.ndarray:
     """Return each recording's start, in steps since the start of the fit's first; or NaN."""
     origin, firsts = fitted.time[fitted.sort[0]], table.time[table.sort[table.starts]]

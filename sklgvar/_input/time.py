@@ -34,6 +34,40 @@ def on_calendar(time: pd.Index, step: Any) -> pd.Index:
     return time if dates is None else dates
 
 
+def order_rows(
+    time: pd.Index, series: np.ndarray, plain: bool, step: Any
+) -> tuple[np.ndarray, np.ndarray, Any, bool]:
+    """Return the `sort`, `jumps`, `step` and `irregular` of a `Table`.
+
+    `plain` labels are numbers that may not be times at all. `step` is that of an earlier table.
+    """
+    plain = plain and on_calendar(time, step) is time
+    axis = "The index" if plain else "The time axis"
+    axis += "" if time.name is None else f" {time.name!r}"
+    if time.hasnans or np.isinf(numbers := ticks(time)).any():
+        raise ValueError(f"{axis} has missing times (NaT or NaN). Drop those rows or date them.")
+    sort = np.lexsort((numbers, series))
+    same = np.diff(series[sort]) == 0
+    repeated = same & (np.diff(numbers[sort]) == 0)
+    if repeated.any():
+        raise ValueError(
+            f"{axis} has duplicate times, such as {time[sort[repeated.argmax()]]}. If X holds "
+            "several recordings, mark them with series_ids; otherwise drop or average the "
+            "duplicates" + (", or use reset_index(drop=True) if it is not time." if plain else ".")
+        )
+    # Years listed newest first and rows that were flipped into time order look alike.
+    if plain and (np.diff(sort)[same] < 0).any():
+        raise ValueError(
+            f"{axis} is not increasing, so the direction of time is unclear. Use X.sort_index() "
+            "if it is time, or X.reset_index(drop=True) if the rows are already oldest first."
+        )
+    if plain and time.equals(pd.RangeIndex(len(time))):
+        step = None  # a default index has no unit
+    jumps = np.zeros(len(sort), dtype=np.int64)
+    jumps[1:][same], step, irregular = count_steps(time[sort], same, step)
+    return sort, jumps, step, irregular
+
+
 def count_steps(time: pd.Index, same: np.ndarray, step: Any) -> tuple[np.ndarray, Any, bool]:
     """Count the steps between sorted times, for the pairs that `same` puts in one recording.
 
@@ -183,8 +217,11 @@ def _is_row_counter(time: pd.Index, same: np.ndarray) -> bool:
 
 
 def _count_interleaved(labels: np.ndarray, same: np.ndarray) -> np.ndarray:
-    # Labels are also absent when another recording was left out, so a gap needs a stride
-    # that is longer than the strides around it as well.
+    """Count steps from row numbers, which skip the rows of other recordings too.
+
+    A recording has a gap only where numbers are absent from the table, and its own numbers lie
+    farther apart than those around them.
+    """
     stride = np.diff(labels)[same]
     absent = stride > np.diff(np.searchsorted(np.sort(labels), labels))[same]
     ratio = stride / median_filter(stride, size=15, mode="mirror")

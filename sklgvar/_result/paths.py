@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from sklgvar._input.placement import place
 from sklgvar._input.table import Table
 from sklgvar._result.fitted import Fitted
 from sklgvar._result.tables import window_table
@@ -36,7 +35,7 @@ def one_path(fitted: Fitted, effect: int, cause: int, lag: int) -> pd.DataFrame:
 def row_paths(fitted: Fitted, table: Table) -> np.ndarray:
     """Return the matrices with which each row acts, flattened; NaN for a row that holds NaN."""
     z, model = fitted.scaling.apply(table), fitted.model
-    clock = place(fitted.table, table).clock if fitted.settings.time_varying else np.zeros(len(z))
+    clock = fitted.place(table).clock if fitted.settings.time_varying else np.zeros(len(z))
     paths = np.empty((len(z), model.order, *model.faint.shape))
     for lag in range(1, model.order + 1):
         model.matrices(lag, z.T, clock, paths[:, lag - 1])

@@ -15,8 +15,8 @@ from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import allowed_edges
 from sklgvar._input.grid import Grid, make_grid, read_rows, require_windows
 from sklgvar._input.parameters import draw_seed, is_count
-from sklgvar._input.placement import elapsed_steps
-from sklgvar._input.table import Table, read_table
+from sklgvar._input.placement import fitted_times
+from sklgvar._input.table import Form, Table, read_table
 from sklgvar._problem import MIN_WINDOWS
 from sklgvar._search.lookup import find_estimator
 from sklgvar.exceptions import ConvergenceWarning, DataWarning, GVARWarning, _warn
@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _MIN_RECORDINGS = 6  # fewer have too few different halves
+# A common time effect is a mean over recordings, so a half needs about ten of them at each step.
+_MIN_SIDE_BY_SIDE = 20
 
 
 def edge_confidence(
@@ -39,8 +41,9 @@ def edge_confidence(
     """Refit on random halves of the data, to see how often each edge is chosen.
 
     A half is made of whole recordings if there are at least six of comparable length, and
-    otherwise of contiguous blocks. Nothing is drawn twice: a repeated row would be both trained on
-    and held out, and make false edges look certain.
+    otherwise of contiguous blocks. If fewer than twenty recordings have a shared course, all keep
+    the same blocks of time. Nothing is drawn twice: a repeated row would be both trained on and
+    held out, and make false edges look certain.
 
     Strengths vary between halves about as much as the full fit's would between new data sets. But
     half the data has less power, so a weak true edge gets a low frequency.
@@ -83,7 +86,8 @@ def edge_confidence(
     rng = np.random.default_rng(draw_seed(random_state))
     seeds = rng.integers(2**31, size=n_resamples + 1).tolist()
     model = _fitted(estimator, X, series_ids, seeds.pop())
-    table = read_table(X, series_ids, series_name=model._fitted.table.series_name)
+    form = model._fitted.table.form
+    table = read_table(X, series_ids, Form(series_name=form.series_name, time_name=form.time_name))
     if model._needs_series_ids and series_ids is None and len(table.series_labels) == 1:
         _warn(
             "fit was given series_ids but edge_confidence was not, so X is read as one recording. "
@@ -95,13 +99,16 @@ def edge_confidence(
     allowed = allowed_edges(template.forbidden, table.names)
     grid = make_grid(table, int(order))
     cells = grid.windows(np.array([0, order]), read_rows(table))
-    units = _units(table, grid.rows[cells], grid.reach)
+    steps = _steps(table, grid)
+    has_course = "shared course" in set(model.background_.kind)
+    units = _units(table, grid.rows[cells], steps, grid.reach, has_course)
+    halves = (_as_frame(table, _draw_half(grid, cells, units, rng), steps) for _ in seeds)
 
     # Filtered here as well as in each refit: threads share the filters, and may not restore them.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", GVARWarning)
         fits = Parallel(n_jobs=n_jobs)(
-            delayed(_refit)(template, _half(table, grid, cells, units, rng), seed) for seed in seeds
+            delayed(_refit)(template, half, seed) for half, seed in zip(halves, seeds, strict=True)
         )
     selected, strengths, converged = zip(*fits, strict=True)
     if not all(converged):
@@ -135,34 +142,62 @@ def _fitted(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrange
     return find_estimator(model)
 
 
-def _units(table: Table, rows: np.ndarray, order: int) -> np.ndarray:
-    """Number the recording or block that each predicted row is kept or dropped with."""
+def _steps(table: Table, grid: Grid) -> np.ndarray:
+    """Number each row's step, on a clock that all recordings share if they have dates."""
+    times = fitted_times(table)
+    if table.irregular:  # an outage has no length in steps, so that on the grid stands in for it
+        cells = np.empty(len(table.sort), dtype=int)
+        cells[grid.rows[grid.present]] = np.flatnonzero(grid.present)
+        return cells - cells[table.sort[table.starts]][table.series]
+    starts = np.nan_to_num(times.date - times.steps) if table.dated else 0
+    return times.steps + np.rint(starts).astype(int)
+
+
+def _units(
+    table: Table, rows: np.ndarray, steps: np.ndarray, order: int, has_course: bool
+) -> np.ndarray:
+    """Number the recording or the block that each predicted row is kept or dropped with."""
     n_windows, span = len(rows), order + 1
     require_windows(table, order, n_windows, max(4 * MIN_WINDOWS, 4 * span))
     _, recordings, sizes = np.unique(table.series[rows], return_inverse=True, return_counts=True)
     smallest_half = np.sort(sizes)[: len(sizes) // 2].sum()
-    if len(sizes) >= _MIN_RECORDINGS and smallest_half >= max(MIN_WINDOWS, n_windows / 10):
+    whole = len(sizes) >= _MIN_RECORDINGS and smallest_half >= max(MIN_WINDOWS, n_windows / 10)
+    place = np.arange(n_windows)
+    if has_course:
+        steps = steps[rows]
+        if (
+            len(np.unique(steps)) == n_windows
+        ):  # no two share a date: compare them from their starts
+            steps = fitted_times(table).steps[rows]
+        _, step, counts = np.unique(steps, return_inverse=True, return_counts=True)
+        if np.median(counts[step]) < _MIN_SIDE_BY_SIDE and len(counts) >= 4 * span:
+            whole, place = False, step
+    if whole:
         return recordings
     # Blocks grow with the data, to outlast the series' memory. None is shorter than a window, so
     # that dropping one always leaves a gap.
-    n_blocks = int(n_windows / max(np.sqrt(n_windows), span)) // 2 * 2
-    return np.arange(n_windows) * n_blocks // n_windows
+    length = place.max() + 1
+    n_blocks = int(length / max(np.sqrt(length), span)) // 2 * 2
+    return place * n_blocks // length
 
 
-def _half(
-    table: Table, grid: Grid, cells: np.ndarray, units: np.ndarray, rng: np.random.Generator
-) -> pd.DataFrame:
-    """Draw half of the units, and return their rows under a (series, time) index."""
+def _draw_half(
+    grid: Grid, cells: np.ndarray, units: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """Draw half of the units, and return their rows with those that their lags read."""
     n_units = units.max() + 1
     chosen = rng.permutation(n_units) < n_units // 2
     kept = np.zeros(len(grid.rows), dtype=bool)
     kept[cells[chosen[units]][:, None] - np.arange(grid.reach + 1)] = True
-    rows = grid.rows[kept & grid.present]
-    # Each row keeps its place in time, so that no lag crosses a cut and seasons stay in phase.
-    # An outage on an irregular axis has no length, so the grid's stands in for it.
-    steps = np.flatnonzero(kept & grid.present) if table.irregular else elapsed_steps(table)[rows]
-    index = pd.MultiIndex.from_arrays([table.series[rows], steps], names=["series", "time"])
-    return pd.DataFrame(table.values[rows], index, table.names)
+    return grid.rows[kept & grid.present]
+
+
+def _as_frame(table: Table, rows: np.ndarray, steps: np.ndarray) -> pd.DataFrame:
+    """Give each row its place in time, so that no lag crosses a cut and seasons stay in phase."""
+    index = pd.MultiIndex.from_arrays([table.series[rows], steps[rows]], names=["series", "time"])
+    values = table.values[rows]
+    values[:, np.isnan(values).all(axis=0)] = 0  # a column that was not read here gets no edges
+    return pd.DataFrame(values, index, table.names)
 
 
 def _refit(

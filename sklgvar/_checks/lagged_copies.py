@@ -1,0 +1,53 @@
+"""Find columns that are another column some steps earlier."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from sklgvar._input.grid import MAX_LAG
+from sklgvar._input.labels import first_few, listing
+from sklgvar._input.table import Table
+
+_FEWEST_ROWS, _ENOUGH_ROWS = 20, 500
+_SAME = 0.9999  # a correlation that leaves room for rounding alone
+
+
+def lagged_copy_problems(table: Table) -> Iterator[str]:
+    """Warn of such columns, judging by the longest run of consecutive rows."""
+    runs = np.split(table.sort, np.flatnonzero(~table.follows)[1:])
+    values = table.values[max(runs, key=len)[:_ENOUGH_ROWS]]
+    if len(values) < _FEWEST_ROWS:
+        return
+    phrases = [
+        f"{listing(table.names[[copy]])} is {listing(table.names[[source]])} at lag {lag}"
+        for copy, source, lag in _lagged_copies(values)
+    ]
+    if phrases:
+        yield (
+            f"Columns that are lagged copies of others: {first_few(phrases, '; ')}. The model "
+            "makes its own lags, and a copy can take over its source's edges. Drop the copies."
+        )
+
+
+def _lagged_copies(values: np.ndarray) -> Iterator[tuple[int, int, int]]:
+    """Yield each copy, its source and the lag."""
+    longest = min(MAX_LAG, len(values) // 3)
+    # Where a column curves upwards is the same in any units, and can be looked up at once.
+    curves_up = np.ascontiguousarray((np.diff(values, 2, axis=0) > 0).T)
+    # A slow wave is a lagged copy of any other wave of its period, and a fast one also of itself.
+    turns = np.diff(curves_up).mean(axis=1)
+    columns = np.flatnonzero(turns > 2 / longest).tolist()
+    sources: dict[bytes, list[tuple[int, int]]] = {
+        curves_up[j, longest:].tobytes(): [] for j in columns
+    }
+    for lag in range(1, longest + 1):
+        for j in columns:
+            sources.get(curves_up[j, longest - lag : -lag].tobytes(), []).append((j, lag))
+    for copy in columns:
+        found = sources[curves_up[copy, longest:].tobytes()]
+        if found and copy not in dict(found):
+            source, lag = found[-1]
+            pair = np.c_[values[lag:, copy], values[:-lag, source]]
+            pair = pair[~np.isnan(pair).any(axis=1)]
+            if np.corrcoef((pair / np.abs(pair).max(axis=0)).T)[0, 1] > _SAME:
+                yield copy, source, lag
