@@ -10,7 +10,7 @@ from scipy.special import roots_sh_legendre
 
 PADDING = -1
 # Gauss-Legendre quadrature on [0, 1], for the mean slope along a straight line.
-_NODES, _NODE_WEIGHTS = roots_sh_legendre(12)
+_NODES, _NODE_WEIGHTS = roots_sh_legendre(6)
 
 
 @dataclass(frozen=True, eq=False)

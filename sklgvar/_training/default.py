@@ -17,15 +17,15 @@ from sklgvar._training.groups import Group, GroupBatches, deal, make_group
 from sklgvar._training.layout import sparse_layout
 from sklgvar._training.lbfgs import BatchedLBFGS, Descent
 from sklgvar._training.loss import GroupLoss
-from sklgvar._training.module import GroupModule, GVARModule, Output
+from sklgvar._training.module import GroupModule, GVARModule
 from sklgvar._training.net import TERMS, GVARNet, diverged
 from sklgvar._training.regression import linear_part
 
 # lam="auto", in standard errors of a correlation. The terms are already selected, and shrink by
 # under 1% if they are significant.
 _AUTO_LAM = 0.03
-# An effect has settled once an epoch gains less log-likelihood than this for each parameter, which
-# is a tenth of what a parameter gains by fitting noise.
+# An effect has settled once an epoch gains less log-likelihood than this for each parameter. Fitting
+# noise gains 0.5, and the fewer windows there are for each parameter, the nearer the bar is to that.
 _SETTLED = 0.05
 # Without noise the likelihood rises for ever. So it has also settled once an epoch removes less
 # than this share of the linear regression's squared error.
@@ -48,17 +48,17 @@ class DefaultNet(GVARNet):
 
     def on_train_begin(self, net: Any, X: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
         self.losses_ = np.zeros((len(TERMS) + 1, len(X.groups)))
-        self.settled_, self.latest_ = np.zeros(len(X.groups), dtype=bool), 0
+        self.settled_, self.latest_ = [np.zeros(len(group), dtype=bool) for group in X.groups], 0
 
     def on_epoch_end(self, net: Any, dataset_train: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
-        dataset_train.groups = [X for X in dataset_train.groups if not self.settled_[X.number]]
+        dataset_train.groups = [X for X in dataset_train.groups if not self.settled_[X.number].all()]
         self.converged_ = not dataset_train.groups
 
     def train_step(self, batch: tuple[Group, Tensor], **fit_params: Any) -> dict[str, Any]:
         X = batch[0]
         module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
         parameters, n_windows = list(module.parameters()), X.rows.shape[2]
-        evaluations: list[tuple[Tensor, Output]] = []
+        evaluations: list[tuple[Tensor, Tensor]] = []
         self.module_.groups[self.latest_].zero_grad()  # callbacks see one group's gradients
         self.latest_ = X.number
 
@@ -80,40 +80,42 @@ class DefaultNet(GVARNet):
         terms, output = evaluations[0]  # as skorch does, report the loss before the step
         if not terms.isfinite().all():
             raise diverged()
-        self.settled_[X.number] = self._settled(X, terms[0], descent)
+        self.settled_[X.number] |= self._settled(X, terms[0], descent)
         self.losses_[:-1, X.number] = (terms * criterion.unit).mean(2).sum(1).tolist()
         totals = self.losses_[:-1].sum(axis=1)
         for name, total in zip(TERMS, totals.tolist(), strict=True):
             self.history.record_batch(name, total)
         return {"loss": torch.tensor(totals.sum()), "y_pred": output}
 
-    def _settled(self, X: Group, error: Tensor, descent: Descent) -> bool:
+    def _settled(self, X: Group, error: Tensor, descent: Descent) -> np.ndarray:
+        """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""
         module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
         frozen = not all(each.requires_grad for each in module.parameters())
         if len(self.history) < (_EPOCHS_FROZEN if frozen else 2):
-            return False
+            return np.zeros(len(X), dtype=bool)
         n_parameters = sum(each[0, 0].numel() for each in module.parameters())
         n_windows = X.weight.count_nonzero(2)
         likelihood = n_windows * descent.gain / torch.where(criterion.binary, 1, error)
-        small = likelihood.mean(1) < _SETTLED * n_parameters
+        worth = (n_parameters / n_windows).clamp(_SETTLED, 0.5) * n_parameters
+        small = (likelihood - worth).mean(1) < 0
         small |= (2 * error * descent.gain).mean(1) < _NEGLIGIBLE
         # A small gain says nothing if the learning rate is what kept it small.
-        return bool((small & ~descent.held_back.all(1)).all())
+        return (small & ~descent.held_back.all(1)).cpu().numpy()
 
-    def get_loss(self, y_pred: Output, y_true: Tensor, X: Any = None, **kwargs: Any) -> Tensor:  # type: ignore[override]
+    def get_loss(self, y_pred: Tensor, y_true: Tensor, X: Any = None, **kwargs: Any) -> Tensor:  # type: ignore[override]
         """Return the held-out error of all effects, with that of this group brought up to date."""
         criterion = self.criterion_[X.number]
         self.losses_[-1, X.number] = (criterion.error(y_pred, X) * criterion.unit).mean(1).sum()
         return torch.tensor(self.losses_[-1].sum())
 
-    def predictions(self, X: Group, output: Output) -> Tensor:
+    def predictions(self, X: Group, output: Tensor) -> Tensor:
         criterion = self.criterion_[X.number]
         unit, binary = criterion.unit[..., None], criterion.binary[..., None]
-        values = X.target + unit * (output.change - X.residual)
-        return torch.where(binary, (unit * output.change).sigmoid(), values)
+        values = X.target + unit * (output - X.residual)
+        return torch.where(binary, (unit * output).sigmoid(), values)
 
     def share_done(self) -> float:
-        return max(self.settled_.mean(), len(self.history) / self.max_epochs)
+        return max(np.concatenate(self.settled_).mean(), len(self.history) / self.max_epochs)
 
 
 def prepare_default(

@@ -30,7 +30,7 @@ class Group:
     residual: Tensor  # (E, 1, n)
     target: Tensor  # (E, 1, n)
     weight: Tensor  # (E, 1, n); in a batch (E, S, n), with a sum of 1 for each copy
-    state: Tensor  # (E K, M, n) what the networks read
+    state: Tensor  # (E K, M + 1, n) what the networks read, and 1
     values: Tensor  # (E K, M, n) what their outputs multiply
     paired: Tensor  # (n - 1,) the next window is the next step
 
@@ -75,12 +75,13 @@ def make_group(
     lowest, highest = np.split(model.networks.limits[networks, : real.shape[1]], 2, axis=2)
     state = problem.states[cells].take(windows, axis=2)
     recorded = problem.recorded[model.networks.effect[networks], None, None]
+    ones = np.ones((len(state), 1, len(windows)))
     arrays = {
         "rows": padded([part.rows for part in parts]),
         "residual": np.stack([part.residual for part in parts])[:, None],
         "target": np.stack([part.target for part in parts])[:, None],
         "weight": np.stack([part.weight for part in parts])[:, None],
-        "state": np.where(real, state.clip(lowest, highest), 0),
+        "state": np.concatenate([np.where(real, state.clip(lowest, highest), 0), ones], axis=1),
         "values": np.where(recorded, state, problem.lagged[cells].take(windows, axis=2)) * real,
         "paired": 1.0 * (np.diff(windows) == 1),
     }

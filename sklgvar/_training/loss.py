@@ -14,7 +14,7 @@ from sklgvar._model import Model
 from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS
 from sklgvar._training.groups import Group, networks_of, padded
-from sklgvar._training.module import GroupModule, Output
+from sklgvar._training.module import GroupModule
 from sklgvar._training.net import as_tensor, root
 from sklgvar._training.regression import LinearPart
 
@@ -73,18 +73,18 @@ class GroupLoss(nn.Module):
         for name, value in buffers.items():
             self.register_buffer(name, as_tensor(value))
 
-    def forward(self, module: GroupModule, output: Output, X: Group) -> Tensor:
+    def forward(self, module: GroupModule, output: Tensor, X: Group) -> Tensor:
         """Return the error, the penalty on size and that on roughness, (3, E, S)."""
         error = self.error(output, X)
-        rough = self.gamma * self.roughness(module, output, X) if self.gamma else 0 * error.detach()
+        rough = self.gamma * self.roughness(module, X) if self.gamma else 0 * error.detach()
         return torch.stack([error, self.size(module), rough])
 
-    def error(self, output: Output, X: Group) -> Tensor:
+    def error(self, output: Tensor, X: Group) -> Tensor:
         """Return the root mean squared error, or the cross-entropy."""
-        error = output.change - X.residual
+        error = output - X.residual
         error = root(torch.linalg.vecdot(error * X.weight, error))
         if self.any_binary:
-            logit = output.change * self.unit[..., None]
+            logit = output * self.unit[..., None]
             entropy = binary_cross_entropy_with_logits(
                 logit, X.target.expand_as(logit), X.weight, reduction="none"
             )
@@ -103,12 +103,12 @@ class GroupLoss(nn.Module):
             squares = torch.cat([squares, gated], 2)
         return penalty + self.lam * root(torch.bmm(squares, self.member)).sum(2)
 
-    def roughness(self, module: GroupModule, output: Output, X: Group) -> Tensor:
+    def roughness(self, module: GroupModule, X: Group) -> Tensor:
         """Return the mean squared change of the coefficients from one step to the next."""
         timed = torch.baddbmm(self.timed_center, module.constant, self.to_timed)
         total = timed.square().sum(2) / self.unit
-        if output.hidden is not None:
-            change = output.hidden.diff() * X.paired
+        if module.networks.size:
+            change = module.hidden(X).diff() * X.paired
             readout = module.readout.transpose(1, 2)
             squares = (change @ change.mT) * (readout @ readout.mT)
             total = total + self.unit * squares.sum((1, 3, 4)) / X.paired.sum().clamp(min=1)

@@ -1,11 +1,12 @@
 """The default GVAR as a PyTorch module, with one submodule for each group of effects."""
 
 import copy
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn.functional import pad
 
 from sklgvar._model import Model
 from sklgvar._networks import PADDING
@@ -15,11 +16,37 @@ from sklgvar._training.net import as_array, as_tensor
 from sklgvar._training.regression import LinearPart, write_slopes
 
 
-class Output(NamedTuple):
-    """What a group's copies make of its windows."""
+class _LastLayer(torch.autograd.Function):
+    """Sum ``tanh(weight @ inputs) * (readout @ values)`` over each copy's H units.
 
-    change: Tensor  # (E, S, n) from the start's prediction, in the effect's `unit`
-    hidden: Tensor | None  # (E, K, S, H, n)
+    This is most of the work of training. By hand, it takes two large arrays and not ten. It uses
+    tanh z = 2 sigmoid(2 z) - 1, which torch computes several times faster.
+    """
+
+    @staticmethod
+    def forward(
+        ctx: Any, weight: Tensor, inputs: Tensor, readout: Tensor, values: Tensor
+    ) -> Tensor:
+        """Map (B, S, H, m), (B, m, n) or (B S, m, n), (B, S, H, M) and (B, M, n) to (B, S, n)."""
+        shape = *weight.shape[:3], values.shape[2]
+        units = torch.bmm(2 * weight.reshape(len(inputs), -1, inputs.shape[1]), inputs)
+        units = units.view(shape).sigmoid_()
+        gated = torch.bmm(readout.flatten(1, 2), values).view(shape).mul_(units)
+        ctx.arrays = weight, inputs, values, units, gated
+        return torch.baddbmm(gated.sum(2), readout.sum(2), values, beta=2, alpha=-1)
+
+    @staticmethod
+    def backward(ctx: Any, outer: Tensor) -> tuple:  # type: ignore[override]
+        weight, inputs, values, units, gated = ctx.arrays
+        del ctx.arrays  # they are overwritten
+        inner = gated.addcmul_(gated, units, value=-1).mul_(4 * outer[:, :, None])
+        inner = inner.view(len(inputs), -1, inputs.shape[2])
+        by_readout = (values @ units.mul_(2 * outer[:, :, None]).flatten(1, 2).mT).mT
+        by_readout = by_readout.view(*units.shape[:3], -1) - (outer @ values.mT)[:, :, None]
+        by_inputs = None
+        if ctx.needs_input_grad[1]:
+            by_inputs = weight.reshape(len(inputs), -1, inputs.shape[1]).mT @ inner
+        return (inputs @ inner.mT).mT.view(weight.shape), by_inputs, by_readout, None
 
 
 class GroupModule(nn.Module):
@@ -42,29 +69,32 @@ class GroupModule(nn.Module):
         sizes = [bias.shape[2] for bias in model.networks.biases]
         real = (inputs != PADDING)[:, None, :, None]
         for reads, size in zip([real, *map(np.ones, sizes[:-1])], sizes, strict=True):
-            weight = rng.normal(size=(*shape, size, reads.shape[-1])) * reads
+            weight = rng.normal(0, 0.8, (*shape, size, reads.shape[-1])) * reads
             weight /= np.sqrt(reads.sum(axis=-1, keepdims=True))
             self.weights.append(nn.Parameter(as_tensor(weight)))
-            self.biases.append(nn.Parameter(as_tensor(rng.normal(0, 0.7, (*shape, size, 1)))))
+            self.biases.append(nn.Parameter(as_tensor(rng.normal(size=(*shape, size, 1)))))
         self.readout = nn.Parameter(as_tensor(np.zeros((*shape, sizes[-1], inputs.shape[2]))))
 
-    def forward(self, X: Group) -> Output:
-        """Predict all windows, without forming the coefficients."""
+    def forward(self, X: Group) -> Tensor:
+        """Return the change (E, S, n) from the start's prediction, in the effect's `unit`."""
         change = torch.bmm(self.constant, X.rows)
         if not self.networks.size:
-            return Output(change, None)
-        # In the first layer and the readout, a network's copies are one wider network.
-        hidden = X.state
-        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
-            batches = len(X.state) * (N_FOLDS if depth else 1)
-            weight, bias = (_batched(array, batches) for array in (weight, bias))
-            hidden = hidden.view(batches, weight.shape[2], -1)
-            # tanh z = 2 sigmoid(2 z) - 1, which torch computes several times faster.
-            hidden = torch.baddbmm(bias, weight, hidden, beta=2, alpha=2).sigmoid_()
-            hidden = torch.add(hidden.new_tensor(-1), hidden, alpha=2)
-        hidden = hidden.view(*self.networks.shape, N_FOLDS, -1, change.shape[2])
-        gated = torch.bmm(_batched(self.readout, len(X.values)), X.values).view(hidden.shape)
-        return Output(change + (hidden * gated).sum((1, 3)), hidden)
+            return change
+        added = _LastLayer.apply(*self._last_layer(X), _by_network(self.readout), X.values)
+        return change + added.unflatten(0, self.networks.shape).sum(1)
+
+    def hidden(self, X: Group) -> Tensor:
+        """Return the last layer's units, (E, K, S, H, n)."""
+        return _units(*self._last_layer(X)).view(*self.networks.shape, N_FOLDS, -1, X.rows.shape[2])
+
+    def _last_layer(self, X: Group) -> tuple[Tensor, Tensor]:
+        """Return its weights and its inputs. The bias is the weight of a last input that is 1."""
+        pairs = zip(self.weights, self.biases, strict=True)
+        *first, last = (_by_network(torch.cat(pair, dim=4)) for pair in pairs)
+        inputs = X.state
+        for weight in first:
+            inputs = pad(_units(weight, inputs), (0, 0, 0, 1), value=1.0)
+        return last, inputs
 
     def write(self, model: Model) -> None:
         """Put the present weights into a model, in the data's standardised units."""
@@ -75,10 +105,8 @@ class GroupModule(nn.Module):
             nets = model.networks
             arrays = [*nets.weights, *nets.biases, nets.readout]
             learnt = [*self.weights, *self.biases, self.readout]
-            for array, parameter in zip(arrays, learnt, strict=True):
-                array[self.networks, ..., : parameter.shape[-1]] = as_array(parameter).swapaxes(
-                    1, 2
-                )
+            for array, found in zip(arrays, map(as_array, learnt), strict=True):
+                array[self.networks, ..., : found.shape[-1]] = found.swapaxes(1, 2)
             nets.readout[self.networks] *= self.unit[:, None, None, None, None]
 
 
@@ -89,7 +117,7 @@ class GVARModule(nn.Module):
         super().__init__()
         self.blank, self.groups = blank, nn.ModuleList(groups)
 
-    def forward(self, X: Group) -> Output:
+    def forward(self, X: Group) -> Tensor:
         """Predict one group."""
         return self.groups[X.number](X)
 
@@ -102,6 +130,12 @@ class GVARModule(nn.Module):
         return model
 
 
-def _batched(parameter: Tensor, batches: int) -> Tensor:
-    """Rearrange (E, S, K, units, inputs) as (E K, S units, inputs) or (E K S, units, inputs)."""
-    return parameter.transpose(1, 2).reshape(batches, -1, parameter.shape[-1])
+def _by_network(parameter: Tensor) -> Tensor:
+    """Rearrange (E, S, K, units, inputs) as (E K, S, units, inputs)."""
+    return parameter.transpose(1, 2).flatten(0, 1)
+
+
+def _units(weight: Tensor, inputs: Tensor) -> Tensor:
+    """Apply a layer, (E K S, units, n). In the first, a network's copies share their inputs."""
+    out = 2 * weight.reshape(len(inputs), -1, inputs.shape[1]) @ inputs
+    return 2 * out.view(-1, weight.shape[2], inputs.shape[2]).sigmoid() - 1
