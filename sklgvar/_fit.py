@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from sklgvar._background.find import find_background, with_drivers
+from sklgvar._background.find import drift_of, find_background
 from sklgvar._background.parts import Background, no_background
 from sklgvar._background.remove import lay_out, make_problem
 from sklgvar._checks.before import check_data
+from sklgvar._checks.prepare import prepare
 from sklgvar._inference.diagnostics import warn_about_fit
 from sklgvar._inference.graph import infer
 from sklgvar._inference.stability import agreement
@@ -18,11 +19,10 @@ from sklgvar._input.grid import Grid, make_grid, read_rows
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
 from sklgvar._model import Model
-from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT, Problem
-from sklgvar._progress import Progress
+from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT
+from sklgvar._progress import SILENT, Progress
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.features import SHORT_LAGS
-from sklgvar._terms.own_cycle import without_own_cycle
 from sklgvar._terms.screen import screen
 from sklgvar._terms.terms import Terms
 from sklgvar._training.arguments import check_callbacks_run_twice
@@ -39,18 +39,18 @@ def run_fit(
         check_callbacks_run_twice(callbacks)
     progress("checks")
     data = check_data(table, forbidden, settings)
+    if settings.prepare and settings.penalty == "edge":  # the paper's loss is of the readings
+        data = prepare(data)
 
     progress("background")
     # A background that is to stay in is sought all the same, to warn of it.
     rows = data.z() if settings.background else data.less_outside_drivers()
     found = find_background(rows, data.table, data.times, data.scaling.binary)
     del rows
-    found = without_own_cycle(found, data)
+    if not settings.background and found.in_time:
+        found = _screen(data, data.grid, found, settings)[0]
     background = found if settings.background else no_background(len(data.allowed))
-    background, problem, memory = _prepare(data, data.grid, background, settings)
-
-    progress("search")
-    terms = screen(problem, settings)
+    background, terms, memory = _screen(data, data.grid, background, settings, progress)
 
     backwards, converged = None, True
     if both_ways:  # first, so that callbacks end on the run that is kept
@@ -60,7 +60,7 @@ def run_fit(
         _, run, backwards = _fit_backwards(turned, background, same, [*callbacks, bar])
         converged = run.net.converged_
     progress("training")
-    trained = train(problem, terms, settings, [*callbacks, Advance(progress, "training")])
+    trained = train(terms.problem, terms, settings, [*callbacks, Advance(progress, "training")])
     trained.net.converged_ &= converged
 
     progress("results")
@@ -95,15 +95,19 @@ def reversal_agreement(fitted: Fitted) -> float:
     return agreement(fitted.graph.selected, backwards.selected.T, allowed)
 
 
-def _prepare(
-    data: Data, grid: Grid, background: Background, settings: Settings
-) -> tuple[Background, Problem, np.ndarray]:
-    """Take a background out, and add the hidden drivers that show once it is gone."""
-    # The paper's loss weighs all readings alike.
-    problem, memory = make_problem(data, grid, background, robust=settings.penalty == "edge")
-    if settings.background:
-        background, problem = with_drivers(background, problem)
-    return background, problem, memory
+def _screen(
+    data: Data, grid: Grid, background: Background, settings: Settings, progress: Progress = SILENT
+) -> tuple[Background, Terms, np.ndarray]:
+    """Choose the terms. Return the background that they keep, with the hidden drivers, too."""
+    problem, memory = make_problem(data, grid, background)
+    terms = screen(problem, background.size(), settings, progress)
+    if (unused := terms.never_as_deviations()).any():
+        background = background.without(unused)
+        problem, memory = make_problem(data, grid, background)
+    background = replace(background, drivers=terms.drivers, drift=drift_of(background, problem))
+    recorded = terms.problem.recorded & background.in_time
+    problem = replace(problem, drivers=terms.drivers.at(problem.lagged), recorded=recorded)
+    return background, replace(terms, problem=problem), memory
 
 
 def _windows(model: Model, data: Data, grid: Grid) -> np.ndarray:
@@ -129,7 +133,6 @@ def _fit_backwards(
 ) -> tuple[Terms, Trained, Strengths]:
     """Fit the series with time reversed. `data.allowed` must be turned round already."""
     background = replace(background, drivers=no_background(len(data.allowed)).drivers)
-    background, problem, memory = _prepare(data, data.grid.reversed(), background, settings)
-    terms = screen(problem, settings)
-    trained = train(problem, terms, settings, callbacks)
+    background, terms, memory = _screen(data, data.grid.reversed(), background, settings)
+    trained = train(terms.problem, terms, settings, callbacks)
     return terms, trained, _strengths(trained.model, data, background, memory, backwards=True)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -10,14 +11,19 @@ N_FOLDS = 4
 MIN_WINDOWS = 2 * N_FOLDS
 # A fit reads about this many windows at most, so its cost stops growing with the rows.
 SAMPLE_LIMIT = 50_000
-# n (1 - rho) stays below this in 99 of 100 random walks with a constant (Fuller, 1976).
-UNIT_ROOT_BOUND = 20.7
 # What happens in a smaller share of the steps than this is an event.
 RARE = 0.1
 
 
+class Viewed:
+    """A class whose cached properties are not pickled: a view of every lag would be copied out."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
+
+
 @dataclass(frozen=True, eq=False)
-class Series:
+class Series(Viewed):
     """Standardised series on a grid. Every cell after the first `reach` ends one window."""
 
     values: np.ndarray  # (p, n_cells) less the background; filled where there is no reading
@@ -64,13 +70,7 @@ class Problem(Series):
     age: np.ndarray  # (n,) the steps since its recording began, or since a long gap
     allowed: np.ndarray  # (effect, cause)
     binary: np.ndarray  # (p,)
-    confounded: bool = False  # a hidden driver was found
-    # (p,) the effects that are modelled on `states`, their own and their causes'. None is none.
-    recorded: np.ndarray = None  # type: ignore[assignment]
-
-    def __post_init__(self) -> None:
-        if self.recorded is None:
-            object.__setattr__(self, "recorded", np.zeros(self.n_variables, dtype=bool))
+    recorded: np.ndarray  # (p,) the effect and its causes are modelled with their background in
 
     def read_by(self, effect: int) -> np.ndarray:
         """Return what an effect's target and terms read, as [variable, lag, window]."""
@@ -87,27 +87,11 @@ class Problem(Series):
         return (np.cumsum(self.usable) - 1) // block % N_FOLDS
 
     @cached_property
-    def events(self) -> np.ndarray:
-        """Mark where a variable leaves the one value that it nearly always has, (p, n)."""
-        found = np.zeros((self.n_variables, self.n_windows), dtype=bool)
-        for row, state, read in zip(found, self.states[:, 0], self.seen[:, 0], strict=True):
-            readings = state[read]
-            # Only a variable that mostly repeats itself can have one, which is quick to see.
-            if len(readings) > 1 and np.mean(np.abs(np.diff(readings)) > 1e-9) < 2 * RARE:
-                away = read & (np.abs(state - np.median(readings)) > 1e-9)
-                row[:] = away & (away.sum() < RARE * len(readings))
-        return found
-
-    @cached_property
-    def wandering(self) -> np.ndarray:
-        """Mark the variables for which a unit root cannot be rejected, (p,)."""
-        both = self.seen[:, 0] & self.seen[:, 1]
-        now, before = self.lagged[:, 0], self.lagged[:, 1]
-        moves = ((now - before) ** 2).sum(axis=1, where=both)
-        variance = (before**2).sum(axis=1, where=both) / np.maximum(both.sum(axis=1), 1)
-        # In a short series the bound says nothing, so the series must also look persistent.
-        bound = np.minimum(UNIT_ROOT_BOUND, 0.2 * both.sum(axis=1))
-        return moves < 2 * bound * variance
+    def discrete(self) -> np.ndarray:
+        """Mark the variables that are two-valued, or nearly always have one value, (p,)."""
+        both = self.observed[:, 1:] & self.observed[:, :-1]
+        moves = both & (np.abs(np.diff(self.state)) > 1e-9)
+        return self.binary | (moves.sum(axis=1) < 2 * RARE * both.sum(axis=1))
 
 
 def by_lag(cells: np.ndarray, reach: int) -> np.ndarray:

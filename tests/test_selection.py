@@ -5,7 +5,7 @@ import pytest
 from statsmodels.stats.multitest import multipletests
 
 from sklgvar._inference.stability import agreement, stability_selection
-from sklgvar._statistics.regression import significant
+from sklgvar._statistics.significance import significant
 
 ALL = np.ones((3, 3), dtype=bool)
 # Sorted, the entries are 1 to 9, so the quantile at level q / 19 is 1 + 8 q / 19.

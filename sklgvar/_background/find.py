@@ -1,10 +1,9 @@
-"""Find the background: between recordings, then along each one, then the hidden drivers."""
+"""Find the background: between recordings, and then along each one."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from sklgvar._background.drivers import find_drivers
 from sklgvar._background.parts import Background, Timeline, no_background
 from sklgvar._background.recordings import find_course, find_levels
 from sklgvar._background.timeline import MIN_STEPS, find_timeline
@@ -49,15 +48,6 @@ def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarra
     return found
 
 
-def with_drivers(background: Background, problem: Problem) -> tuple[Background, Problem]:
-    """Add the hidden drivers that the series show once the rest of the background is out."""
-    drivers = find_drivers(problem, LEVEL)
-    background = replace(background, drivers=drivers, drift=_drift(background, problem))
-    return background, replace(
-        problem, drivers=drivers.at(problem.lagged), confounded=len(drivers.touched) > 0
-    )
-
-
 def _consecutive(z: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarray:
     cells = np.full((z.shape[1], steps[-1] + 1), np.nan)
     for j, row in enumerate(cells):
@@ -65,7 +55,7 @@ def _consecutive(z: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarr
     return cells
 
 
-def _drift(background: Background, problem: Problem) -> float:
+def drift_of(background: Background, problem: Problem) -> float:
     """Measure how fast the levels have moved, which tells how fast they may go on to move."""
     timelines: list[Timeline] = [*background.timelines.values()]
     paths, most = [], SHIFT_DRIFT

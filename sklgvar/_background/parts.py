@@ -1,6 +1,6 @@
 """The background as it was found, and its value at any time."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -24,6 +24,17 @@ class Timeline:
         """Return its value (p, n). Seasons are left out where their phase is not known."""
         total = sum(season.at(steps) * in_phase for season in self.seasons)
         return total if self.trend is None else total + self.trend.at(steps)
+
+    def only(self, kept: np.ndarray) -> "Timeline":
+        """Return it for the variables marked `kept`, (p, 1)."""
+        seasons = [replace(each, amplitudes=each.amplitudes * kept) for each in self.seasons]
+        trend = self.trend
+        if trend is not None:
+            sizes = trend.shift_sizes * kept
+            steps, sizes = trend.shift_steps[sizes.any(axis=0)], sizes[:, sizes.any(axis=0)]
+            trend = Trend(trend.n_steps, trend.polynomial * kept, steps, sizes)
+            trend = trend if trend.polynomial.any() or sizes.any() else None
+        return Timeline([each for each in seasons if each.amplitudes.any()], trend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +69,35 @@ class Background:
     def in_time(self) -> bool:
         """Whether anything but hidden drivers was found."""
         return self.levels is not None or self.course is not None or bool(self.timelines)
+
+    def size(self) -> np.ndarray:
+        """Count the numbers that were fitted for each variable, (p,)."""
+        size, timelines = np.zeros(self.drivers.touched.shape[1]), [*self.timelines.values()]
+        if self.levels is not None:
+            size += np.count_nonzero(self.levels, axis=0)
+        if self.course is not None:
+            size += np.count_nonzero(self.course.values, axis=1)
+            timelines.append(self.course.timeline)
+        for timeline in timelines:
+            # A wave has a height and a phase, and a shift a size and a time.
+            size += 2 * sum(np.count_nonzero(each.amplitudes, axis=1) for each in timeline.seasons)
+            if timeline.trend is not None:
+                size += np.count_nonzero(timeline.trend.polynomial[:, 1:], axis=1)
+                size += 2 * np.count_nonzero(timeline.trend.shift_sizes, axis=1)
+        return size
+
+    def without(self, variables: np.ndarray) -> "Background":
+        """Return it with nothing for the variables that are marked, (p,)."""
+        levels, course, kept = self.levels, self.course, ~variables[:, None]
+        if levels is not None:
+            levels = levels * ~variables if levels[:, ~variables].any() else None
+        if course is not None:
+            course = replace(
+                course, timeline=course.timeline.only(kept), values=course.values * kept
+            )
+            course = course if course.timeline or course.values.any() else None
+        timelines = {k: left for k, each in self.timelines.items() if (left := each.only(kept))}
+        return replace(self, levels=levels, course=course, timelines=timelines)
 
     def reach(self, order: int) -> int:
         """Return the longest lag that a prediction reads, for its terms or the hidden drivers."""

@@ -13,15 +13,10 @@ from sklgvar._problem import SAMPLE_LIMIT, Problem, Series, by_lag
 _NOTHING_LEFT = 1e-7
 
 
-def make_problem(
-    data: Data, grid: Grid, background: Background, robust: bool
-) -> tuple[Problem, np.ndarray]:
-    """Return what is fitted on a grid, and the memory that its holes were filled with.
-
-    If `robust`, wild readings count as missing.
-    """
+def make_problem(data: Data, grid: Grid, background: Background) -> tuple[Problem, np.ndarray]:
+    """Return what is fitted on a grid, and the memory that its holes were filled with."""
     grid, binary = grid.sample(SAMPLE_LIMIT), data.scaling.binary
-    series, memory = lay_out(data.z(), grid, data.times, background, None, ~binary & robust)
+    series, memory = lay_out(data.z(), grid, data.times, background, None)
     highest = series.values.max(axis=1, where=series.observed, initial=-np.inf)
     lowest = series.values.min(axis=1, where=series.observed, initial=np.inf)
     moving = highest - lowest > _NOTHING_LEFT
@@ -34,6 +29,7 @@ def make_problem(
         age=grid.age[grid.reach :],
         allowed=data.allowed & np.outer(moving, moving),
         binary=binary,
+        recorded=np.zeros_like(binary),
     )
     return problem, memory
 

@@ -1,10 +1,9 @@
-"""Warnings about columns that add up, copy each other or call for a log."""
+"""Warnings about columns that add up or copy each other."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from sklgvar._checks.skew import needs_log
 from sklgvar._checks.sums import Tie, find_ties
 from sklgvar._input.labels import first_few, listing
 from sklgvar._input.table import Table
@@ -15,33 +14,21 @@ _STRETCHES, _STRETCH_ROWS = 50, 100
 
 def column_problems(table: Table) -> Iterator[str]:
     """Yield one message for each kind of problem. Missing-value codes must be masked first."""
-    sample, follows = _sample(table)
+    sample = _sample(table)
     ties = [tie for tie in find_ties(sample) if not _are_dummies(tie, sample)]
     ties = [tie for tie in ties if tie.holds(table.values)]
     ties.sort(key=lambda tie: tie.columns.tolist())
     yield from _about_ties(table, ties)
-    skewed = [j for j in np.flatnonzero(needs_log(sample, follows)).tolist() if _positive(table, j)]
-    if skewed:
-        yield (
-            "Columns that are strongly skewed or grow by compounding, so that their changes scale "
-            f"with their level: {listing(table.names[skewed])}. Their largest values dominate "
-            "the fit, so edges may be false or missed. Fit their logs, as in np.log(X[columns]), "
-            "and for those that grow, the changes of their logs, as in np.log(X[columns]).diff()."
-        )
 
 
-def _sample(table: Table) -> tuple[np.ndarray, np.ndarray]:
-    """Return some rows in time order, and which of them follow the one before."""
+def _sample(table: Table) -> np.ndarray:
+    """Return some rows in time order."""
     n_rows = len(table.sort)
     if n_rows <= _STRETCHES * _STRETCH_ROWS:
-        return table.in_order(table.values), table.follows
+        return table.in_order(table.values)
     starts = np.linspace(0, n_rows - _STRETCH_ROWS, _STRETCHES).astype(int)
     rows = (starts[:, None] + np.arange(_STRETCH_ROWS)).ravel()
-    return table.values[table.sort[rows]], table.follows[rows] & (np.diff(rows, prepend=-1) == 1)
-
-
-def _positive(table: Table, j: int) -> bool:
-    return not (table.values[:, j] <= 0).any()
+    return table.values[table.sort[rows]]
 
 
 def _are_dummies(tie: Tie, sample: np.ndarray) -> bool:

@@ -46,7 +46,7 @@ def warn_about_fit(
     settings: Settings,
 ) -> None:
     """Give each warning that applies, once. The `background` may have been left in."""
-    names, problem = data.table.names, terms.dictionary.problem
+    names, problem = data.table.names, terms.problem
     for message in _left_out(data.table, terms.order):
         _warn(message, DataWarning)
     for message in _short_panel(data, settings.background and background.levels is not None):

@@ -4,15 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._inference.bystanders import find_bystanders
-from sklgvar._inference.change import Changes, find_changes
-from sklgvar._inference.echoes import find_confounded, find_echoes, find_reflections
 from sklgvar._inference.held_out import held_out_r2
 from sklgvar._inference.stability import stability_selection
 from sklgvar._inference.strength import Strengths
 from sklgvar._input.parameters import Settings
 from sklgvar._model import Model
-from sklgvar._statistics.regression import significant
+from sklgvar._statistics.significance import significant
+from sklgvar._terms.change import Changes
 from sklgvar._terms.terms import Terms
 
 # Stored by position, so new ones go at the end.
@@ -22,10 +20,11 @@ REASONS = (
     "below the threshold",
     "removed by the penalty",
     "explained by the other causes",
+    # Only in stored models of formats 1 and 2:
     "echo of stronger edges",
     "no stronger than hidden drivers make most pairs",
     "reflection of the opposite edge",
-    "small beside the main cause",  # only in models stored in format 1
+    "small beside the main cause",
 )
 
 
@@ -63,7 +62,7 @@ def infer(
     settings: Settings,
 ) -> tuple[Graph, Selection]:
     """Select the edges. `backwards` are the strengths of the reversed series, for stability."""
-    problem = terms.dictionary.problem
+    problem = terms.problem
     if settings.selection == "test":
         selection = Selection(pvalues=terms.pvalues)
         reason = _test(terms, model, settings.fdr)
@@ -86,25 +85,19 @@ def infer(
         reason=reason,
         r2=r2,
         own_past_r2=own_past_r2,
-        changes=find_changes(terms) if settings.time_varying else None,
+        changes=terms.changes,
     )
     return graph, selection
 
 
 def _test(terms: Terms, model: Model, fdr: float) -> np.ndarray:
-    """Put each pair through the rules in turn, and return the one that stopped it."""
-    reason = np.zeros(terms.pvalues.shape, dtype=np.int8)
-
-    def reject(pairs: np.ndarray, why: str) -> None:
-        reason[pairs & (reason == 0)] = REASONS.index(why)
-
-    in_model = np.zeros(reason.shape, dtype=bool)
+    """Return why each pair is no edge, as a position in REASONS."""
+    in_model = np.zeros(terms.pvalues.shape, dtype=bool)
     in_model[model.effect, model.cause] = True
-    reject(~significant(terms.pvalues, terms.dictionary.problem.allowed, fdr), "not significant")
-    reject(~in_model & (terms.influence > 0), "removed by the penalty")
-    reject(~in_model, "explained by the other causes")
-    reject(find_echoes(terms, reason == 0), "echo of stronger edges")
-    reject(find_reflections(terms, reason == 0), "reflection of the opposite edge")
-    reject(find_confounded(terms, fdr), "no stronger than hidden drivers make most pairs")
-    reject(find_bystanders(terms, reason == 0), "explained by the other causes")
+    reason = np.zeros(in_model.shape, dtype=np.int8)
+    reason[~in_model] = REASONS.index("explained by the other causes")
+    reason[~in_model & (terms.influence > 0)] = REASONS.index("removed by the penalty")
+    reason[~significant(terms.pvalues, terms.problem.allowed, fdr)] = REASONS.index(
+        "not significant"
+    )
     return reason

@@ -8,6 +8,8 @@ import pandas as pd
 from sklgvar._input.labels import positions_in
 from sklgvar._input.table import Table
 
+Transforms = dict[int, tuple[float, float]]
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -24,14 +26,11 @@ class Scaling:
     series_scale: np.ndarray  # (n_labels, p)
     # By column: the origin and the width of `asinh((x - origin) / width)`. All else that is stored
     # here describes the columns after this transform.
-    transforms: dict[int, tuple[float, float]] = field(default_factory=dict)
+    transforms: Transforms = field(default_factory=dict)
 
     def transformed(self, values: np.ndarray) -> np.ndarray:
         """Put values (..., p) in the data's units on the scale that is fitted."""
-        values = values.copy() if self.transforms else values
-        for j, (origin, width) in self.transforms.items():
-            values[..., j] = np.arcsinh((values[..., j] - origin) / width)
-        return values
+        return _transformed(values, self.transforms)
 
     def in_units(self, values: np.ndarray) -> np.ndarray:
         """Undo `transformed`."""
@@ -84,10 +83,10 @@ class Scaling:
         return center[table.series], scale[table.series]
 
 
-def fit_scaling(table: Table, per_series: bool) -> Scaling:
+def fit_scaling(table: Table, per_series: bool, transforms: Transforms | None = None) -> Scaling:
     """Learn the scaling of a table in which every column has a reading."""
     # Summing in time order makes the rounding independent of how the rows were given.
-    values = table.in_order(table.values)
+    values = _transformed(table.in_order(table.values), transforms or {})
     center, scale, low, high = (row[0] for row in _moments(values, np.array([0])))
     constant = ~(scale > 0)
     binary = ~constant & ~((values > low) & (values < high)).any(axis=0)
@@ -105,8 +104,15 @@ def fit_scaling(table: Table, per_series: bool) -> Scaling:
             series_center, series_scale = centers, scales
     return Scaling(
         constant, binary, np.c_[low, high], center, np.where(constant, 1.0, scale),
-        bool(per_series), labels, series_center, series_scale,
+        bool(per_series), labels, series_center, series_scale, transforms or {},
     )  # fmt: skip
+
+
+def _transformed(values: np.ndarray, transforms: Transforms) -> np.ndarray:
+    values = values.copy() if transforms else values
+    for j, (origin, width) in transforms.items():
+        values[..., j] = np.arcsinh((values[..., j] - origin) / width)
+    return values
 
 
 def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[float, float]:

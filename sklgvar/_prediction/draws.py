@@ -12,7 +12,7 @@ from sklgvar._design import MAX_LEVERAGE, Design
 from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.least_squares import dot, whitener
-from sklgvar._terms.volatility import volatility_weights
+from sklgvar._statistics.volatility import volatility_weights
 
 # The windows are cut into at most this many runs, each with one multiplier.
 MAX_BLOCKS = 500

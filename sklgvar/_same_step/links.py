@@ -13,8 +13,8 @@ from sklgvar._result.fitted import Fitted
 from sklgvar._same_step.directions import find_directions
 from sklgvar._same_step.partial import partial_out
 from sklgvar._same_step.shared_shocks import RIDGE, without_shared_shocks
-from sklgvar._statistics.regression import significant, tail
-from sklgvar._terms.volatility import volatility_weights
+from sklgvar._statistics.significance import significant, tail
+from sklgvar._statistics.volatility import volatility_weights
 
 # Standardised errors below this are the rounding of single precision.
 SMALLEST_ERROR = 1e-7

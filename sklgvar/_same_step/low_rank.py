@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from sklgvar._statistics.regression import tail
+from sklgvar._statistics.significance import tail
 
 # The fit has local optima, so it is started this many times.
 N_STARTS = 16

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._statistics.least_squares import orthonormal
-from sklgvar._statistics.regression import tail
+from sklgvar._statistics.significance import tail
 
 
 @dataclass(frozen=True, eq=False)

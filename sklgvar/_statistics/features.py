@@ -1,72 +1,39 @@
-"""The dictionary that the screen searches: simple functions of a cause at a lag."""
+"""Features: the simple functions of a cause at a lag from which an effect's model is chosen."""
 
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sklgvar._problem import Problem, by_lag
-from sklgvar._statistics import spells
-
 
 class Shape(IntEnum):
-    """What a feature makes of its cause x, and of its partner m at the same lag."""
+    """What a feature makes of its cause x, whose rank is u, and of a partner at the same lag."""
 
     LEVEL = 0  # x
-    CHANGE = 1  # x less its value one step earlier, or less all that its past foresees if filtered
-    SIZE = 2  # |x|
-    SOFT = 3  # tanh x
-    SATURATION = 4  # tanh 2x
-    LASTING = 5  # the sum of x from lag 1 to this one
-    PRODUCT = 6  # x m, which is a square if m is x
-    SOFT_PRODUCT = 7  # tanh x tanh m
-    GATE = 8  # |x| m
+    # cos(k pi u): any smooth function is a sum of these, and no outlier can make them large.
+    COSINE_1 = 1
+    COSINE_2 = 2
+    COSINE_3 = 3
+    COSINE_4 = 4
+    COSINE_5 = 5
+    CHANGE = 6  # x less its value one step earlier
+    INNOVATION = 7  # what an autoregression leaves of x
+    AVERAGE = 8  # the mean of x from lag 1 to this one
+    PRODUCT = 9  # x times the partner; a square if that is x
+    RANK_PRODUCT = 10  # the first cosines of both
+    GATE = 11  # the second cosine of x times the first of the partner
 
 
 # Lags up to here are taken as a block. Later ones are taken singly.
 SHORT_LAGS = 10
-CURVES = (Shape.PRODUCT, Shape.SIZE, Shape.SATURATION)
-LINEAR = (Shape.LEVEL, Shape.CHANGE, Shape.LASTING)
-_IS_LINEAR = np.isin(list(Shape), LINEAR)
-# Features are built from the first five shapes: this one of the cause, times that of the partner.
-_OF_CAUSE = np.array([0, 1, 2, 3, 4, 0, 0, 3, 2])
-_OF_PARTNER = np.array([-1, -1, -1, -1, -1, -1, 0, 3, 0])
+COSINES = tuple(map(Shape, range(Shape.COSINE_1, Shape.COSINE_5 + 1)))
+PRODUCTS = Shape.PRODUCT, Shape.RANK_PRODUCT, Shape.GATE
+_IS_LINEAR = ~np.isin(list(Shape), COSINES + PRODUCTS)
+# `interval` codes the stretch of time in which a feature acts, with 0 for always. `span` counts
+# the further lags, before its own, that a change or an innovation reads.
 FEATURE = np.dtype(
-    [("shape", "i4"), ("cause", "i4"), ("lag", "i4"), ("partner", "i4"), ("spell", "i4")]
+    [(name, "i4") for name in ["shape", "cause", "lag", "partner", "interval", "span"]]
 )
-
-
-class Dictionary:
-    """Evaluates features on a problem."""
-
-    def __init__(self, problem: Problem) -> None:
-        x = problem.values
-        self.problem = problem
-        self.cells = np.stack(
-            [x, np.diff(x, prepend=x[:, :1]), np.abs(x), np.tanh(x), np.tanh(2 * x)]
-        )
-        self.forms = by_lag(self.cells, problem.reach)  # [shape, variable, lag, window]
-        self.spans = np.ones(len(x), dtype=int)  # the lags that each variable's change looks back
-
-    def prewhiten(self, variable: int, news: np.ndarray, span: int) -> None:
-        """Let a variable's change be what its last `span` values do not foresee, (n,)."""
-        self.cells[Shape.CHANGE, variable] = np.r_[np.zeros(self.problem.reach), news / news.std()]
-        self.spans[variable] = span
-
-    def evaluate(self, features: np.ndarray) -> np.ndarray:
-        """Return the features' values in every window, (n_features, n)."""
-        shapes, causes, lags = features["shape"], features["cause"], features["lag"]
-        rows = self.forms[_OF_CAUSE[shapes], causes, lags]
-        some = np.flatnonzero(shapes >= Shape.PRODUCT)
-        rows[some] *= self.forms[_OF_PARTNER[shapes[some]], features["partner"][some], lags[some]]
-        lasting = np.flatnonzero(shapes == Shape.LASTING)
-        for lag in range(1, lags[lasting].max(initial=0)):
-            some = lasting[lags[lasting] > lag]
-            rows[some] += self.forms[Shape.LEVEL, causes[some], lag]
-        if len(timed := np.flatnonzero(features["spell"])):
-            outlines = spells.outlines(features["spell"][timed])
-            rows[timed] *= spells.activity(outlines, self.problem.clocks[lags[timed]])
-        return rows
 
 
 def make(
@@ -74,30 +41,42 @@ def make(
     cause: ArrayLike,
     lag: ArrayLike,
     partner: ArrayLike | None = None,
-    spell: ArrayLike = 0,
+    interval: ArrayLike = 0,
+    span: ArrayLike = 0,
 ) -> np.ndarray:
     """Broadcast the arguments to an array of features. One without a partner is its own."""
-    partner = cause if partner is None else partner
-    features = np.empty(np.broadcast(shape, cause, lag, partner, spell).shape, FEATURE)
-    features["shape"], features["cause"] = shape, cause
-    features["lag"], features["partner"], features["spell"] = lag, partner, spell
+    fields = shape, cause, lag, cause if partner is None else partner, interval, span
+    features = np.empty(np.broadcast(*fields).shape, FEATURE)
+    for name, field in zip(FEATURE.names or (), fields, strict=True):
+        features[name] = field
     return features
 
 
 def join(*parts: np.ndarray) -> np.ndarray:
     """Return the distinct features of several arrays, in their first order."""
-    table = np.concatenate([part.ravel().view("i4") for part in parts]).reshape(-1, 5)
-    shape, cause, lag, partner, spell = table.T.astype(np.int64)
+    table = np.concatenate([part.ravel().view("i4") for part in parts]).reshape(-1, 6)
+    shape, cause, lag, partner, interval, _ = table.T.astype(np.int64)
     swap = (shape != Shape.GATE) & (partner < cause)  # x m is m x
     # One number for each feature, with its fields side by side in the bits.
     keys = np.where(swap, (partner << 16) + cause, (cause << 16) + partner)
-    keys += (shape << 32) + (spell << 36) + (lag << 50)
+    keys += (shape << 32) + (interval << 36) + (lag << 50)
     return table[np.sort(np.unique(keys, return_index=True)[1])].view(FEATURE).ravel()
 
 
 def last_lag(features: np.ndarray) -> np.ndarray:
     """Return the furthest lag that each feature reads."""
-    return features["lag"] + (features["shape"] == Shape.CHANGE)
+    return features["lag"] + features["span"]
+
+
+def terms_of(features: np.ndarray) -> set[tuple[int, int, int]]:
+    """Return the (lag, cause, interval) of each coefficient that a model needs for them."""
+    return {
+        (k, j, when)
+        for shape, cause, lag, partner, interval, span in features.tolist()
+        for k in range(1 if shape == Shape.AVERAGE else lag, lag + span + 1)
+        for j in (cause, partner)
+        for when in (0, interval)
+    }
 
 
 def involves(features: np.ndarray, variable: ArrayLike) -> np.ndarray:
@@ -107,7 +86,7 @@ def involves(features: np.ndarray, variable: ArrayLike) -> np.ndarray:
 
 def variables(features: np.ndarray) -> list[int]:
     """Return the variables that the features read, in their first order."""
-    pairs = features[["cause", "partner"]].tolist()
+    pairs = zip(features["cause"].tolist(), features["partner"].tolist(), strict=True)
     return list(dict.fromkeys(variable for pair in pairs for variable in pair))
 
 

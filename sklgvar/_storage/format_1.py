@@ -14,7 +14,7 @@ from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 from sklgvar._model import Model
 from sklgvar._result.fitted import Fitted
-from sklgvar._statistics.regression import significant
+from sklgvar._statistics.significance import significant
 from sklgvar._storage import format_2
 
 # That version took a strength up to this for a pair that the penalty had removed.

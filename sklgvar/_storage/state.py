@@ -15,7 +15,6 @@ from sklgvar._background.parts import Background, Course, Timeline
 from sklgvar._background.seasons import Season
 from sklgvar._background.trends import Trend
 from sklgvar._checks.preparation import Action
-from sklgvar._inference.change import Changes
 from sklgvar._inference.graph import Graph, Selection
 from sklgvar._input.parameters import Settings
 from sklgvar._input.scaling import Scaling
@@ -25,6 +24,7 @@ from sklgvar._networks import Networks
 from sklgvar._result.fitted import Fitted
 from sklgvar._storage import format_1, format_2
 from sklgvar._storage.plain import from_plain, to_plain
+from sklgvar._terms.change import Changes
 from sklgvar._training.train import restore_net
 
 FORMAT = 3

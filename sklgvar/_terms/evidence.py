@@ -1,154 +1,134 @@
-"""Test whether a cause predicts what the effect's other terms leave.
+"""Test every pair, and keep of each effect's features what the table as a whole supports."""
 
-Every cause faces the same family of tests, whether or not the screen chose it, and each test has
-its share of the error rate. So the screen's search is paid for.
-"""
-
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklgvar._background.drivers import Drivers
+from sklgvar._input.parameters import Settings
+from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._statistics.features import CURVES, Shape
-from sklgvar._statistics.least_squares import ROUNDING, dot
-from sklgvar._statistics.regression import (
-    SMALLEST_PVALUE,
-    Regression,
-    robust_chi2,
-    serial_inflation,
-    subtract_product,
-    tail,
-)
-from sklgvar._terms.prior import Prior
+from sklgvar._statistics.significance import significant, tail
+from sklgvar._terms.change import find_changes
+from sklgvar._terms.pair_test import PairTests, sensor_noise
+from sklgvar._terms.ranking import faint_coefficients
+from sklgvar._terms.regression import Fit
+from sklgvar._terms.scan import unit_residuals
+from sklgvar._terms.search import Search
+from sklgvar._terms.terms import Terms
+from sklgvar._terms.unsteady import signs_of_change
+from sklgvar._terms.weights import volatility_precisions
+from sklgvar._terms.workers import Workers
 
-# The share of the error rate for tests of several features together.
-JOINT_SHARE = 0.3
-# A weighted harmonic mean of dependent p-values is nearly a p-value (Wilson, 2019), but errs on
-# the small side, as do tests on terms that the same rows chose. This factor allows for both.
-MARGIN = 1.25
-# The effect's strongest causes, with which a cause's products are tested.
-N_PARTNERS = 4
-MAX_LASTING = 4
+# The chance that a table is given a longer order, or a network, that nothing in it needs.
+NEEDLESS = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class PairTests:
-    """The evidence for each of one effect's tested causes."""
+class Evidence:
+    """One effect's row of each matrix in `Terms`."""
 
-    pvalue: np.ndarray
-    chi2: np.ndarray  # its largest statistic, less what its further degrees of freedom would give
-    best: np.ndarray  # its most telling feature
-
-
-def weigh_causes(
-    fit: Regression, causes: np.ndarray, lags: np.ndarray, depth: int, prior: Prior
-) -> PairTests:
-    """Test `causes` at lags 1 to `depth`, and more closely at their most promising `lags`."""
-    features, shares = _family(fit, causes, lags, depth, prior)
-    rows = fit.rows(features.ravel())
-    floor = 100 * ROUNDING * dot(rows, rows).reshape(features.shape) + 1e-20
-    rows = _given_the_others(fit, rows, causes)
-    inflation = fit.spurious(features) * serial_inflation(rows, fit.errors)
-
-    single = _chi2(fit, rows)
-    if fit.problem.events[fit.effect].any():
-        single = np.maximum(single, _event_chi2(fit, rows, causes))
-    single *= (dot(rows, rows) > floor) / inflation
-    odds = (1 - JOINT_SHARE) * shares / tail(single, 1)
-    # The first lags together: a smooth cause shows in none of them alone.
-    steps = _sequential(fit, rows[:, :depth], floor[:, :depth]) / inflation[:, :1]
-    sizes = np.arange(1, depth + 1)
-    chi2 = np.maximum(single.max(axis=1), (steps.cumsum(axis=1) - sizes + 1).max(axis=1))
-    linear = prior.shapes[list(feature.LINEAR)].sum()
-    joint = linear * (prior.lags[sizes] / tail(steps.cumsum(axis=1), sizes)).sum(axis=1)
-    # A level together with its best bend: a coefficient that varies, but is not 0 on average.
-    each = np.arange(len(causes))[:, None]
-    bend = np.where(feature.is_linear(features), 0, odds).argmax(axis=1)
-    both = each, np.c_[np.full(len(causes), depth), bend]
-    steps = _sequential(fit, rows[both], floor[both]) / inflation[both]
-    joint += shares[both][:, 1] / tail(steps.sum(axis=1), 2)
-
-    pvalue = np.clip(MARGIN / (odds.sum(axis=1) + JOINT_SHARE * joint), SMALLEST_PVALUE, 1)
-    return PairTests(pvalue, chi2, features[each[:, 0], odds.argmax(axis=1)])
+    pvalues: np.ndarray
+    chi2: np.ndarray
+    influence: np.ndarray
+    faint_lag: np.ndarray
+    unsteady: np.ndarray
 
 
-def _family(
-    fit: Regression, causes: np.ndarray, lags: np.ndarray, depth: int, prior: Prior
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the features that each cause is tested by, and their shares: (n_causes, m) each.
+def gather_evidence(
+    problem: Problem,
+    models: list[tuple[Search, list[Fit]]],
+    drivers: Drivers,
+    settings: Settings,
+    workers: Workers,
+) -> Terms:
+    """Test the fits of each search, of which every effect has one at most."""
+    p = problem.n_variables
+    noise = np.zeros(len(models[0][0].dictionary.spans))
+    for search, fits in models:
+        noise[[fit.effect for fit in fits]] = [sensor_noise(search.dictionary, fit) for fit in fits]
 
-    The first `depth` are its first lags, and the next is its level at its most promising lag.
+    pvalues, lags, unsteady = np.ones((p, p)), np.ones((p, p), np.int32), np.zeros((p, p), bool)
+    chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
+    weights, deviation = 1.0 * problem.usable * problem.seen[:, 0], np.ones(p)
+    recorded = np.zeros(p, dtype=bool)
+    for search, fits in models:
+        # Outliers are not weighed down in training, which would bias the mean of a skewed error.
+        precisions = volatility_precisions(problem, fits)
+        tests = workers.map(_test, fits, search, noise)
+        for fit, precision, found in zip(fits, precisions, tests, strict=True):
+            i = fit.effect
+            pvalues[i], chi2[i], influence[i], lags[i], unsteady[i] = vars(found).values()
+            weights[i], recorded[i] = precision * (fit.weights > 0), search.dictionary.recorded
+            deviation[i] = np.sqrt(fit.squares / (fit.weights.sum() + 1e-300))
+
+    edges = significant(pvalues, problem.allowed, settings.fdr)
+    order, features = _supported(models, edges, settings.order)
+    return Terms(
+        problem=replace(problem, recorded=recorded),
+        drivers=drivers,
+        order=order,
+        features=features,
+        weights=weights,
+        pvalues=pvalues,
+        chi2=chi2,
+        influence=influence,
+        noise=deviation,
+        faint=faint_coefficients(problem, weights, chi2),
+        faint_lag=lags,
+        unsteady=unsteady,
+        changes=find_changes(
+            p, [(search.dictionary, fit) for search, fits in models for fit in fits]
+        )
+        if settings.time_varying
+        else None,
+    )
+
+
+def _test(fits: list[Fit], search: Search, noise: np.ndarray) -> list[Evidence]:
+    """Test the variables that each effect reads. The others' p-values come from the scan."""
+    problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
+    linear, curved = search.scanner.scan(residuals, prior, prior.order)
+    codes = np.where(linear.merit >= curved.merit, linear.code, curved.code)
+    shares = prior.table.ravel()[codes]
+    chi2 = np.maximum(np.maximum(linear.merit, curved.merit) - 2 * np.log(shares), 0)
+    allowed = problem.allowed[[fit.effect for fit in fits]]
+    pvalues, lags = np.ones(chi2.shape), codes % (prior.order + 1)
+    some = allowed & (chi2 > -np.log(shares))  # any other's is 1, and slow to compute
+    pvalues[some] = np.minimum(tail(chi2[some]) / shares[some], 1)
+    influence = np.zeros(chi2.shape, dtype=np.float32)
+    for k, fit in enumerate(fits):
+        tests = PairTests(search, fit, noise)
+        for j in feature.variables(fit.features[fit.features["cause"] < problem.n_variables]):
+            pvalues[k, j], chi2[k, j] = tests.pvalue(j)
+            influence[k, j] = np.sqrt(max(tests.explained_by(j), 0) / (fit.weights.sum() + 1e-300))
+            lags[k, j] = fit.features["lag"][feature.involves(fit.features, j)][0]
+    unsteady = signs_of_change(search, fits, residuals, noise)
+    rows = zip(pvalues, chi2.astype(np.float32), influence, lags, unsteady, strict=True)
+    return [Evidence(*row) for row in rows]
+
+
+def _supported(
+    models: list[tuple[Search, list[Fit]]], edges: np.ndarray, order: int | None
+) -> tuple[int, list[np.ndarray]]:
+    """Return the order, and each effect's features of the table's variables.
+
+    The score lets in a chance feature now and then, which does a prediction no harm. But a longer
+    order or a network needs a feature that leads an edge, or is significant among all effects.
     """
-    cause, lag = causes[:, None], lags[:, None]
-    partners = np.array(feature.variables(fit.features)[:N_PARTNERS] or [fit.effect])
-    partners = partners[fit.problem.allowed[fit.effect, partners]]
-    parts = [
-        feature.make(Shape.LEVEL, cause, np.arange(1, depth + 1)),
-        feature.make([Shape.LEVEL, *CURVES], cause, lag),
-        feature.make(Shape.SOFT_PRODUCT, cause, lag, partners),
-        feature.make(Shape.LASTING, cause, np.arange(2, min(depth, MAX_LASTING) + 1)),
-        feature.make(Shape.CHANGE, cause, np.minimum(lag, prior.order - 1))[:, : prior.order - 1],
-        *_spells(fit, causes),
-        feature.make(Shape.GATE, cause, lag, partners[0] if len(partners) else cause),
-    ]
-    features = np.hstack([part.view("V20") for part in parts]).view(feature.FEATURE)
-    # The last place goes to the best product that the screen found, if it found one.
-    searched = np.ones(len(causes))
-    mixed = fit.features[fit.features["cause"] != fit.features["partner"]]
-    for c, j in enumerate(causes.tolist() if len(mixed) else []):
-        for product in mixed[feature.involves(mixed, j)][:1]:
-            features[c, -1] = product
-            other = product["cause"] + product["partner"] - j
-            without = fit.features[~feature.involves(fit.features, j)]
-            known = other == fit.effect or feature.involves(without, other).any()
-            searched[c] = 1 if known else fit.problem.n_variables
-
-    shares = prior.of(features)
-    shares[features["cause"] != features["partner"]] /= max(len(partners) - 1, 1)
-    shares[:, -1] /= searched
-    shares[:, depth] *= lags > depth  # or it is among the first lags already
-    return features, shares
-
-
-def _spells(fit: Regression, causes: np.ndarray) -> list[np.ndarray]:
-    """Return each cause's strongest spell, (n_causes, 1), if any cause of the effect has one."""
-    timed = fit.features[fit.features["spell"] != 0]
-    if not len(timed):
-        return []
-    found = feature.make(Shape.LEVEL, causes, 1, spell=timed["spell"][0])
-    for some in timed[::-1]:
-        found[causes == some["cause"]] = some
-    return [found[:, None]]
-
-
-def _given_the_others(fit: Regression, rows: np.ndarray, causes: np.ndarray) -> np.ndarray:
-    """Take the features of all other causes out of each cause's rows: (n_causes, m, n)."""
-    loadings = rows @ fit.basis.T
-    by_cause = loadings.reshape(len(causes), len(rows) // len(causes), -1)
-    chosen = set(feature.variables(fit.features))
-    for c, j in enumerate(causes.tolist()):
-        if j in chosen:
-            alone = fit.unique_to(j)
-            by_cause[c] -= by_cause[c] @ alone.T @ alone
-    return subtract_product(rows, loadings, fit.basis).reshape(len(causes), -1, rows.shape[1])
-
-
-def _chi2(fit: Regression, rows: np.ndarray) -> np.ndarray:
-    return robust_chi2(rows, rows @ fit.target, fit.errors, fit.variance, fit.dof)
-
-
-def _event_chi2(fit: Regression, rows: np.ndarray, causes: np.ndarray) -> np.ndarray:
-    found, explained = [], fit.basis @ fit.target
-    for some, cause in zip(rows, causes.tolist(), strict=True):
-        alone = fit.unique_to(cause)
-        found.append(fit.event_chi2(some, fit.residual + alone @ explained @ alone @ fit.basis))
-    return np.array(found)
-
-
-def _sequential(fit: Regression, rows: np.ndarray, floor: np.ndarray) -> np.ndarray:
-    """Return the chi-square that each of a cause's rows (n_causes, m, n) adds to those before."""
-    gram = rows @ rows.swapaxes(1, 2)
-    ridge = floor + 1e-11 * gram.diagonal(axis1=1, axis2=2)
-    root = np.linalg.inv(np.linalg.cholesky(gram + ridge[..., None] * np.eye(gram.shape[1])))
-    rows = root @ rows
-    return _chi2(fit, rows) * (dot(rows, rows) > 0.5)
+    p, longest = len(edges), 1
+    features = [feature.make(0, [], 1)] * p
+    for search, fits in models:
+        for fit in fits:
+            i, in_table = fit.effect, fit.features["cause"] < p
+            some, chi2 = fit.features[in_table], fit.chi2[in_table]
+            rivals = p * np.where(edges[i, some["cause"]], 1, p)
+            rivals *= np.where(edges[i, some["partner"]] | (some["partner"] == some["cause"]), 1, p)
+            needed = tail(chi2) * rivals < NEEDLESS * search.prior.of(some)
+            for j in feature.variables(some):
+                needed[feature.involves(some, j).argmax()] |= edges[i, j]
+            linear = feature.is_linear(some)
+            features[i] = some if (needed & ~linear).any() else some[linear]
+            longest = max(longest, feature.last_lag(some[needed]).max(initial=1))
+    order = order or int(longest)
+    return order, [some[feature.last_lag(some) <= order] for some in features]

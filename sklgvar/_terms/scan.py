@@ -6,152 +6,175 @@ They cost a matrix product for each lag, and only decide what is looked at close
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from sklgvar._problem import by_lag
+from sklgvar._problem import Viewed, by_lag
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
-from sklgvar._statistics.features import Dictionary, Shape
+from sklgvar._statistics.dictionary import Dictionary
+from sklgvar._statistics.features import COSINES, Shape
 from sklgvar._statistics.least_squares import dot
+from sklgvar._terms.regression import Fit
+from sklgvar._terms.score import Prior
 
 # Nominated for each effect in each round, of each kind of feature.
 NOMINEES = 6
-# Products of two variables that have no effect alone are sought at the first lags only.
-PRODUCT_LAGS = 3
-# The multiplications that a round may spend on such products. Within it, all are tried.
+# Features other than levels and averages are sought at the first lags only, unless they show in
+# something simpler.
+FIRST_LAGS = 3
+# The multiplications that a round may spend on products. Within it, all are tried.
 PRODUCT_BUDGET = 5e8
-MIN_PARTNERS = 2
-_CACHED = 2**18  # numbers that are worked on at once
+_SCANNED = Shape.LEVEL, *COSINES[:3], Shape.CHANGE, Shape.INNOVATION
 
 
 @dataclass(frozen=True, eq=False)
-class Scores:
-    """The best lag of one shape for each (effect, cause)."""
+class Best:
+    """The most promising feature of each (effect, cause) among those offered."""
 
-    shape: Shape
-    chi2: np.ndarray
-    lag: np.ndarray
+    merit: np.ndarray  # its statistic less its penalty
+    code: np.ndarray  # its position in the table of the prior
+
+    def offer(self, scores: np.ndarray, shape: Shape, lag: int, prior: Prior) -> None:
+        merit = scores * scores
+        merit += np.float32(2 * np.log(prior.table[shape, lag]))
+        np.putmask(self.code, merit > self.merit, shape * (prior.order + 1) + lag)
+        np.maximum(self.merit, merit, out=self.merit)
 
 
-class Scanner:
-    """Holds standardised forms of the causes, each [variable, lag, window]."""
+class Scanner(Viewed):
+    """Holds standardised forms of the table's variables."""
 
     def __init__(self, dictionary: Dictionary) -> None:
-        problem = dictionary.problem
-        self.allowed, self.clock, self.forms = problem.allowed, problem.clocks[1], {}
-        for shape in (Shape.LEVEL, Shape.CHANGE, Shape.SIZE, Shape.SOFT):
-            read = problem.observed
-            read = read & np.roll(read, 1, axis=1) if shape == Shape.CHANGE else read
-            self.forms[shape] = by_lag(_standardise(dictionary.cells[shape], read), problem.reach)
+        problem, p = dictionary.problem, dictionary.problem.n_variables
+        self.problem, self.spans, read = problem, dictionary.spans[:p], problem.observed
+        self.cells = {
+            shape: standardise(
+                dictionary.cells[shape, :p],
+                read & np.roll(read, 1, axis=1) if shape == Shape.CHANGE else read,
+            )
+            for shape in (_SCANNED if problem.reach > 1 else _SCANNED[:-2])
+        }
+        # The deviation of a sum of the first k lags, from the autocorrelations.
+        level = self.forms[Shape.LEVEL]
+        correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
+        correlations /= correlations[0] + 1e-12
+        variances = (2 * correlations.cumsum(axis=0) - 1).cumsum(axis=0)
+        self.deviation_of_sum = np.sqrt(np.maximum(variances, 1))
 
-    def scores(self, residuals: np.ndarray, order: int) -> list[Scores]:
-        """Score every cause for residuals (n_effects, n) of unit length."""
-        reaches = {Shape.LEVEL: order, Shape.CHANGE: order - 1, Shape.SIZE: order}
-        return [self._scores(residuals, shape, reach) for shape, reach in reaches.items() if reach]
+    @cached_property
+    def forms(self) -> dict[Shape, np.ndarray]:
+        """The cells as [variable, lag, window]."""
+        return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
 
-    def _scores(self, residuals: np.ndarray, shape: Shape, reach: int) -> Scores:
-        form = self.forms[shape]
-        best = np.full((len(residuals), len(form)), -np.inf, dtype=np.float32)
-        lags = np.ones(best.shape, dtype=np.int32)
-        # Calm and stormy spells last, so the first lag's robust variance serves for all.
-        variance = np.maximum(residuals**2 @ (form[:, 1] ** 2).T, 1)
+    def scan(self, residuals: np.ndarray, prior: Prior, reach: int) -> tuple[Best, Best]:
+        """Find each pair's best linear feature and best curve, for `unit_residuals`."""
+        size = len(residuals), self.problem.n_variables
+        linear, curved = (
+            Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
+        )
+        sums = np.zeros(size, np.float32)
         for lag in range(1, reach + 1):
-            chi2 = (residuals @ form[:, lag].T) ** 2 / variance - np.float32(2 * np.log(lag))
-            lags[chi2 > best] = lag
-            np.maximum(best, chi2, out=best)
-        return Scores(shape, np.maximum(best + 2 * np.log(lags, dtype=np.float32), 0), lags)
+            scores = residuals @ self.forms[Shape.LEVEL][:, lag].T
+            linear.offer(scores, Shape.LEVEL, lag, prior)
+            sums += scores
+            if lag > 1:
+                linear.offer(sums / self.deviation_of_sum[lag - 1], Shape.AVERAGE, lag, prior)
+        for lag in range(1, min(reach, FIRST_LAGS) + 1):
+            for shape in COSINES[:3]:
+                curved.offer(residuals @ self.forms[shape][:, lag].T, shape, lag, prior)
+        for lag in range(1, min(reach, prior.order - 1, feature.SHORT_LAGS) + 1):
+            linear.offer(residuals @ self.forms[Shape.CHANGE][:, lag].T, Shape.CHANGE, lag, prior)
+            scores = residuals @ self.forms[Shape.INNOVATION][:, lag].T
+            linear.offer(scores * (lag + self.spans <= prior.order), Shape.INNOVATION, lag, prior)
+            if lag > FIRST_LAGS:
+                curved.offer(
+                    residuals @ self.forms[Shape.COSINE_2][:, lag].T, Shape.COSINE_2, lag, prior
+                )
+        return linear, curved
 
-    def nominate(
-        self, effects: np.ndarray, residuals: np.ndarray, chosen: list[np.ndarray], order: int
+    def nominees(self, best: Best, allowed: np.ndarray, prior: Prior, count: int) -> np.ndarray:
+        """Return each effect's best features, (n_effects, count)."""
+        causes = top(np.where(allowed, best.merit, -np.inf), count)
+        shape, lag = np.divmod(np.take_along_axis(best.code, causes, axis=1), prior.order + 1)
+        span = np.where(shape == Shape.INNOVATION, self.spans[causes], shape == Shape.CHANGE)
+        return feature.make(shape, causes, lag, span=span)
+
+    def products(
+        self, fits: list[Fit], residuals: np.ndarray, prior: Prior, reach: int
     ) -> list[np.ndarray]:
-        """Return promising features for each of some effects, given those `chosen` so far."""
-        allowed, parts = self.allowed[effects], []
-        for scores in self.scores(residuals, order):
-            merit = np.where(allowed, scores.chi2 - 2 * np.log(scores.lag), -np.inf)
-            causes = top(merit, NOMINEES)
-            lags = np.take_along_axis(scores.lag, causes, axis=1)
-            parts.append(feature.make(scores.shape, causes, lags))
-        products = self._products(allowed, residuals, chosen, order)
-        return [feature.join(*some) for some in zip(*parts, products, strict=True)]
-
-    def best_spells(
-        self, residuals: np.ndarray, lags: Iterable[int], lengths: tuple[int, ...]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the chi-square and the feature of each (effect, cause)'s most telling spell."""
-        form, bins = self.forms[Shape.LEVEL], spells.bins(self.clock)
-        best = np.zeros((len(residuals), len(form)), dtype=np.float32)
-        best_lag, best_spell = np.ones(best.shape, int), np.full(best.shape, spells.encode(0, 1))
-        candidates = spells.candidates(lengths)
-        edges, places = np.unique(candidates, return_inverse=True)
-        parts = [(bins >= a) & (bins < b) for a, b in pairwise(edges)]
-        n_batches = min(len(candidates), len(candidates) * best.size // _CACHED + 1)
-        sums = np.zeros((2, len(edges), *best.shape), dtype=np.float32)
-        sizes = np.zeros((len(edges), 1, len(form)), dtype=np.float32)
-        for lag in lags:
-            for k, part in enumerate(parts):
-                left, right = residuals[:, part], form[:, lag].compress(part, axis=1).T
-                sums[:, k + 1] = sums[:, k] + np.stack([left @ right, left**2 @ right**2])
-                sizes[k + 1] = sizes[k] + (right**2).sum(axis=0) / len(part)
-            for some in np.array_split(np.arange(len(candidates)), n_batches):
-                a, b = places.reshape(-1, 2)[some].T
-                score, robust = sums[:, b] - sums[:, a]
-                # The larger of the robust and the classical variance, as in the exact tests.
-                chi2 = score**2 / np.maximum(robust, sizes[b] - sizes[a] + np.float32(1e-6))
-                most = chi2.max(axis=0) - np.float32(2 * np.log(lag))
-                better = most > best
-                winners = some[chi2[:, better].argmax(axis=0)]
-                best_lag[better], best_spell[better] = lag, spells.encode(*candidates[winners].T)
-                np.maximum(best, most, out=best)
-        return best, feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, spell=best_spell)
-
-    def _products(
-        self, allowed: np.ndarray, residuals: np.ndarray, chosen: list[np.ndarray], order: int
-    ) -> list[np.ndarray]:
-        """Try each effect's partners with every variable, as a product and under a gate."""
-        effect, partner, lags = self._partners(allowed, residuals, chosen, order)
-        features = feature.make([[Shape.SOFT_PRODUCT], [Shape.GATE]], 0, lags, partner)
-        merit = np.zeros(features.shape)
+        """Try each effect's likely partners with every variable, and return its best products."""
+        allowed = self.problem.allowed[[fit.effect for fit in fits]]
+        effect, partner, lags = self._partners(fits, allowed, residuals, reach)
+        features = feature.make([[Shape.RANK_PRODUCT], [Shape.GATE]], 0, lags, partner)
+        merit = 2 * np.log(prior.of(features))
         for lag in np.unique(lags):
             some = np.flatnonzero(lags == lag)
-            rows = residuals[effect[some]] * self.forms[Shape.SOFT][partner[some], lag]
+            rows = residuals[effect[some]] * self.forms[Shape.COSINE_1][partner[some], lag]
             rows /= np.sqrt(dot(rows, rows))[:, None] + 1e-12
-            for k, shape in enumerate((Shape.SOFT, Shape.SIZE)):
+            for k, shape in enumerate(COSINES[:2]):
                 chi2 = (rows @ self.forms[shape][:, lag].T) ** 2 * allowed[effect[some]]
                 chi2[np.arange(len(some)), partner[some]] = 0
                 features["cause"][k, some] = chi2.argmax(axis=1)
-                merit[k, some] = chi2.max(axis=1) - 2 * np.log(lag)
+                merit[k, some] += chi2.max(axis=1)
         effect = np.tile(effect, 2)
         rank = np.lexsort((-merit.ravel(), effect))
-        starts = np.searchsorted(effect[rank], np.arange(1, len(chosen)))
-        return [features.ravel()[some[: 2 * NOMINEES]] for some in np.split(rank, starts)]
+        starts = np.searchsorted(effect[rank], np.arange(1, len(fits)))
+        return [features.ravel()[some[:NOMINEES]] for some in np.split(rank, starts)]
 
     def _partners(
-        self, allowed: np.ndarray, residuals: np.ndarray, chosen: list[np.ndarray], order: int
+        self, fits: list[Fit], allowed: np.ndarray, residuals: np.ndarray, reach: int
     ) -> np.ndarray:
-        """List (effect, partner, lag): the terms so far, and the likeliest factors of a product.
+        """List (effect, partner, lag): the features so far, and the likeliest factors of a product.
 
         A product that the model lacks makes the residual large where either factor is.
         """
         p, n = allowed.shape[1], residuals.shape[1]
-        n_lags = min(order, PRODUCT_LAGS)
-        count = max(MIN_PARTNERS, int(PRODUCT_BUDGET / (n_lags * n * p**2)))
-        sizes = _standardise(np.abs(residuals), residuals != 0)
-        tried = np.zeros((len(chosen), p, n_lags), dtype=bool)
-        for k in range(n_lags):
-            spread = np.where(allowed, sizes @ self.forms[Shape.SIZE][:, k + 1].T, -np.inf)
-            np.put_along_axis(tried[..., k], top(spread, count), True, axis=1)
-        effect, partner, lag = np.nonzero(tried & allowed[..., None])
-        terms = np.concatenate(chosen)
-        owners = np.repeat(np.arange(len(chosen)), [len(features) for features in chosen])
-        triples = (
-            np.r_[effect, owners],
-            np.r_[partner, terms["cause"]],
-            np.r_[lag + 1, terms["lag"]],
-        )
-        shape = len(chosen), p, order + 1
-        return np.stack(np.unravel_index(np.unique(np.ravel_multi_index(triples, shape)), shape))
+        n_lags = min(reach, FIRST_LAGS)
+        count = 1 + int(PRODUCT_BUDGET / (n_lags * n * p**2))
+        sizes = standardise(np.abs(residuals), residuals != 0)
+        tried = np.zeros((len(fits), p, reach + 1), dtype=bool)
+        for lag in range(1, n_lags + 1):
+            spread = np.where(allowed, sizes @ self.forms[Shape.COSINE_2][:, lag].T, -np.inf)
+            np.put_along_axis(tried[..., lag], top(spread, count), True, axis=1)
+        for mine, fit in zip(tried, fits, strict=True):
+            features = fit.features[fit.features["cause"] < p]
+            mine[features["cause"], np.minimum(features["lag"], reach)] = True
+        return np.array(np.nonzero(tried & allowed[..., None]))
+
+    def intervals(
+        self, residuals: np.ndarray, lags: Iterable[int], lengths: tuple[int, ...]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the statistic and the feature of each (effect, cause)'s most telling interval."""
+        form, bins = self.forms[Shape.LEVEL], spells.bins(self.problem.clocks[1])
+        best = np.zeros((len(residuals), len(form)), dtype=np.float32)
+        best_lag, winner = np.ones(best.shape, np.int32), np.zeros(best.shape, np.int32)
+        candidates = spells.candidates(lengths)
+        edges, places = np.unique(candidates, return_inverse=True)
+        parts = [np.flatnonzero((bins >= a) & (bins < b)) for a, b in pairwise(edges)]
+        # Running sums over the parts give each interval's score and variance by a subtraction.
+        sums = np.zeros((len(edges), *best.shape), dtype=np.float32)
+        sizes = np.zeros((len(edges), len(form)), dtype=np.float32)
+        for lag in lags:
+            for k, part in enumerate(parts):
+                causes = form[:, lag].take(part, axis=1)
+                sums[k + 1] = sums[k] + residuals[:, part] @ causes.T
+                sizes[k + 1] = sizes[k] + dot(causes, causes) / len(bins)
+            for number, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
+                chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
+                better = chi2 > best + np.float32(2 * np.log(lag))
+                best[better] = chi2[better] - 2 * np.log(lag)
+                best_lag[better], winner[better] = lag, number
+        codes = spells.encode(*candidates.T)[winner]
+        return best, feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, interval=codes)
+
+
+def unit_residuals(fits: list[Fit]) -> np.ndarray:
+    """Return weighted residuals at length 1, with 0 in the windows that do not count."""
+    residuals = np.stack([fit.residual * fit.weights for fit in fits])
+    return (residuals / (np.sqrt(dot(residuals, residuals))[:, None] + 1e-100)).astype(np.float32)
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -160,8 +183,9 @@ def top(scores: np.ndarray, count: int) -> np.ndarray:
     return np.argpartition(-scores, count - 1, axis=-1)[..., :count]
 
 
-def _standardise(rows: np.ndarray, read: np.ndarray) -> np.ndarray:
+def standardise(rows: np.ndarray, read: np.ndarray) -> np.ndarray:
     """Give each row a mean of 0 and a variance of 1 where it is read, and 0 elsewhere."""
-    count = np.maximum(read.sum(axis=1, keepdims=True), 1)
-    rows = (rows - dot(rows, read)[:, None] / count) * read
-    return (rows / (np.sqrt(dot(rows, rows)[:, None] / count) + 1e-12)).astype(np.float32)
+    count = np.maximum(read.sum(axis=1, keepdims=True), 1).astype(np.float32)
+    rows = rows.astype(np.float32) * read
+    rows = (rows - rows.sum(axis=1, keepdims=True) / count) * read
+    return rows / (np.sqrt(dot(rows, rows)[:, None] / count) + np.float32(1e-15))

@@ -1,53 +1,47 @@
 """Look for signs that an effect changes with time, in a fit that holds every effect steady."""
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import special
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
-from sklgvar._statistics.least_squares import orthonormal
-from sklgvar._statistics.paths import N_PATHS, paths
-from sklgvar._statistics.regression import NEARLY_NOISELESS, Regression, robust_chi2
-from sklgvar._terms.scan import top
+from sklgvar._terms.pair_test import PairTests
+from sklgvar._terms.regression import Fit, regress
+from sklgvar._terms.scan import FIRST_LAGS, top
 from sklgvar._terms.search import Search
 
-# Spells of a twentieth to a half are tried at the first lags, and all share this error rate.
-LENGTHS, N_LAGS, LEVEL = (2, 4, 8, 14, 20), 4, 2e-3
-# The scan counts a spell's own effect as noise, and so understates a brief and strong one. This
-# many of an effect's causes are tested exactly, if the scan gives them this share of the bound.
-N_SUSPECTS, SUSPECT_SHARE = 3, 0.6
+# Intervals of a tenth to a half are tried at the first lags, and all share this error rate.
+LENGTHS, LEVEL = (4, 8, 20), 2e-3
+# The scan counts an interval's own effect as noise, and so understates a brief and strong one.
+# This many of an effect's causes are tested exactly, if the scan reaches this share of the bound.
+N_SUSPECTS, SUSPECT_SHARE = 3, 0.7
 
 
-def signs_of_change(search: Search, fits: list[Regression], residuals: np.ndarray) -> np.ndarray:
-    """Mark the causes (n_fits, p) whose effect clearly differs in one stretch of time."""
-    allowed = search.problem.allowed
-    lags = range(1, min(search.problem.reach, N_LAGS) + 1)
-    n_tests = allowed.sum() * len(spells.candidates(LENGTHS)) * len(lags)
-    rough, best = search.scanner.best_spells(residuals, lags, LENGTHS)
-    found = np.zeros(rough.shape, dtype=bool)
-    for k, (fit, residual) in enumerate(zip(fits, residuals, strict=True)):
-        memory = np.clip(residual[1:] @ residual[:-1], 0, 0.99)
-        bound = special.chdtri(1, LEVEL / n_tests) * (1 + memory) / (1 - memory)
+def signs_of_change(
+    search: Search, fits: list[Fit], residuals: np.ndarray, noise: np.ndarray
+) -> np.ndarray:
+    """Mark the causes (n_fits, p) whose effect clearly differs in one interval of time."""
+    allowed = search.dictionary.problem.allowed
+    found = np.zeros((len(fits), len(allowed)), dtype=bool)
+    if search.time_varying:
+        return found
+    lags = range(1, min(search.prior.order, FIRST_LAGS) + 1)
+    bound = special.chdtri(1, LEVEL / (allowed.size * len(spells.candidates(LENGTHS)) * len(lags)))
+    rough, timed = search.scanner.intervals(residuals, lags, LENGTHS)
+    for k, fit in enumerate(fits):
         chi2 = rough[k] * allowed[fit.effect]
-        for j in top(chi2, N_SUSPECTS):
-            found[k, j] = chi2[j] > SUSPECT_SHARE * bound and _spell_chi2(fit, best[k, [j]]) > bound
+        chi2[fit.effect] = 0
+        for j in top(chi2, N_SUSPECTS).tolist():
+            if chi2[j] > SUSPECT_SHARE * bound:
+                found[k, j] = _chi2(search, fit, timed[k, [j]], noise) > bound
     return found
 
 
-def _spell_chi2(fit: Regression, spell: np.ndarray) -> float:
-    """Test a feature with a spell, beside the same feature at all times.
-
-    What the features miss of a nearly noiseless law depends on where the system is, which also
-    changes with time. There the causes may bend freely.
-    """
-    steady = spell.copy()
-    steady["spell"] = 0
-    fit = replace(fit, features=feature.join(fit.features, steady, spell))
-    row = fit.basis[-1]
-    if fit.variance < NEARLY_NOISELESS**2:
-        causes = dict.fromkeys([*feature.variables(spell), *feature.variables(fit.features)])
-        bends = paths(fit, [j for j in causes if j != fit.effect][:N_PATHS], curved=True)[0]
-        row = orthonormal(np.vstack([fit.basis[:-1], bends, row]))[-1]
-    return float(robust_chi2(row, row @ fit.target, fit.errors, fit.variance, fit.dof))
+def _chi2(search: Search, fit: Fit, timed: np.ndarray, noise: np.ndarray) -> float:
+    """Put a feature with an interval to the test of a pair, beside the same one at all times."""
+    steady = timed.copy()
+    steady["interval"] = 0
+    features = feature.join(fit.features, steady, timed)
+    fit = regress(search.dictionary, fit.effect, features, fit.precision)
+    tested = np.flatnonzero(fit.features["interval"])
+    return float(PairTests(search, fit, noise).chi2(int(timed["cause"][0]), tested)[0])

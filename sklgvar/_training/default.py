@@ -124,8 +124,7 @@ def prepare_default(
     """Return the untrained net, its data and the `lam` in use. `options` go to the net."""
     windows = np.flatnonzero(problem.usable)
     lam = _AUTO_LAM / math.sqrt(len(windows)) if settings.lam == "auto" else float(settings.lam)
-    spans, sizes = terms.dictionary.spans, settings.hidden_layer_sizes
-    model = sparse_layout(problem, terms.surviving(lam), spans, terms.order, sizes)
+    model = sparse_layout(problem, terms.surviving(lam), terms.order, settings.hidden_layer_sizes)
     # gamma spreads a switch over about its root in steps, as in any penalised spline.
     ticks = np.abs(problem.clocks[0] - problem.clocks[1])[windows]
     model.spells[:, 2] = np.hypot(model.spells[:, 2], math.sqrt(settings.gamma) * np.median(ticks))

@@ -8,7 +8,7 @@ from sklgvar._model import Model
 from sklgvar._networks import PADDING, Networks
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics import spells
-from sklgvar._statistics.features import Shape, is_linear, variables
+from sklgvar._statistics.features import is_linear, terms_of, variables
 
 # A background below this, in deviations, is rounding.
 _NO_BACKGROUND = 1e-9
@@ -17,7 +17,6 @@ _NO_BACKGROUND = 1e-9
 def sparse_layout(
     problem: Problem,
     features: list[np.ndarray],
-    spans: np.ndarray,
     order: int,
     sizes: tuple[int, ...],
 ) -> Model:
@@ -27,22 +26,10 @@ def sparse_layout(
     """
     terms, networks = [], []
     for effect, some in enumerate(features):
-        terms += [(effect, *term) for term in sorted(_terms_of(some, spans)) if term[0] <= order]
+        terms += [(effect, *term) for term in sorted(terms_of(some))]
         networks += [(effect, lag, sorted(read)) for lag, read in nonlinear_inputs(some).items()]
     table = np.array(terms, dtype=int).reshape(-1, 4)
     return blank_model(problem, order, table, _blank_networks(problem, networks, sizes))
-
-
-def _terms_of(features: np.ndarray, spans: np.ndarray) -> set[tuple[int, int, int]]:
-    """Return the (lag, cause, spell) of each term that some features need."""
-    terms = set()
-    for shape, cause, lag, partner, spell in features.tolist():
-        lags = {
-            Shape.CHANGE: range(lag, lag + spans[cause] + 1),
-            Shape.LASTING: range(1, lag + 1),
-        }.get(shape, [lag])
-        terms |= {(k, j, when) for k in lags for j in (cause, partner) for when in (0, spell)}
-    return terms
 
 
 def nonlinear_inputs(features: np.ndarray) -> dict[int, list[int]]:

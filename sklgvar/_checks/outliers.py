@@ -1,0 +1,35 @@
+"""Find lone outliers that are errors of reading: those to which nothing responds."""
+
+import numpy as np
+from scipy import special
+
+# The lags at which a response is sought, and the chance of seeing one where there is none.
+RESPONSE_LAGS, LEVEL = 10, 0.01
+# An outlier is this many usual steps from both of its neighbours. So that a clean table has none,
+# the largest in its column must also be beyond what chance gives among all readings, at `LEVEL`.
+FAR = 3.5
+
+
+def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, np.ndarray]:
+    """Return the positions of each column's outliers, from rows (n, p) in time order."""
+    found, steps = {}, np.zeros((z.shape[1], len(z) + RESPONSE_LAGS), dtype=np.float32)
+    for j, column in enumerate(z.T):
+        read = np.flatnonzero(~np.isnan(column))
+        moves = np.diff(column[read])
+        usual = np.quantile(np.abs(moves), 0.9) / 1.645 if len(moves) > 20 else 0
+        if not usual:  # in a column that seldom moves, the moves are the signal
+            continue
+        steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
+        rise, fall = moves[:-1] / usual, -moves[1:] / usual
+        size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
+        far = np.abs(size) > FAR
+        if far.any() and (size**2).max() > special.chdtri(1, LEVEL / z.size):
+            found[j] = read[1:-1][far], size[far]
+    return {j: rows for j, (rows, sizes) in found.items() if not _responds(steps, j, rows, sizes)}
+
+
+def _responds(steps: np.ndarray, column: int, rows: np.ndarray, sizes: np.ndarray) -> bool:
+    """Tell whether any other column moves in step with some outliers, at one of the next lags."""
+    after = np.delete(steps[:, rows + np.arange(1, RESPONSE_LAGS + 1)[:, None]], column, axis=0)
+    chi2 = (after @ sizes) ** 2 / (sizes @ sizes)
+    return bool(chi2.size and chi2.max() > special.chdtri(1, LEVEL / chi2.size))

@@ -1,0 +1,102 @@
+"""The values of features in every window of a problem."""
+
+from functools import cached_property
+
+import numpy as np
+
+from sklgvar._problem import Problem, Viewed, by_lag
+from sklgvar._statistics import features as feature
+from sklgvar._statistics import spells
+from sklgvar._statistics.autoregression import whitening_filters
+from sklgvar._statistics.features import COSINES, Shape
+
+# A product is cut off where both factors are three deviations out, or one window could decide it.
+LARGEST_PRODUCT = 9.0
+# An innovation reads this many lags at most, which undoes the usual low-pass filters.
+LONGEST_FILTER = 30
+# By `Shape`: a feature is one of the stored forms of its cause, times one of its partner.
+_OF_CAUSE = np.array([*range(Shape.AVERAGE), Shape.LEVEL, Shape.LEVEL, *COSINES[:2]])
+_OF_PARTNER = np.array([*[-1] * Shape.PRODUCT, Shape.LEVEL, Shape.COSINE_1, Shape.COSINE_1])
+
+
+class Dictionary(Viewed):
+    """Evaluates features on the deviations from the background, or on the series as `recorded`.
+
+    Hidden `factors` (k, n_cells) count as further variables, numbered after those of the table.
+    """
+
+    def __init__(self, problem: Problem, recorded: bool, factors: np.ndarray | None = None) -> None:
+        x, read = problem.state if recorded else problem.values, problem.observed
+        if factors is not None:
+            x, read = np.vstack([x, factors]), np.vstack([read, np.ones(factors.shape, bool)])
+        self.problem, self.recorded, self.observed = problem, recorded, read
+        self.factors = np.arange(problem.n_variables, len(x))
+        self.filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
+        self.spans = np.count_nonzero(self.filters, axis=1) - 1
+        self.cells = np.zeros((Shape.AVERAGE, *x.shape))
+        self.cells[Shape.LEVEL], self.cells[Shape.CHANGE, :, 1:] = x, np.diff(x)
+        multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
+        for j, span in enumerate(self.spans.tolist()):
+            self.cells[COSINES, j] = np.cos(multiples * _ranks(x[j], read[j]))
+            if span:
+                complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
+                innovations = np.convolve(x[j], self.filters[j, : span + 1], "valid")
+                self.cells[Shape.INNOVATION, j, span:] = innovations * complete
+
+    @cached_property
+    def forms(self) -> np.ndarray:
+        """The cells as [shape, variable, lag, window]."""
+        return by_lag(self.cells, self.problem.reach)
+
+    @cached_property
+    def seen(self) -> np.ndarray:
+        """Which levels are real readings, [variable, lag, window]."""
+        return by_lag(self.observed, self.problem.reach)
+
+    def evaluate(self, features: np.ndarray) -> np.ndarray:
+        """Return the features' values in every window, (n_features, n)."""
+        shapes, causes, lags = features["shape"], features["cause"], features["lag"]
+        rows = self.forms[_OF_CAUSE[shapes], causes, lags]
+        for k in np.flatnonzero(shapes >= Shape.AVERAGE).tolist():
+            shape, cause, lag, partner, _, _ = features[k].tolist()
+            if shape == Shape.AVERAGE:
+                rows[k] = self.forms[Shape.LEVEL, cause, 1 : lag + 1].sum(axis=0) / lag
+            else:
+                rows[k] *= self.forms[_OF_PARTNER[shape], partner, lag]
+            if shape == Shape.PRODUCT:
+                rows[k].clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=rows[k])
+        if len(timed := np.flatnonzero(features["interval"])):
+            outlines = spells.outlines(features["interval"][timed])
+            rows[timed] *= spells.activity(outlines, self.problem.clocks[lags[timed]])
+        return rows
+
+    def rows(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return the features as regressors: centred, and times the roots of the weights."""
+        rows = self.evaluate(features)
+        rows -= (rows @ weights / max(weights.sum(), 1e-300))[:, None]
+        rows *= np.sqrt(weights)
+        return rows
+
+    def lag_weights(self, features: np.ndarray) -> np.ndarray:
+        """Return the weights (n_features, n_lags) with which linear features read lags 0, 1, ..."""
+        weights = np.zeros((len(features), feature.last_lag(features).max(initial=1) + 1))
+        for row, (shape, cause, lag, _, interval, span) in zip(
+            weights, features.tolist(), strict=True
+        ):
+            if shape == Shape.AVERAGE:
+                row[1 : lag + 1] = 1 / lag
+            elif shape == Shape.INNOVATION:
+                row[lag : lag + span + 1] = self.filters[cause, : span + 1]
+            elif shape in (Shape.LEVEL, Shape.CHANGE) and not interval:
+                row[lag : lag + span + 1] = (1, -1)[: span + 1]
+        return weights
+
+
+def _ranks(x: np.ndarray, read: np.ndarray) -> np.ndarray:
+    """Return mid-ranks from 0 to 1. Filled cells get one too, and do not move the readings'."""
+    order = np.argsort(x)
+    ordered, ranks = x[order], np.empty(len(x), dtype=np.float32)
+    readings = ordered[read[order]]
+    twice = np.searchsorted(readings, ordered) + np.searchsorted(readings, ordered, "right")
+    ranks[order] = twice / (2 * max(len(readings), 1))
+    return ranks

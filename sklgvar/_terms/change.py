@@ -1,0 +1,106 @@
+"""Whether an edge changes with time, and when it is active."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sklgvar._statistics import features as feature
+from sklgvar._statistics import spells
+from sklgvar._statistics.dictionary import Dictionary
+from sklgvar._statistics.significance import SMALLEST_PVALUE, serial_inflation, tail
+from sklgvar._terms.regression import Fit, Regression
+
+# An edge is active where its coefficient is this many standard errors from 0.
+ACTIVE = 3.0
+# A soft interval never quite ends, so it counts down to this share of its height.
+FADED = 1 / 3
+# A change is shown in the periods if its p-value is below this.
+CLEAR_CHANGE = 0.01
+# Kuiper's test has this share of the error rate. The rest is for brief intervals.
+KUIPER_SHARE = 0.8
+BRIEF_LENGTHS = 1, 2, 3, 5, 8
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """What is known of each pair's course in time."""
+
+    pvalues: np.ndarray  # (effect, cause); NaN for a pair without terms
+    pairs: np.ndarray  # (n_changing, 2) the effect and the cause of each edge that changes
+    signs: np.ndarray  # (n_changing, N_BINS) its sign in each bin of the clock, or 0
+
+
+def find_changes(p: int, fits: list[tuple[Dictionary, Fit]]) -> Changes:
+    """Test every pair that has features, and follow those that change."""
+    pvalues, pairs, signs = np.full((p, p), np.nan), [], []
+    for dictionary, fit in sorted(fits, key=lambda each: each[1].effect):
+        for cause in fit.causes(p):
+            mine = feature.involves(fit.features, cause)
+            pvalues[fit.effect, cause] = _change_pvalue(dictionary, fit, mine)
+            if pvalues[fit.effect, cause] < CLEAR_CHANGE and fit.features["interval"][mine].any():
+                pairs.append((fit.effect, cause))
+                signs.append(_signs(dictionary, fit, mine))
+    return Changes(
+        pvalues,
+        np.array(pairs, dtype=int).reshape(-1, 2),
+        np.array(signs, dtype=int).reshape(-1, spells.N_BINS),
+    )
+
+
+def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
+    """Hold a cause's effect steady, and ask whether its score strays in any stretch of time."""
+    steady, d = fit.features[mine].copy(), int(np.count_nonzero(~mine))
+    steady["interval"] = 0
+    null = Regression(
+        dictionary, fit.effect, feature.join(fit.features[~mine], steady), fit.weights
+    )
+    sweep = null.on_first(d)
+    own = null.rows[d:-1] - sweep.matrix[d:-1, :d] @ null.rows[:d]
+    slopes = sweep.toggle(*range(d, len(null.pool))).matrix[:-1, -1]
+    part = own[0] if fit.features["interval"][mine].any() else slopes[d:] @ own
+    residual = null.rows[-1] - slopes @ null.rows[:-1]
+    scores = part * residual
+    scores /= np.sqrt((scores @ scores + 1e-300) * serial_inflation(part, residual))
+
+    # In the time that their variance keeps, the summed scores of a steady edge are a Brownian
+    # bridge (Nyblom, 1989; Hansen, 1992). Its range is Kuiper's statistic.
+    clock = dictionary.problem.clocks[1]
+    spread = np.ptp(np.r_[0, np.cumsum(scores[np.argsort(clock, kind="stable")])])
+    k = np.arange(1, 30) * spread
+    kuiper = 2 * ((4 * k**2 - 1) * np.exp(-2 * k**2)).sum() if spread > 0.4 else 1.0
+
+    bins, (start, end) = spells.bins(clock), spells.candidates(BRIEF_LENGTHS).T
+    sums, shares = (
+        np.r_[0, np.cumsum(np.bincount(bins, w, spells.N_BINS))] for w in (scores, scores**2)
+    )
+    total, share = sums[end] - sums[start], (shares[end] - shares[start]) / (shares[-1] + 1e-300)
+    brief = len(start) * tail((total**2 / (share * (1 - share) + 1e-9)).max())
+    return float(
+        np.clip(min(kuiper / KUIPER_SHARE, brief / (1 - KUIPER_SHARE)), SMALLEST_PVALUE, 1)
+    )
+
+
+def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
+    """Return the sign of a cause's coefficient in each bin, where it stands out from 0."""
+    features = fit.features
+    lag = features["lag"][mine & (features["interval"] != 0)][0]
+    linear = mine & feature.is_linear(features) & (features["lag"] == lag)
+    centres = (np.arange(spells.N_BINS) + 0.5) / spells.N_BINS
+    on = np.where(
+        features["interval"][:, None],
+        spells.activity(spells.outlines(features["interval"]), centres),
+        1,
+    )
+    on *= linear[:, None]
+    regression = Regression(dictionary, fit.effect, features, fit.weights)
+    covariance = -regression.on_first(len(features)).matrix[:-1, :-1]
+    covariance *= fit.squares / regression.n_windows
+    # Where an interval has faded, its error has too. The coefficient is never known better than
+    # any one of its parts.
+    variance = (on * (covariance @ on)).sum(axis=0)
+    error = np.sqrt(np.maximum(variance, covariance.diagonal()[linear].min()))
+    path = fit.slopes @ on
+    soft = spells.decode(features["interval"][linear])[2].any()
+    return np.sign(path) * (
+        np.abs(path) > np.maximum(ACTIVE * error, soft * FADED * np.abs(path).max())
+    )

@@ -1,0 +1,109 @@
+"""The one score that chooses an effect's features, and the stepwise search that lowers it.
+
+    score = n log(residual sum of squares) - 2 log(prior probability of the features)
+
+A feature's prior probability is that of its shape times that of its lag. Each other variable that
+the effect reads costs a further 1 / p, as in the risk inflation criterion (Foster and George,
+1994). The test of a pair shares out its error rate by the same probabilities.
+"""
+
+import numpy as np
+
+from sklgvar._statistics import spells
+from sklgvar._statistics.features import Shape
+from sklgvar._statistics.sweep import Sweep
+
+# Linear effects are the commonest, and smooth curves commoner than wiggly ones.
+SHAPES = {
+    Shape.LEVEL: 0.48,
+    Shape.COSINE_1: 0.05,
+    Shape.COSINE_2: 0.06,
+    Shape.COSINE_3: 0.03,
+    Shape.COSINE_4: 0.015,
+    Shape.COSINE_5: 0.005,
+    Shape.CHANGE: 0.06,
+    Shape.INNOVATION: 0.04,
+    Shape.AVERAGE: 0.12,
+    Shape.PRODUCT: 0.08,
+    Shape.RANK_PRODUCT: 0.04,
+    Shape.GATE: 0.02,
+}
+# A lag's probability falls with this power of it, so that all lags together have a finite share.
+LAG_DECAY = 1.5
+# Edges of one table tend to be alike. Those found may take over this share of the prior, and have
+# half of it once they are this many.
+LEARNT_SHARE, HALF_LEARNT = 0.8, 5
+# All intervals together get 0.3 of their feature's share. There are some 800 of each softness, and
+# the abrupt ones come first, so that a clear switch is not blurred by chance.
+EACH_INTERVAL = np.array([0.28, 0.01, 0.01]) / 800
+# A regression keeps this many windows for each of its features.
+WINDOWS_PER_FEATURE = 5
+
+
+class Prior:
+    """The probability of each shape at each lag up to `order`, given the features `seen` so far."""
+
+    def __init__(self, order: int, seen: np.ndarray | None = None) -> None:
+        shapes = np.array([*SHAPES.values()])
+        if order == 1:
+            shapes[[Shape.CHANGE, Shape.INNOVATION, Shape.AVERAGE]] = 1e-9
+        shapes /= shapes.sum()
+        decay = np.arange(1.0, order + 1) ** -LAG_DECAY
+        lags = np.tile(np.r_[1, decay / decay.sum()], (len(Shape), 1))
+        lags[Shape.AVERAGE, 1:] = lags[Shape.AVERAGE, :-1]  # the shortest is of two lags
+        if seen is not None and len(seen):
+            learnt = LEARNT_SHARE * (len(seen) - 1) / (len(seen) + HALF_LEARNT)
+            shapes = (1 - learnt) * shapes + learnt * _shares(seen["shape"], len(Shape))
+            lags = (1 - learnt) * lags + learnt * _shares(seen["lag"], order + 1)
+        self.order, self.table = order, shapes[:, None] * lags
+
+    def of(self, features: np.ndarray) -> np.ndarray:
+        """Return each feature's probability, given the variables that it reads."""
+        found = self.table[features["shape"], features["lag"]]
+        if features["interval"].any():
+            timed = features["interval"] != 0
+            found[timed] *= EACH_INTERVAL[spells.decode(features["interval"][timed])[2]]
+        return found
+
+
+def _shares(values: np.ndarray, size: int) -> np.ndarray:
+    """Count each value less one, so that no edge can vouch for itself."""
+    return np.maximum(np.bincount(values, minlength=size) - 1, 0) / len(values)
+
+
+class Score:
+    """The score of any subset of a pool of features, for one effect among `p` variables."""
+
+    def __init__(self, pool: np.ndarray, effect: int, p: int, prior: Prior, n_windows: int) -> None:
+        self.n_windows = n_windows
+        # The last row of a regression is its target, which cannot be chosen.
+        self.of_feature = np.append(-2 * np.log(prior.of(pool)), np.inf)
+        self.of_variable = 2 * np.log(p)
+        causes, partners = pool["cause"], pool["partner"]
+        others = np.array(sorted({*causes.tolist(), *partners.tolist()} - {effect}))[:, None]
+        self.reads = np.zeros((len(others), len(pool) + 1))  # [other variable, row]
+        self.reads[:, :-1] = (causes == others) | (partners == others)
+
+    def penalty(self, inside: np.ndarray) -> float:
+        """Return what the features marked `inside` cost."""
+        n_variables = np.count_nonzero(self.reads @ inside)
+        return float(self.of_feature[inside].sum() + self.of_variable * n_variables)
+
+    def __call__(self, fit: Sweep) -> float:
+        return float(self.n_windows * np.log(fit.matrix[-1, -1]) + self.penalty(fit.inside))
+
+    def minimise(self, fit: Sweep, eligible: np.ndarray | bool = True) -> Sweep:
+        """Add or drop the feature that lowers the score most, until none does."""
+        for _ in range(2 * len(fit.inside)):
+            inside, uses = fit.inside, self.reads @ fit.inside
+            size = np.count_nonzero(inside)
+            room = size < max(self.n_windows // WINDOWS_PER_FEATURE, 2)
+            add = self.of_feature + self.of_variable * ((uses == 0) @ self.reads)
+            drop = self.of_feature + self.of_variable * ((uses == 1) @ self.reads)
+            change = (self.n_windows - size - 2) * fit.changes()
+            change += np.where(inside, -drop, np.where(eligible & room, add, np.inf))
+            best = int(change.argmin())
+            if change[best] > -0.1:  # less could be rounding, and go round in circles
+                break
+            fit.toggle(best)
+        return fit

@@ -1,0 +1,40 @@
+"""Weigh down the windows in which a few large errors would outvote all the others."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from sklgvar._problem import Problem
+from sklgvar._statistics.volatility import volatility_weights
+from sklgvar._terms.regression import Fit
+
+# An error beyond this many deviations counts as if it were just that large. The deviation is
+# judged from this quantile of the errors' sizes.
+LARGE_ERROR, QUANTILE = 2.5, 0.9
+
+
+def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
+    """Return the precision (n_fits, n) that past residuals foretell for each window."""
+    residuals = np.array([fit.residual for fit in fits]).reshape(len(fits), problem.n_windows)
+    precisions = volatility_weights(residuals) if fits else residuals
+    precisions[problem.discrete[[fit.effect for fit in fits]]] = 1
+    return precisions
+
+
+def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
+    """Give each fit the precision that its volatility and its outliers call for."""
+    found = []
+    for fit, precision in zip(fits, volatility_precisions(problem, fits), strict=True):
+        squares = fit.residual**2 * precision
+        if (
+            problem.discrete[fit.effect] or not squares.any()
+        ):  # there, the large errors are the signal
+            found.append(fit)
+            continue
+        sizes = squares[fit.weights > 0]
+        rank = int(QUANTILE * len(sizes))
+        variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
+        precision *= np.minimum(1, (LARGE_ERROR**2 * variance + 1e-300) / (squares + 1e-300))
+        found.append(replace(fit, precision=precision.astype(np.float32)))
+    return found
