@@ -7,6 +7,7 @@ from conftest import chain, fit
 from scipy.integrate import trapezoid
 from simulators import hourly
 from statsmodels.tsa.api import VAR
+from statsmodels.tsa.vector_ar.var_model import var_acf
 
 from benchmarks.questions import fit as quiet_fit
 from sklgvar._prediction.spectra import geweke
@@ -102,6 +103,26 @@ def test_two_variables_have_the_closed_form():
     spectra = fit(simulate(coefs, covariance, 10_000) * [100, 1]).edge_spectra()
     assert list(spectra) == ["cause", "effect", "frequency", "strength", "period"]
     assert spectra.query("cause == 'x0'").strength.to_numpy() == pytest.approx(expected, abs=0.06)
+
+
+def test_three_variables_agree_with_gewekes_two_regressions():
+    coefs, frequencies = DENSE * [[[1]], [[-0.4]]], np.linspace(0, 0.5, 33)
+    # The long VAR without variable 0, from the Yule-Walker equations.
+    lags, acf = range(40), var_acf(coefs, CORRELATED, 40)[:, 1:, 1:]
+    gram = np.block([[acf[j - i] if j >= i else acf[i - j].T for j in lags] for i in lags])
+    solution = np.linalg.solve(gram, np.hstack(acf[1:]).T).T
+    variance = (acf[0] - solution @ np.hstack(acf[1:]).T)[0, 0]
+
+    def filters(coefs):
+        waves = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(1, len(coefs) + 1)))
+        return np.eye(len(coefs[0])) - np.einsum("fk,kij->fij", waves, coefs)
+
+    # Variable 1's error in that VAR, as a filter of the full model's errors.
+    passed = (filters(np.hsplit(solution, 40)) @ np.linalg.inv(filters(coefs))[:, 1:])[:, 0]
+    expected = np.log(variance / np.abs(passed @ CORRELATED[:, 1]) ** 2)
+    found = geweke(coefs[..., 0].T, np.linalg.inv(CORRELATED), 0, np.array([1]), frequencies)
+    assert np.ptp(expected) > 0.05
+    assert found[0] == pytest.approx(expected, abs=1e-8)
 
 
 def test_the_mean_is_the_measure_in_time(correlated):

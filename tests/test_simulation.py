@@ -1,12 +1,14 @@
 """Predictions, forecasts and responses answer in the data's units, whatever scale was fitted."""
 
 import copy
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import pytest
 from conftest import chain, fit
+from data.write_stored_models import cases, read
 from sklearn.metrics import r2_score
 
 
@@ -60,3 +62,19 @@ def test_a_hole_in_a_forbidden_cause_leaves_the_prediction():
 def test_absurd_steps_are_refused(chain_model, steps):
     with pytest.raises(ValueError, match="fewer steps"):
         chain_model.forecast(chain(), steps)
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
+@pytest.mark.parametrize("number", [1, 2])
+def test_a_stored_model_answers_the_newer_questions(number):
+    name, (stored, _) = next(iter(read(f"models_{number}.pkl.gz").items()))
+    model, (_, X, extra) = pickle.loads(stored), cases()[name]
+    interval, ahead = (
+        model.forecast_interval(X, 1, **extra),
+        np.ravel(model.forecast(X, 1, **extra)),
+    )
+    assert interval["mean"].to_numpy() == pytest.approx(ahead, abs=0.05 * np.std(model.X_fit_))
+    assert (interval.low < ahead).all() and (ahead < interval.high).all()
+    assert model.variance_decomposition(3).sum(axis=1).to_numpy() == pytest.approx(1)
+    assert len(model.edge_spectra().groupby(["cause", "effect"])) == len(model.edges())
+    assert model.background_paths_.shape == model.X_fit_.shape
