@@ -36,11 +36,11 @@ def test_a_season_comes_back_in_the_datas_units(seasonal):
     pd.testing.assert_frame_equal(pickle.loads(pickle.dumps(model)).background_paths_, paths)
 
 
-def test_a_rescaled_column_is_taken_back(seasonal):
-    model = pickle.loads(pickle.dumps(seasonal[0]))
-    scaling = replace(model._fitted.scaling, transforms={1: (5.0, 2.0)})
-    model._fitted = replace(model._fitted, scaling=scaling)
-    assert_allclose(model.background_paths_["b"], 5 + 2 * np.sinh(seasonal[1]["b"].mean()))
+def test_a_rescaled_column_is_taken_back():
+    median = np.exp(SEASON / 20)
+    model = default(np.exp(0.5 * linear({}, names="ab")).mul(median, axis=0))
+    assert "a: 600 reading(s) rescaled" in model.summary().facts["Preparation"]
+    assert_allclose(model.background_paths_["a"], median, rtol=0.3)
 
 
 @pytest.mark.parametrize("standardize", ["pooled", "series"])

@@ -29,8 +29,8 @@ def read_known(fitted: Fitted, table: Table, steps: int, known: Any) -> np.ndarr
         values = read_frame(frame.set_axis(names[columns], axis=1), fitted.table.categories)[0]
     except (TypeError, ValueError) as error:
         raise ValueError(f"known cannot be read as values of its columns. {error}") from error
-    if values.shape[1] < len(columns) or np.isinf(values).any():
-        raise ValueError("known must hold finite numbers, or NaN where a value is not known.")
+    if values.shape[1] < len(columns):
+        raise ValueError("known must hold numbers, or NaN where a value is not known.")
     rows = _match_rows(frame.index, index, steps)
     found[np.ix_(rows >= 0, np.array(columns))] = values[rows[rows >= 0]]
 

@@ -51,7 +51,9 @@ class DefaultNet(GVARNet):
         self.settled_, self.latest_ = [np.zeros(len(group), dtype=bool) for group in X.groups], 0
 
     def on_epoch_end(self, net: Any, dataset_train: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
-        dataset_train.groups = [X for X in dataset_train.groups if not self.settled_[X.number].all()]
+        dataset_train.groups = [
+            X for X in dataset_train.groups if not self.settled_[X.number].all()
+        ]
         self.converged_ = not dataset_train.groups
 
     def train_step(self, batch: tuple[Group, Tensor], **fit_params: Any) -> dict[str, Any]:
