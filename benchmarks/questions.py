@@ -81,7 +81,7 @@ def _noise(rng: Generator, kind: str, shape: tuple[int, int]) -> NDArray:
     if kind == "heavy":
         return rng.standard_t(3, shape) / np.sqrt(3)
     noise = rng.normal(size=shape)
-    if kind == "storms":  # the same calm and stormy spells in all variables
+    if kind == "volatile":  # the same volatility in all variables
         noise *= np.exp(lfilter([0.2], [1, -0.98], rng.normal(size=shape[0])))[:, None]
     return noise
 
@@ -89,13 +89,13 @@ def _noise(rng: Generator, kind: str, shape: tuple[int, int]) -> NDArray:
 LINKED = {
     "no links": Linked("none"),
     "no links, heavy tails": Linked("none", "heavy"),
-    "no links, storms": Linked("none", "storms"),
+    "no links, volatility": Linked("none", "volatile"),
     "no links, shared shock": Linked("none", shared="shock"),
     "no links, hidden driver": Linked("none", shared="driver"),
     "Gaussian": Linked(),
     "skewed": Linked(noise="skewed"),
     "heavy tails": Linked(noise="heavy"),
-    "storms": Linked(noise="storms"),
+    "volatility": Linked(noise="volatile"),
     "shared shock": Linked(shared="shock"),
     "hidden driver, skewed": Linked(noise="skewed", shared="driver"),
     "two drivers, 30 variables": Linked(shared="driver", n_shared=2, p=30),
@@ -205,7 +205,7 @@ SHOCKED = {
     "linear": Shocked(),
     "linear, 200 rows": Shocked(n_rows=200),
     "linear, heavy tails": Shocked(noise="heavy"),
-    "linear, storms": Shocked(noise="storms"),
+    "linear, volatility": Shocked(noise="volatile"),
     "linear, weak edge": Shocked(lambda x: 0.1 * x),
     "linear, hidden driver": Shocked(driver=True, n_rows=1000, p=10),
     "linear, elastic net": Shocked(params={"penalty": "elastic_net", "order": 1}),

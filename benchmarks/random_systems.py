@@ -112,7 +112,7 @@ def _evolve(
     """Turn innovations into series, and return them with the graph."""
     p, (effects, causes) = len(memory), np.nonzero(weights)
     law = rng.integers(len(LAWS), size=len(effects))
-    curved = nonlinear & (rng.random(len(effects)) < 0.6)
+    by_law = nonlinear & (rng.random(len(effects)) < 0.6)
     partners = np.array(
         [rng.choice(np.delete(np.arange(p), edge)) for edge in np.argwhere(weights)]
     )
@@ -121,11 +121,11 @@ def _evolve(
         cause, partner = (x[t - lag, each] / deviation[each] for each in (causes, partners))
         if nonlinear:
             cause = np.where(
-                curved, np.choose(law, [f(cause, partner) for f in LAWS.values()]), cause
+                by_law, np.choose(law, [f(cause, partner) for f in LAWS.values()]), cause
             )
         added = weights[effects, causes] * deviation[causes] * cause
         x[t] += memory * x[t - 1] + np.bincount(effects, added, p)
-    truth, product = weights != 0, curved & (law == list(LAWS).index("product"))
+    truth, product = weights != 0, by_law & (law == list(LAWS).index("product"))
     truth[effects[product], partners[product]] = True
     return x, truth
 

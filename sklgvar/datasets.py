@@ -217,7 +217,7 @@ def make_sparse_var(
     Each variable is 0.2 times its last value, plus the effects of ``n_parents`` other variables,
     plus standard normal noise. Each parent acts at one random lag, with a weight uniform in
     ``±(0.55, 0.75) / n_parents``. A variable's absolute weights thus sum to less than 1, which
-    makes every draw stable; the price is that more parents mean weaker edges.
+    makes every draw stable. So more parents mean weaker edges.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The benchmarks on measured, untidy, random and smooth systems."""
+"""The benchmarks on measured, random and smooth systems."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ from conftest import chain, chain_truth
 from numpy.testing import assert_array_equal
 from statsmodels.tsa.api import VAR
 
-from benchmarks import comparison, data, measured, preparation, random_systems, sweep, untidy
+from benchmarks import comparison, data, measured, preparation, random_systems, sweep
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -65,18 +65,6 @@ def test_a_folder_is_scored_and_only_the_peers_are_kept(tmp_path, capsys):
     with pytest.raises(SystemExit):
         measured.main([str(tmp_path)])
     assert "pairs holds no" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("case", [name for name in untidy.CASES if name != "hidden_driver"])
-def test_a_prepared_f_test_recovers_each_simulated_graph(case):
-    counts = comparison.count("var-prepared", untidy.CASES[case](np.random.default_rng(0)))
-    assert comparison.pooled_figures([counts])["F1"] > 0.75
-
-
-def test_the_hidden_driver_adds_false_edges_to_the_real_ones(tmp_path, capsys):
-    untidy.main(["--cases", "hidden_driver", "--methods", "var", "--output", str(tmp_path)])
-    f1, _, precision = capsys.readouterr().out.split()[-3:]
-    assert float(precision) < float(f1) < 0.6
 
 
 def test_a_clean_random_system_has_the_graph_that_f_tests_find():

@@ -74,8 +74,8 @@ def _shared_terms(fitted: Fitted, recordings: list[Recording], effect: int) -> l
     # A nonlinear edge keeps its fitted curve if that serves the recordings better than a line.
     for cause in edges if model.nonlinear[effect] else []:
         k = terms.index(Term(cause, int(graph.lag[effect, cause])))
-        curved = [*terms[:k], _contribution_term(recordings, effect, terms[k]), *terms[k + 1 :]]
-        terms = min(terms, curved, key=lambda some: _misfit(recordings, effect, some))
+        nonlinear = [*terms[:k], _contribution_term(recordings, effect, terms[k]), *terms[k + 1 :]]
+        terms = min(terms, nonlinear, key=lambda some: _misfit(recordings, effect, some))
     return terms
 
 
