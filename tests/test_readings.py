@@ -139,7 +139,7 @@ def test_monthly_readings_in_daily_rows():
 FILLERS = {
     "mean": lambda data: data.fillna(data.mean()),
     "median": lambda data: data.fillna(data.median()),
-    "median, rounded": lambda data: data.round(2).fillna(data.round(2).median()),
+    "median, rounded": lambda data: data.round(2).fillna(data.round(2).median()) + 1,
     "mean, rescaled": lambda data: (data.fillna(data.mean()) / 3 + 2).astype("float32"),
     "closed days": lambda data: (100 + 8 * data).round().fillna(0),
 }
@@ -177,7 +177,7 @@ SMOOTHERS = {
 
 
 @pytest.mark.parametrize("how", SMOOTHERS)
-@pytest.mark.parametrize("width", [2, 3, 7])
+@pytest.mark.parametrize("width", [2, 3, 4, 7])
 def test_a_smoothed_column_is_named_beside_raw_ones(how, width):
     said = doubt(X.assign(b=SMOOTHERS[how](X.b, width)))[1]
     assert f"smoothed over {width} steps" in said and "between: 'b'." in said
@@ -261,6 +261,11 @@ def test_look_alikes_are_left_alone(kind):
 def test_a_smooth_system_is_left_alone(noise):
     data = make_lorenz96(N, 10, random_state=0)[0]
     assert doubt(data.add(noise * X.d, axis=0).assign(raw=X.a))[1] == ""
+
+
+def test_short_runs_of_a_smooth_system_are_left_alone():
+    for seed in range(6):
+        assert doubt(make_lorenz96(500, 20, random_state=seed)[0].assign(raw=X.a))[1] == ""
 
 
 def test_populations_clipped_at_zero_are_left_alone():

@@ -16,6 +16,8 @@ _ENOUGH_ROWS, _WIDEST = 4096, 60
 _NOTCH, _FLANK, _CREST = (0, 1 / 16), (1 / 8, 1 / 4), (3 / 8, 1 / 2)
 # A moving average lowers the log power in the notch by 4.1. Rounding fills some of that in.
 _DEEP, _ABSENT = 2.5, 1.0
+# A width's divisors share its depth, and its multiples have half of it at most.
+_AS_DEEP = 0.7
 _LEAKAGE = 1e-8  # of the mean power: what lies below it is the taper's doing
 # The variance of a log periodogram, doubled because the taper ties neighbours together.
 _LOG_VARIANCE = np.pi**2 / 3
@@ -35,14 +37,14 @@ def smoothing_widths(values: np.ndarray, follows: np.ndarray) -> dict[int, int]:
     frequencies, power = signal.periodogram(moves, window="hann", axis=0)
     log_power = np.log(power + _LEAKAGE * power.mean(axis=0) + np.finfo(float).tiny)
     notches = [_notches(log_power, frequencies, width) for width in widths]
-    depth, sure = map(np.array, zip(*notches, strict=True))
+    depth, raw = map(np.array, zip(*notches, strict=True))
 
     found = {}
-    for j in np.flatnonzero(sure.any(axis=0)).tolist():
-        k = np.where(sure[:, j], depth[:, j], 0).argmax()
+    for j in np.flatnonzero(depth.any(axis=0)).tolist():
+        k = np.flatnonzero(depth[:, j] >= _AS_DEEP * depth[:, j].max())[-1]
         # A switch or a pulse of fixed length has notches too.
         continuous = frame[j].nunique() >= MANY_LEVELS and np.mean(moves[:, j] != 0) > 0.5
-        if continuous and (depth[k, varies] < _ABSENT).any():
+        if continuous and raw[k, varies].any():
             found[j] = widths[k]
     return found
 
@@ -50,7 +52,10 @@ def smoothing_widths(values: np.ndarray, follows: np.ndarray) -> dict[int, int]:
 def _notches(
     log_power: np.ndarray, frequencies: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's depth at the multiples of 1 / width, and whether that is a notch."""
+    """Return each column's notch at the multiples of 1 / width, and whether it is raw there.
+
+    The notch is given by its depth in log power, and is 0 if it could be chance.
+    """
     nearest = np.rint(frequencies * width)
     offset = frequencies * width - nearest
 
@@ -61,13 +66,14 @@ def _notches(
     def level(bins: np.ndarray) -> np.ndarray:
         return bins @ log_power / bins.sum()
 
-    notch, below, above = band(_NOTCH), band(_FLANK, -1), band(_FLANK, 1)
+    notch, crest = level(band(_NOTCH)), level(band(_CREST))
+    flank = level(band(_FLANK, -1))
+    error = np.sqrt(_LOG_VARIANCE * (1 / band(_NOTCH).sum() + 1 / band(_FLANK).sum()))
+    least = max(_DEEP, stats.norm.isf(FALSE_ALARM) * error)
     if width > 2:
-        flank = np.minimum(level(below), level(above))
-        steady_fall = np.zeros(len(flank))
-    else:  # the one notch is at the highest frequency, so the fall must steepen towards it
-        flank = level(below)
-        steady_fall = level(band(_CREST)) - flank
-    depth = flank - level(notch)
-    error = np.sqrt(_LOG_VARIANCE * (1 / notch.sum() + 1 / band(_FLANK).sum()))
-    return depth, depth > np.maximum(steady_fall, max(_DEEP, stats.norm.isf(FALSE_ALARM) * error))
+        flank = np.minimum(flank, level(band(_FLANK, 1)))
+    else:
+        # The one notch is at the highest frequency, where a signal that is smooth by nature is
+        # weak too. So it must be deeper, and steeper than the fall that leads up to it.
+        least = np.maximum(least + _ABSENT, crest - flank)
+    return np.where(flank - notch > least, flank - notch, 0), crest - notch < _ABSENT
