@@ -16,6 +16,7 @@ def column_problems(table: Table) -> Iterator[str]:
     """Yield one message for each kind of problem. Missing-value codes must be masked first."""
     sample = _sample(table)
     ties = [tie for tie in find_ties(sample) if not _are_dummies(tie, sample)]
+    # A sample may lack the rare events that break an equation.
     ties = [tie for tie in ties if tie.holds(table.values)]
     ties.sort(key=lambda tie: tie.columns.tolist())
     yield from _about_ties(table, ties)

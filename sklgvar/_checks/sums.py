@@ -1,11 +1,13 @@
 """Find columns that are tied by a linear equation, to rounding."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_solve, cholesky, solve_triangular
+import pandas as pd
 
 from sklgvar._checks.rounding import resolution
+from sklgvar._statistics.least_squares import whitener
 
 _EXACT = 1e-4  # error of an equation, in deviations: more than float32 or six digits leave
 _COARSEST = 0.05  # in deviations; with more rounding than this, merely similar columns would pass
@@ -14,7 +16,7 @@ _ANY_WEIGHTS = 0.01  # error, in deviations, below which an equation need not be
 _EQUAL_WEIGHTS = 0.1  # relative difference up to which fitted weights are taken as equal
 _SPARE_ROWS = 10  # with fewer rows beyond one for each column, equations hold by chance
 _MOST_COLUMNS = 1500  # the search costs the cube of this
-_RIDGE = 1e-12  # lets the factorisation pass an exact equation
+_STANDARD_ERRORS = 6  # for a column's weight: enough even among thousands of columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,52 +34,44 @@ class Tie:
         return bool(np.ptp(size) <= _EQUAL_WEIGHTS * size.max())
 
     def holds(self, values: np.ndarray) -> bool:
-        """Check the equation on all rows, since rare events may be absent from a sample."""
-        total = np.zeros(len(values))
-        for j, weight in zip(self.columns, self.weights, strict=True):
-            total += weight * values[:, j]
+        """Check the equation on the rows where all its columns were read."""
+        total = values[:, self.columns] @ self.weights
         total = total[~np.isnan(total)]
         return len(total) >= _SPARE_ROWS and bool(total.std() <= self.error)
 
 
 def find_ties(sample: np.ndarray) -> list[Tie]:
     """Find the ties among the columns of `sample`, which may hold NaN."""
-    present = ~np.isnan(sample)
-    counts = np.maximum(present.sum(axis=0), 1)
-    z = np.where(present, sample, 0)
-    z -= z.sum(axis=0) / counts
-    z *= present
-    scale = np.hypot.reduce(z, axis=0) / np.sqrt(counts)  # squares could overflow or vanish
-    varies = np.fmax.reduce(sample, axis=0) > np.fmin.reduce(sample, axis=0)
-    z /= np.where(varies, scale, np.inf)
+    present, frame = ~np.isnan(sample), pd.DataFrame(sample)
+    varies = np.flatnonzero(frame.max() > frame.min())
+    z = (frame - frame.mean()).fillna(0).to_numpy()
+    scale = np.ones(len(frame.columns))
+    # The squares of very large or small readings would overflow or vanish.
+    scale[varies] = np.hypot.reduce(z[:, varies]) / np.sqrt(present[:, varies].sum(axis=0))
+    z = z / scale
 
-    ties = _multiples(z, np.flatnonzero(varies), scale)
-    rest = np.setdiff1d(np.flatnonzero(varies), [tie.columns[1] for tie in ties])
-    noise = np.zeros(len(scale))
-    noise[rest] = [resolution(sample[:, j]) / np.sqrt(12) / scale[j] for j in rest]
-    noise = np.minimum(noise, _COARSEST)
-
+    multiples = [tie for tie in _multiples(z, varies, scale) if tie.holds(sample)]
+    rest = np.setdiff1d(varies, [tie.columns[1] for tie in multiples])
+    # Rounding to a unit adds an error whose variance is a twelfth of that unit's square.
+    noise = np.minimum([resolution(x) / np.sqrt(12) for x in sample.T] / scale, _COARSEST)
     columns, rows = _complete_part(present, rest)
     found = []
     if 1 < len(columns) <= _MOST_COLUMNS:
-        found = _equations(z[np.ix_(rows, columns)], columns, scale, noise)
+        found = list(_equations(z[np.ix_(rows, columns)], columns, scale, noise))
     if not found and len(rest) > 2:
-        found = _sum_of_all(sample, rest, scale, noise)
-    return ties + found
+        found = [tie for tie in _sums_of_all(rest, scale, noise) if tie.holds(sample)]
+    return multiples + found
 
 
-def _multiples(z: np.ndarray, columns: np.ndarray, scale: np.ndarray) -> list[Tie]:
-    """Find pairs with a correlation of 1 or -1, however many columns there are."""
+def _multiples(z: np.ndarray, columns: np.ndarray, scale: np.ndarray) -> Iterator[Tie]:
+    """Propose pairs with a correlation of 1 or -1, however many columns there are."""
     # Multiples have the same projection on any direction, so sorting makes them neighbours.
     key = np.abs(np.sin(np.arange(len(z)) ** 2.0) @ z)[columns] / np.sqrt(len(z))
     rank = np.argsort(key, kind="stable")
-    ties = []
     for k in np.flatnonzero(np.diff(key[rank]) < _EXACT):
         pair = np.sort(columns[rank[k : k + 2]])
-        signs = np.array([1, -np.sign(z[:, pair[0]] @ z[:, pair[1]])])
-        if (z[:, pair] @ signs).std() < _EXACT:
-            ties.append(Tie(pair, signs / scale[pair], _EXACT))
-    return ties
+        sign = 1 if z[:, pair[0]] @ z[:, pair[1]] > 0 else -1
+        yield Tie(pair, np.array([1, -sign]) / scale[pair], _EXACT)
 
 
 def _complete_part(present: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -90,59 +84,39 @@ def _complete_part(present: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray
 
 def _equations(
     z: np.ndarray, columns: np.ndarray, scale: np.ndarray, noise: np.ndarray
-) -> list[Tie]:
+) -> Iterator[Tie]:
     """Regress each column on those before it, and keep the fits that rounding alone spoils."""
-    z -= z.mean(axis=0)
     n_rows, n_columns = z.shape
-    covariance = z.T @ z / n_rows + _RIDGE * np.eye(n_columns)
-    factor = cholesky(covariance, lower=True, check_finite=False)
-    unexplained = np.diag(factor) ** 2 * n_rows / (n_rows - 1 - np.arange(n_columns))
-    # Row j of the inverse factor is, up to scale, the equation of column j and those before it.
-    inverse = solve_triangular(factor, np.eye(n_columns), lower=True, check_finite=False)
-    allowed = _SLACK * np.diag(factor) ** 2 * (inverse**2 @ noise[columns] ** 2) + _EXACT**2
-    tied = unexplained <= allowed
+    covariance = np.cov(z, rowvar=False, bias=True)
+    # Row j of the inverse Cholesky factor is that regression, divided by its residual deviation.
+    inverse = whitener(covariance)
+    residual = inverse.diagonal() ** -2.0
+    unexplained = residual * n_rows / (n_rows - 1 - np.arange(n_columns))
+    tied = unexplained <= _SLACK * residual * (inverse**2 @ noise[columns] ** 2) + _EXACT**2
+    if not tied.any():
+        return
 
-    ties = []
     free = np.flatnonzero(~tied)
-    if tied.any():
-        factor = cholesky(covariance[np.ix_(free, free)], lower=True, check_finite=False)
-        inverse = solve_triangular(factor, np.eye(len(free)), lower=True, check_finite=False)
-        inflation = np.cumsum(inverse**2, axis=0)
+    inverse = whitener(covariance[np.ix_(free, free)])
     for j in np.flatnonzero(tied):
-        count = np.searchsorted(free, j)
-        if count == 0:
-            continue
-        earlier = free[:count]
-        slopes = cho_solve(
-            (factor[:count, :count], True), covariance[earlier, j], check_finite=False
-        )
-        # Six standard errors keep bystanders out, even among thousands of columns.
-        errors = np.sqrt(max(unexplained[j], _EXACT**2) * inflation[count - 1, :count] / n_rows)
-        parts = earlier[np.abs(slopes) > 6 * errors]
+        earlier = inverse[free < j]
+        slopes = earlier.T @ (earlier @ covariance[free, j])
+        errors = np.sqrt(max(unexplained[j], _EXACT**2) * (earlier**2).sum(axis=0) / n_rows)
+        parts = free[np.abs(slopes) > _STANDARD_ERRORS * errors]
         if len(parts) == 0:
             continue
         weights = np.r_[np.linalg.solve(covariance[np.ix_(parts, parts)], covariance[parts, j]), -1]
         members = columns[np.r_[parts, j]]
         error = np.sqrt(_SLACK * weights**2 @ noise[members] ** 2 + _EXACT**2)
         tie = Tie(members, weights / scale[members], error)
-        ties.append(tie if tie.is_sum else Tie(members, tie.weights, min(error, _ANY_WEIGHTS)))
-    return ties
+        yield tie if tie.is_sum else Tie(members, tie.weights, min(error, _ANY_WEIGHTS))
 
 
-def _sum_of_all(
-    sample: np.ndarray, columns: np.ndarray, scale: np.ndarray, noise: np.ndarray
-) -> list[Tie]:
-    """Try the likeliest ties, which need few rows: all columns, or all beside their total."""
-    weights, unit = np.ones(len(columns)), scale[columns].max()
-    sample, scale = sample[:, columns] / unit, scale[columns] / unit
+def _sums_of_all(columns: np.ndarray, scale: np.ndarray, noise: np.ndarray) -> list[Tie]:
+    """Propose the two ties that need few rows: all columns, or all beside their total."""
+    unit = scale[columns].max()
+    scale = scale[columns] / unit
     rounding = np.sum((noise[columns] * scale) ** 2)
     error = min(np.sqrt(_SLACK * rounding + _EXACT**2), _COARSEST * np.linalg.norm(scale))
-    total = sample.sum(axis=1)
-    rows = ~np.isnan(total)
-    if rows.sum() < _SPARE_ROWS:
-        return []
-    if total[rows].std() > error:
-        widest = scale.argmax()
-        weights[widest] = -1
-        total -= 2 * sample[:, widest]
-    return [Tie(columns, weights / unit, error)] if total[rows].std() <= error else []
+    total = np.arange(len(columns)) == scale.argmax()
+    return [Tie(columns, signs / unit, error) for signs in (np.ones(len(columns)), 1 - 2 * total)]
