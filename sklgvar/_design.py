@@ -1,8 +1,12 @@
 """One effect of a model as a regression, which it is once the hidden layers are given."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from sklgvar._model import Model
+from sklgvar._problem import Series
 from sklgvar._statistics.least_squares import dot, whitener
 from sklgvar._statistics.spells import activity
 
@@ -10,6 +14,13 @@ from sklgvar._statistics.spells import activity
 RIDGE = 0.05
 # A window that a term fits alone would otherwise count without bound.
 MAX_LEVERAGE = 0.9
+
+# Changes readings (m, n) before a design uses them, given their variables (m,) and their lags.
+Edit = Callable[[np.ndarray, np.ndarray, Any], np.ndarray]
+
+
+def as_it_is(rows: np.ndarray, causes: np.ndarray, lags: Any) -> np.ndarray:
+    return rows
 
 
 class Design:
@@ -36,9 +47,18 @@ class Design:
         )
 
     def rows(
-        self, values: np.ndarray, states: np.ndarray, clocks: np.ndarray, drivers: np.ndarray
+        self,
+        values: np.ndarray,
+        states: np.ndarray,
+        clocks: np.ndarray,
+        drivers: np.ndarray,
+        edit: Edit = as_it_is,
+        edit_state: Edit | None = None,
     ) -> np.ndarray:
-        """Return the derivatives (d, n) of the effect's `Model.output` by its parameters."""
+        """Return the derivatives (d, n) of the effect's `Model.output` by its parameters.
+
+        `edit` changes the causes, and `edit_state` what the networks see, if that is to differ.
+        """
         model, nets, i = self.model, self.model.networks, self.effect
         read = states if model.recorded[i] else values
         background = states[i, 0] - values[i, 0]
@@ -46,26 +66,45 @@ class Design:
             np.ones(len(background)),
             drivers * model.driver_slopes[i].any(),
             background if model.binary[i] else np.zeros(len(background)),
-            term_rows(model, self.terms, read, clocks),
+            term_rows(model, self.terms, read, clocks, edit),
         ]
         for b, kept in self.networks.items():
-            causes, lag = nets.causes(b), nets.lag[b]
-            hidden = np.concatenate(nets.hidden(b, states[causes, lag]))
-            rows.append((hidden[:, None] * read[causes[kept], lag]).reshape(-1, len(background)))
+            at = nets.causes(b), nets.lag[b]
+            hidden = np.concatenate(nets.hidden(b, (edit_state or edit)(states[at], *at)))
+            rows.append((hidden[:, None] * edit(read[at], *at)[kept]).reshape(-1, len(background)))
         return np.vstack(rows)
 
-    def influence(self, rows: np.ndarray, curvature: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """Return how far leaving out each window would move each parameter, (d, n), as in HC3."""
-        root = whitener(rows * curvature @ rows.T + np.diag(self.ridge))
-        basis = root @ rows
-        leverage = np.minimum(dot(basis.T, basis.T) * curvature, MAX_LEVERAGE)
-        return root.T @ basis * (scores / (1 - leverage))
+    def rows_at(self, series: Series, windows: np.ndarray, *edits: Edit) -> np.ndarray:
+        """Return the `rows` of some rising windows, without copying the other variables."""
+        span = slice(windows.min(initial=series.n_windows - 1), windows.max(initial=0) + 1)
+        arrays = series.lagged, series.states, series.clocks, series.drivers
+        values, states, clocks, drivers = (array[..., span] for array in arrays)
+        return self.rows(values, states, clocks, drivers, *edits).take(windows - span.start, axis=1)
 
 
-def term_rows(model: Model, terms: np.ndarray, read: np.ndarray, clocks: np.ndarray) -> np.ndarray:
+def newton_step(
+    rows: np.ndarray, weights: np.ndarray, link: Any, errors: np.ndarray, ridge: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Regress errors (n,) on rows (d, n). `link` is the slope of the prediction by the output.
+
+    Return the coefficients, how far leaving out each window would move them (d, n) as in HC3, and
+    the inverse of the penalised Gram matrix.
+    """
+    root = whitener(rows * (weights * link) @ rows.T + np.diag(ridge))
+    basis = root @ rows
+    leverage = np.minimum(dot(basis.T, basis.T) * weights * link, MAX_LEVERAGE)
+    solver = root.T @ basis * weights
+    step = solver @ errors
+    return step, solver * ((errors - link * (step @ rows)) / (1 - leverage)), root.T @ root
+
+
+def term_rows(
+    model: Model, terms: np.ndarray, read: np.ndarray, clocks: np.ndarray, edit: Edit = as_it_is
+) -> np.ndarray:
     """Return what the constants of some terms multiply, (len(terms), n)."""
-    rows = read[model.cause[terms], model.lag[terms]]
-    for k in np.flatnonzero(np.isin(model.timed, terms)):
+    at = model.cause[terms], model.lag[terms]
+    rows = edit(read[at], *at)
+    for k in model.intervals_of(terms):
         term = model.timed[k]
         rows[terms == term] *= activity(model.spells[[k]], clocks[model.lag[term]])
     return rows

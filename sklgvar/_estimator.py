@@ -19,6 +19,7 @@ from sklgvar._input.later import check_columns, read_later, variable_features
 from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table, read_table
+from sklgvar._prediction import effects
 from sklgvar._prediction.methods import PredictionMixin
 from sklgvar._progress import Progress
 from sklgvar._result import paths, tables
@@ -267,7 +268,7 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         self.background_ = background_table(fitted.background, table, fitted_times(table))
         self.strength_matrix_ = graph.strength.copy()
         self.adjacency_ = graph.selected.astype(int)
-        self.signs_ = graph.sign * graph.selected
+        self.signs_ = graph.sign * self.adjacency_
         self.held_out_r2_ = pd.DataFrame(
             {"model": graph.r2, "own_past": graph.own_past_r2}, table.names
         )
@@ -327,10 +328,13 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
 
         Returns
         -------
-        DataFrame of shape (n_windows, 7)
+        DataFrame of shape (n_windows, 12)
             The columns of `windows_`; ``lagged_row``, the row ``lag`` steps earlier;
-            ``coefficient``; and ``contribution``, the coefficient times the standardised cause
-            less its background, or NaN where the cause was not read.
+            ``coefficient``; ``contribution``, the coefficient times the standardised cause
+            less its background, or NaN where the cause was not read; and ``slope``, the derivative
+            of the effect's prediction by the cause in the data's units, with the 95% interval from
+            ``slope_low`` to ``slope_high``. ``coefficient_low`` and ``coefficient_high`` bound
+            the coefficient likewise.
         """
         check_is_fitted(self)
         (j,) = column_positions([cause], self.variable_names_, "cause")
@@ -338,9 +342,10 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         lag = self._fitted.graph.lag[i, j] if lag is None else lag
         if not is_count(lag) or lag > self.order_:
             raise ValueError(f"lag must be a whole number from 1 to {self.order_}, got {lag!r}.")
-        return paths.one_path(self._fitted, i, j, int(lag))
+        given = self._fitted, i, j, int(lag)
+        return effects.path_intervals(*given, paths.one_path(*given))
 
-    def edges(self, *, include_rejected: bool = False) -> pd.DataFrame:
+    def edges(self, *, include_rejected: bool = False, by_lag: bool = False) -> pd.DataFrame:
         """List the edges, strongest first, without self-loops.
 
         Parameters
@@ -348,6 +353,10 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         include_rejected : bool, default=False
             Also list the allowed pairs that were not selected, with a ``sign`` of 0, and add the
             columns ``selected`` and ``reason``, which says why a pair is no edge.
+        by_lag : bool, default=False
+            Instead give a line for each lag that an edge uses: ``cause``, ``effect``, ``lag``, and
+            the mean ``slope`` in the data's units, with its 95% interval from ``slope_low`` to
+            ``slope_high``.
 
         Returns
         -------
@@ -356,9 +365,21 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
             and, with ``selection="test"``, ``pvalue``. ``sign_share`` is the share of steps at
             which the coefficient has its median's sign; well below 1, the effect goes both ways.
             With ``time_varying=True``, ``change_pvalue`` tests whether the edge is steady.
+            ``error_removed`` is the share of the effect's one-step error variance that the cause
+            removes, given the others; NaN for a rejected pair.
         """
         check_is_fitted(self)
-        return tables.edge_table(self._fitted, include_rejected)
+        if by_lag and include_rejected:
+            raise ValueError(
+                "by_lag=True lists only edges, so leave out include_rejected. For the slope of a "
+                "rejected pair, use coef_path."
+            )
+        fitted, edges = self._fitted, tables.ranked_pairs(self._fitted)
+        if by_lag:
+            return effects.lag_table(fitted, edges)
+        if "error_removed" not in fitted.cache:
+            fitted.cache["error_removed"] = effects.error_removed(fitted, edges)
+        return tables.edge_table(fitted, include_rejected, fitted.cache["error_removed"])
 
     def edge_periods(self) -> pd.DataFrame:
         """Say when each edge is active. Without ``time_varying=True``, that is always.

@@ -65,7 +65,8 @@ def run_fit(
 
     progress("results")
     strengths = _strengths(trained.model, data, background, memory)
-    graph, selection = infer(terms, trained.model, strengths, backwards, settings)
+    leverage = background.size() / np.isfinite(data.table.values).sum(axis=0)
+    graph, selection = infer(terms, trained.model, strengths, backwards, settings, leverage)
 
     warn_about_fit(data, found, terms, graph, trained.net.converged_, settings)
     fitted = Fitted(
@@ -91,7 +92,7 @@ def reversal_agreement(fitted: Fitted) -> float:
     settings, allowed = replace(fitted.settings, order=fitted.model.order), fitted.graph.allowed
     data = Data(fitted.table, fitted.codes, fitted.scaling, allowed.T, settings.order)
     terms, trained, strengths = _fit_backwards(data, fitted.background, settings, [])
-    backwards = infer(terms, trained.model, strengths, None, settings)[0]
+    backwards = infer(terms, trained.model, strengths, None, settings, np.zeros(len(allowed)))[0]
     return agreement(fitted.graph.selected, backwards.selected.T, allowed)
 
 

@@ -79,6 +79,24 @@ class Model:
         """Return the positions of an effect's terms."""
         return np.arange(*np.searchsorted(self.effect, [effect, effect + 1]))
 
+    def intervals_of(self, terms: np.ndarray) -> list[int]:
+        """Return the positions in `timed` of those of some terms that are on for an interval."""
+        return np.nonzero(self.timed[:, None] == terms)[0].tolist()
+
+    def with_term(self, effect: int, cause: int, lag: int) -> "Model":
+        """Return the model with a term of 0 for this coefficient, if it has none."""
+        terms, k = self.terms(effect), np.searchsorted(self.effect, effect)
+        if ((self.cause[terms] == cause) & (self.lag[terms] == lag)).any():
+            return self
+        return replace(
+            self,
+            effect=np.insert(self.effect, k, effect),
+            cause=np.insert(self.cause, k, cause),
+            lag=np.insert(self.lag, k, lag),
+            constant=np.insert(self.constant, k, 0, axis=0),
+            timed=self.timed + (self.timed >= k),
+        )
+
     def steady(self, lag: int) -> sparse.csr_matrix:
         """Return the constant coefficients of one lag, (effect, cause)."""
         some = self.lag == lag
@@ -113,13 +131,9 @@ class Model:
         timed = self.effect[self.timed][self.lag[self.timed] == lag]
         return np.union1d(self.networks.effect[self.networks.lag == lag], timed)
 
-    def fixed(self, lag: int) -> np.ndarray:
-        """Return the part of one lag's matrix that never varies, faint pairs included."""
-        return self.steady(lag).toarray() + self.faint * (self.faint_lag == lag)
-
     def matrices(self, lag: int, state: np.ndarray, clock: np.ndarray, out: np.ndarray) -> None:
         """Write one lag's matrices into `out` (n, effect, cause), from its rows (p, n)."""
-        out[:] = self.fixed(lag)
+        out[:] = self.steady(lag).toarray() + self.faint * (self.faint_lag == lag)
         for part in self.pieces(len(out)):
             for effect, causes, added in self.varying(lag, state[:, part], clock[part]):
                 out[part, effect, causes] += added.T
@@ -128,7 +142,8 @@ class Model:
         self, effect: int, cause: int, lag: int, state: np.ndarray, clock: np.ndarray
     ) -> np.ndarray:
         """Return one entry of `matrices`, (n,)."""
-        path = np.full(state.shape[1], self.fixed(lag)[effect, cause])
+        faint = self.faint[effect, cause] * (self.faint_lag[effect, cause] == lag)
+        path = np.full(state.shape[1], self.steady(lag)[effect, cause] + faint)
         for part in self.pieces(len(path)):
             for _, causes, added in self.varying(lag, state[:, part], clock[part], effect):
                 path[part] += added[causes == cause].sum(axis=0)
@@ -185,6 +200,21 @@ class Model:
         for i, causes, added in varying:
             slopes[i, causes] = slopes[i, causes].toarray() + added.mean(axis=1)
         return slopes.tocsr()
+
+    def slope(
+        self, effect: int, cause: int, lag: int, series: Series, windows: np.ndarray
+    ) -> np.ndarray:
+        """Return the derivative of one effect's `output` by one cause in some windows, (n,)."""
+        nets, slope = self.networks, np.full(len(windows), self.steady(lag)[effect, cause])
+        for _, causes, added in self._timed(lag, series.clocks[lag, windows], effect):
+            slope += added[causes == cause].sum(axis=0)
+        read = series.states if self.recorded[effect] else series.lagged
+        for b in np.flatnonzero((nets.effect == effect) & (nets.lag == lag)).tolist():
+            at = nets.causes(b)[:, None], lag, windows
+            slope += nets.slopes(b, series.states[at], read[at])[nets.causes(b) == cause].sum(
+                axis=0
+            )
+        return slope
 
     def windows(self, series: Series, some: np.ndarray) -> Windows:
         """Cut some windows from a series, as `step` takes them."""

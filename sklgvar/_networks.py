@@ -9,8 +9,8 @@ import numpy as np
 from scipy.special import roots_sh_legendre
 
 PADDING = -1
-# Gauss-Legendre quadrature on [0, 1], for the mean slope along a straight line.
-_NODES, _NODE_WEIGHTS = roots_sh_legendre(6)
+# Gauss-Legendre nodes and weights on [0, 1], for the mean slope along a straight line.
+QUADRATURE = np.transpose(roots_sh_legendre(6))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +57,7 @@ class Networks:
         if averaged.sum() < 2:
             return outputs
         end, slopes = self._clipped(b, state), np.zeros(state.shape)
-        for node, weight in zip(_NODES, _NODE_WEIGHTS, strict=True):
+        for node, weight in QUADRATURE:
             point = np.where(averaged, node * end, end)
             slopes += weight * self._slopes(b, point, point * averaged)
         # What the quadrature and the clipping leave of the sum is made up by the least change.

@@ -27,6 +27,12 @@ class Given(GVARGrangerEstimator):
             self.adjacency_[effect, cause] = 1
         self.signs_, self.strength_matrix_ = self.adjacency_.copy(), self.adjacency_ * 1.0
 
+    def edges(self):
+        pairs = effect, cause = np.nonzero(self.adjacency_ * ~np.eye(len(self.names), dtype=bool))
+        names, share = self.variable_names_, self.strength_matrix_[pairs] ** 2
+        columns = {"sign": self.signs_[pairs], "error_removed": share}
+        return pd.DataFrame({"cause": names[cause], "effect": names[effect]} | columns)
+
     def __sklearn_is_fitted__(self):
         return True
 

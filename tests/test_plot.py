@@ -133,12 +133,23 @@ def test_effect_is_drawn_against_the_lagged_value_in_its_units(model):
     assert ax.get_xlabel() == f"{C}, at lag 1"
 
 
+@pytest.mark.parametrize("kind", ["coefficient", "slope"])
+def test_intervals_are_drawn(model, kind):
+    path = model.coef_path(A, B)
+    bounds = path[[f"{kind}_low", f"{kind}_high"]].to_numpy()
+    bars = plot.plot_effect(model, A, B, kind=kind).collections[1].get_segments()
+    np.testing.assert_array_equal(np.array(bars)[..., 1], bounds)
+    ax = plot.plot_coef_paths(model, [(A, B)], kind=kind)
+    np.testing.assert_array_equal(ax.lines[-1].get_ydata(), path[kind])
+    assert set(ax.collections[0].get_paths()[0].vertices[:, 1]) == set(bounds.ravel())
+
+
 @pytest.mark.parametrize(("kind", "kept"), [("contribution", [0, 4]), ("coefficient", [0, 3, 4])])
 def test_effect_leaves_out_missing_readings_and_absent_rows(kind, kept):
     given = Given([(0, 1)], ["a", "b"])
     given.X_fit_ = np.c_[[10, 11, np.nan, 13, 14], np.zeros(5)]
     path = pd.DataFrame({"lagged_row": [0, -1, 2, 3, 4], "coefficient": [1, 2, 3, 4, 5]})
-    path["contribution"] = [5, 4, 3, np.nan, 1]
+    path = path.assign(contribution=[5, 4, 3, np.nan, 1], coefficient_low=0, coefficient_high=6)
     given.coef_path = lambda cause, effect, lag: path
     ax = plot.plot_effect(given, "a", "b", kind=kind)
     expected = np.c_[10 + np.array(kept), path[kind][kept]]

@@ -40,7 +40,7 @@ SIGNATURES = {
     "balanced_accuracy_neg": "(truth, signs)",
     "balanced_accuracy_pos": "(truth, signs)",
     "plot_background": "(estimator, variables=None, *, ax=None)",
-    "plot_coef_paths": "(estimator, edges=None, *, ax=None)",
+    "plot_coef_paths": "(estimator, edges=None, *, kind='coefficient', ax=None)",
     "plot_effect": (
         "(estimator, cause=None, effect=None, *, lag=None, against=None, kind='contribution', "
         "ax=None)"
@@ -61,7 +61,7 @@ SIGNATURES = {
     "plot_stability": "(estimator, *, ax=None)",
     "GVARGrangerEstimator.fit": "(X, y=None, series_ids=None)",
     "GVARGrangerEstimator.coef_path": "(cause, effect, lag=None)",
-    "GVARGrangerEstimator.edges": "(*, include_rejected=False)",
+    "GVARGrangerEstimator.edges": "(*, include_rejected=False, by_lag=False)",
     "GVARGrangerEstimator.edge_periods": "()",
     "GVARGrangerEstimator.same_step_links": "()",
     "GVARGrangerEstimator.impulse_response": "(cause, steps, *, size=None, shock='alone')",

@@ -23,7 +23,7 @@ def named():
 
 def test_edges_agree_with_the_matrices(chain_model):
     edges, pairs = chain_model.edges(), chain_model.edges(include_rejected=True)
-    assert list(edges) == ["cause", "effect", "lag", "strength", "sign", "sign_share", "pvalue"]
+    assert " ".join(edges) == "cause effect lag strength sign sign_share pvalue error_removed"
     assert set(zip(edges.cause, edges.lag, strict=True)) == {("a", 1), ("b", 2)}
     assert len(pairs) == 12
     assert pairs.strength.is_monotonic_decreasing

@@ -60,8 +60,12 @@ def infer(
     strengths: Strengths,
     backwards: Strengths | None,
     settings: Settings,
+    leverage: np.ndarray,
 ) -> tuple[Graph, Selection]:
-    """Select the edges. `backwards` are the strengths of the reversed series, for stability."""
+    """Select the edges. `backwards` are the strengths of the reversed series, for stability.
+
+    `leverage` (p,) is the mean weight of a reading in its own background.
+    """
     problem = terms.problem
     if settings.selection == "test":
         selection = Selection(pvalues=terms.pvalues)
@@ -77,7 +81,7 @@ def infer(
         reason = np.int8(REASONS.index("below the threshold")) * (
             strengths.strength < selection.threshold
         )
-    r2, own_past_r2 = held_out_r2(model, problem)
+    r2, own_past_r2 = held_out_r2(model, problem, leverage)
     graph = Graph(
         **vars(strengths),
         selected=(reason == 0) & problem.allowed,

@@ -23,9 +23,12 @@ class Strengths:
 
 def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengths:
     """Take the medians over some windows of a series."""
-    faint = model.faint.astype(float)
-    found = Strengths(
-        np.abs(faint), model.faint_lag.astype(int), np.sign(faint).astype(int), np.ones(faint.shape)
+    faint = model.faint
+    found = Strengths(  # in small types, because a wide model has many pairs
+        np.abs(faint, dtype=float),
+        model.faint_lag.astype(np.min_scalar_type(-model.order - 1)),
+        np.sign(faint).astype(np.int8),
+        np.ones(faint.shape, dtype=np.float32),
     )
 
     def offer(effects: np.ndarray | int, causes: np.ndarray, lag: int, paths: np.ndarray) -> None:
@@ -40,9 +43,10 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
         found.lag[where], found.sign[where] = lag, np.sign(median[better])
         found.sign_share[where] = (np.sign(paths) == np.sign(median)[:, None]).mean(axis=1)[better]
 
+    span = slice(windows.min(), windows.max() + 1)
     for lag in np.unique(model.lag).tolist():
         steady = model.steady(lag)
-        state, clock = series.states[:, lag][:, windows], series.clocks[lag, windows]
+        state, clock = series.states[:, lag, span], series.clocks[lag, span]
         constant = steady.tocoo()
         fixed = np.ones(constant.nnz, dtype=bool)
         for effect in model.varying_effects(lag).tolist():
@@ -50,7 +54,7 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
             paths: dict[int, np.ndarray] = {}
             for _, causes, added in model.varying(lag, state, clock, effect):
                 for cause, path in zip(causes.tolist(), added, strict=True):
-                    paths[cause] = paths.get(cause, row[cause]) + path
+                    paths[cause] = paths.get(cause, row[cause]) + path[windows - span.start]
             offer(effect, np.array(list(paths)), lag, np.array(list(paths.values())))
             fixed &= ~((constant.row == effect) & np.isin(constant.col, list(paths)))
         offer(constant.row[fixed], constant.col[fixed], lag, constant.data[fixed, None])

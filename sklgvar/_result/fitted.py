@@ -1,6 +1,7 @@
 """All that a fit learns."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -33,6 +34,11 @@ class Fitted:
     graph: Graph
     selection: Selection
     preparation: list[Action] = field(default_factory=list)
+
+    @cached_property
+    def cache(self) -> dict[str, np.ndarray]:
+        """Results that are computed when first asked for. They are not stored."""
+        return {}
 
     @property
     def reach(self) -> int:

@@ -25,7 +25,8 @@ def one_path(fitted: Fitted, effect: int, cause: int, lag: int) -> pd.DataFrame:
     path = fitted.model.path(
         effect, cause, lag, series.states[:, lag][:, windows], series.clocks[lag, windows]
     )
-    values = np.where(series.seen[cause, lag, windows], series.lagged[cause, lag, windows], np.nan)
+    read = series.states if fitted.model.recorded[effect] else series.lagged
+    values = np.where(series.seen[cause, lag, windows], read[cause, lag, windows], np.nan)
     rows = grid.rows[windows + grid.reach - lag]
     return window_table(fitted).assign(
         lagged_row=rows, coefficient=path, contribution=path * values

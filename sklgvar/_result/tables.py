@@ -13,19 +13,26 @@ from sklgvar._result.fitted import Fitted
 from sklgvar._statistics import spells
 
 
-def edge_table(fitted: Fitted, include_rejected: bool) -> pd.DataFrame:
-    """List pairs, strongest first, without self-loops or forbidden pairs."""
+def ranked_pairs(fitted: Fitted, include_rejected: bool = False) -> np.ndarray:
+    """Return (effect, cause) of the edges or of all allowed pairs, strongest first; no loops."""
+    graph = fitted.graph
+    pairs = np.argwhere(graph.allowed if include_rejected else graph.selected)
+    pairs = pairs[pairs[:, 0] != pairs[:, 1]]
+    return pairs[np.argsort(-graph.strength[tuple(pairs.T)], kind="stable")]
+
+
+def edge_table(fitted: Fitted, include_rejected: bool, error_removed: np.ndarray) -> pd.DataFrame:
+    """List the `ranked_pairs`. `error_removed` has an entry for each that is an edge."""
     graph, names = fitted.graph, fitted.table.names.to_flat_index()
-    listed = graph.allowed if include_rejected else graph.selected
-    pairs = effect, cause = np.nonzero(listed & ~np.eye(len(names), dtype=bool))
+    pairs = effect, cause = tuple(ranked_pairs(fitted, include_rejected).T)
     table = pd.DataFrame(
         {
             "cause": names[cause],
             "effect": names[effect],
-            "lag": graph.lag[pairs],
+            "lag": graph.lag[pairs].astype(int),
             "strength": graph.strength[pairs],
-            "sign": graph.sign[pairs] * graph.selected[pairs],
-            "sign_share": graph.sign_share[pairs],
+            "sign": graph.sign[pairs] * graph.selected[pairs].astype(int),
+            "sign_share": graph.sign_share[pairs].astype(float),
         }
     )
     if fitted.selection.pvalues is not None:
@@ -35,7 +42,9 @@ def edge_table(fitted: Fitted, include_rejected: bool) -> pd.DataFrame:
     if include_rejected:
         table["selected"] = graph.selected[pairs]
         table["reason"] = np.array(REASONS, dtype=object)[graph.reason[pairs]]
-    return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
+    table["error_removed"] = np.nan
+    table.loc[graph.selected[pairs], "error_removed"] = error_removed
+    return table
 
 
 def window_table(fitted: Fitted) -> pd.DataFrame:
@@ -66,9 +75,8 @@ def period_table(fitted: Fitted) -> pd.DataFrame:
     times = table.time[rows]
     whole = rows[times.argmin()], rows[times.argmax()]
 
-    effects, causes = np.nonzero(graph.selected & ~np.eye(len(graph.selected), dtype=bool))
     lines = []
-    for i, j in sorted(zip(effects, causes, strict=True), key=lambda pair: -graph.strength[pair]):
+    for i, j in ranked_pairs(fitted).tolist():
         signs = changing[i, j][bins] if (i, j) in changing else np.zeros(1)
         if not signs.any():
             lines.append((j, i, *whole, graph.sign[i, j]))

@@ -24,8 +24,9 @@ from sklgvar._training.regression import linear_part
 # lam="auto", in standard errors of a correlation. The terms are already selected, and shrink by
 # under 1% if they are significant.
 _AUTO_LAM = 0.03
-# An effect has settled once an epoch gains less log-likelihood than this for each parameter. Fitting
-# noise gains 0.5, and the fewer windows there are for each parameter, the nearer the bar is to that.
+# An effect has settled once an epoch gains less log-likelihood than this for each parameter.
+# Fitting noise gains 0.5, and the bar rises towards that as the parameters near the windows in
+# number.
 _SETTLED = 0.05
 # Without noise the likelihood rises for ever. So it has also settled once an epoch removes less
 # than this share of the linear regression's squared error.

@@ -55,8 +55,8 @@ def blank_model(problem: Problem, order: int, terms: np.ndarray, networks: Netwo
         timed=np.flatnonzero(spell),
         spells=spells.outlines(spell[spell != 0]),
         networks=networks,
-        faint=np.zeros((p, p), dtype=np.float32),
-        faint_lag=np.ones((p, p), dtype=np.int32),
+        faint=np.broadcast_to(np.float32(0), (p, p)),
+        faint_lag=np.broadcast_to(np.int32(1), (p, p)),
     )
 
 

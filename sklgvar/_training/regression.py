@@ -91,7 +91,7 @@ def _roughness(
     model: Model, problem: Problem, terms: np.ndarray, windows: np.ndarray
 ) -> np.ndarray:
     roughness, paired = np.zeros(len(terms)), np.diff(windows) == 1
-    for k in np.flatnonzero(np.isin(model.timed, terms)):
+    for k in model.intervals_of(terms):
         on = activity(model.spells[[k]], problem.clocks[model.lag[model.timed[k]], windows])[0]
         roughness[terms == model.timed[k]] = np.diff(on) ** 2 @ paired / max(paired.sum(), 1)
     return roughness

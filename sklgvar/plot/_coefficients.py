@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
+from sklgvar.plot._lines import line_style, read_edges
 from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
 from sklgvar.plot._time import label_time_axis, time_places
 
@@ -19,14 +19,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
+_MAX_VECTOR = 5000  # more points than this are drawn as an image
 
 
 def plot_coef_paths(
-    estimator: object, edges: Iterable[tuple] | None = None, *, ax: Axes | None = None
+    estimator: object,
+    edges: Iterable[tuple] | None = None,
+    *,
+    kind: str = "coefficient",
+    ax: Axes | None = None,
 ) -> Axes:
     """Draw the coefficients of some edges over time, each at its strongest lag.
 
-    Lines break at gaps and between recordings. Recordings that overlap in time are laid end to end.
+    Bands are 95% intervals. Lines break at gaps and between recordings. Recordings that overlap in
+    time are laid end to end.
 
     Parameters
     ----------
@@ -34,6 +40,8 @@ def plot_coef_paths(
         A fitted estimator, or something that holds one.
     edges : list of (cause, effect), or DataFrame, default=None
         The pairs to draw, or rows of the estimator's ``edges()``. By default, the five strongest.
+    kind : {"coefficient", "slope"}, default="coefficient"
+        The standardised coefficient, or the derivative of the prediction in the data's units.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default, a new figure.
 
@@ -42,14 +50,13 @@ def plot_coef_paths(
     matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
-    chosen: Any = model.edges().head(5) if edges is None else edges
-    pairs = list(chosen[["cause", "effect"]].values if isinstance(chosen, pd.DataFrame) else chosen)
-    if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
-        raise ValueError(f"edges must be a list of (cause, effect) pairs, got {edges!r}.")
-    paths = [model.coef_path(*pair)["coefficient"].to_numpy() for pair in pairs]
+    if kind not in ("coefficient", "slope"):
+        raise ValueError(f'kind must be "coefficient" or "slope", got {kind!r}.')
+    pairs = read_edges(model.edges().head(5) if edges is None else edges)
+    paths = [_with_interval(model.coef_path(*pair), kind) for pair in pairs]
     labels = [_edge_name(model, *pair) for pair in pairs]
     ax = get_axes(ax, 6.5 + text_inches("\n".join(labels).splitlines(), 8))
-    ax.set_ylabel("coefficient")
+    ax.set_ylabel(kind)
     if not pairs:
         return say_empty(ax)
 
@@ -61,10 +68,14 @@ def plot_coef_paths(
     ax.axhline(0, color="0.7", linewidth=0.8)
     lines = []
     for k, path in enumerate(paths):
+        middle, low, high = np.insert(path, breaks, np.nan, axis=1)
         lines += ax.plot(
-            time, np.insert(path, breaks, np.nan), color=COLORS[k % len(COLORS)], linewidth=1.1,
-            linestyle=["-", "--", ":"][k // len(COLORS) % 3], label=labels[k],
+            time, middle, **line_style(k), linewidth=1.1, label=labels[k],
             marker="." if alone.any() else "", markevery=alone,  # one step makes no line
+        )  # fmt: skip
+        ax.fill_between(
+            time, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0,
+            rasterized=len(time) > _MAX_VECTOR,
         )  # fmt: skip
     add_legend(ax, lines, labels)
     return ax
@@ -82,7 +93,7 @@ def plot_effect(
 ) -> Axes:
     """Draw one edge against a variable's value, to show the shape of the effect.
 
-    Steps at which either value is missing are left out.
+    Each step is a point on its 95% interval. Steps at which either value is missing are left out.
 
     Parameters
     ----------
@@ -94,9 +105,9 @@ def plot_effect(
         By default, the edge's strongest lag.
     against : label or int, default=None
         The variable along the x axis, in its own units and at the same lag. By default, the cause.
-    kind : {"contribution", "coefficient"}, default="contribution"
-        The coefficient times the standardised cause, where a linear effect is a straight line; or
-        the coefficient itself, where it is flat.
+    kind : {"contribution", "coefficient", "slope"}, default="contribution"
+        The coefficient times the standardised cause, where a linear effect is a straight line; the
+        coefficient itself, where it is flat; or the derivative, in the data's units.
     ax : matplotlib.axes.Axes, default=None
         Where to draw; by default, a new figure.
 
@@ -105,8 +116,8 @@ def plot_effect(
     matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
-    if kind not in ("contribution", "coefficient"):
-        raise ValueError(f'kind must be "contribution" or "coefficient", got {kind!r}.')
+    if kind not in ("contribution", "coefficient", "slope"):
+        raise ValueError(f'kind must be "contribution", "coefficient" or "slope", got {kind!r}.')
     if (cause is None) != (effect is None):
         raise ValueError("Give both cause and effect, or neither for the strongest edge.")
     if cause is None:
@@ -117,7 +128,7 @@ def plot_effect(
     path, names = model.coef_path(cause, effect, lag), model.variable_names_
     (column,) = column_positions([cause if against is None else against], names, "against")
     path = path[path["lagged_row"] >= 0]  # -1 stands for a row that the table does not have
-    x, y = model.X_fit_[path["lagged_row"], column], path[kind].to_numpy()
+    x, (y, low, high) = model.X_fit_[path["lagged_row"], column], _with_interval(path, kind)
     known = np.isfinite(x) & np.isfinite(y)
     count = max(known.sum(), 1)
 
@@ -125,12 +136,23 @@ def plot_effect(
     ax.axhline(0, color="0.7", linewidth=0.8)
     ax.scatter(
         x[known], y[known], s=9, color=COLORS[0], linewidths=0,
-        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > 5000,
+        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > _MAX_VECTOR,
     )  # fmt: skip
+    some = np.flatnonzero(known)[:: count // _MAX_VECTOR + 1]
+    ax.vlines(x[some], low[some], high[some], color="#c6dbef", linewidth=1.5, zorder=0.5)
     ax.set_title(_edge_name(model, cause, effect), fontsize="medium", **LITERAL)
     ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
     ax.set_ylabel(kind)
     return ax
+
+
+def _with_interval(path: pd.DataFrame, kind: str) -> np.ndarray:
+    """Return a column of `coef_path`, and its two bounds: (3, n)."""
+    if kind != "contribution":
+        return path[[kind, f"{kind}_low", f"{kind}_high"]].to_numpy().T
+    cause = path["contribution"] / path["coefficient"].where(path["coefficient"] != 0)
+    bounds = path[["coefficient_low", "coefficient_high"]].to_numpy().T * cause.to_numpy()
+    return np.vstack([path["contribution"], bounds])
 
 
 def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:

@@ -43,7 +43,7 @@ _DASHES = (0, (2.5, 1.5))
 
 
 def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = None) -> Axes:
-    """Draw an arrow from each cause to its effect: width by strength, colour by sign.
+    """Draw an arrow from each cause to its effect: width by error removed, colour by sign.
 
     A mostly one-way graph is drawn in layers from causes to effects, across or down, with the
     variables that have no link in rows below. Where there is much feedback, or layers would be
@@ -90,13 +90,16 @@ def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = 
 
 def _links(model: GVARGrangerEstimator, same_step: bool) -> pd.DataFrame:
     """List what to draw, with variables as positions and `weight` as a share of the strongest."""
-    names = model.variable_names_
-    found = (model.adjacency_ != 0) & ~np.eye(len(names), dtype=bool)
-    effect, cause = np.nonzero(found)
-    lagged = pd.DataFrame(
-        {"cause": cause, "effect": effect, "sign": model.signs_[found]}
-        | {"weight": _shares(model.strength_matrix_[found]), "directed": True, "lagged": True}
+    names, edges = model.variable_names_, model.edges()
+    lagged = edges[["sign"]].assign(
+        cause=column_positions(edges["cause"], names, "cause"),
+        effect=column_positions(edges["effect"], names, "effect"),
+        weight=_shares(np.sqrt(edges["error_removed"].to_numpy())),  # a partial correlation
+        directed=True,
+        lagged=True,
     )
+    lagged = lagged.astype({"cause": int, "effect": int})
+    lagged = lagged.sort_values(["effect", "cause"], ignore_index=True)
     if not same_step or (table := model.same_step_links()).empty:
         return lagged
     within = table[["sign", "directed"]].assign(
