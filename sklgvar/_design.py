@@ -52,6 +52,7 @@ class Design:
         states: np.ndarray,
         clocks: np.ndarray,
         drivers: np.ndarray,
+        *,
         edit: Edit = as_it_is,
         edit_state: Edit | None = None,
     ) -> np.ndarray:
@@ -74,12 +75,19 @@ class Design:
             rows.append((hidden[:, None] * edit(read[at], *at)[kept]).reshape(-1, len(background)))
         return np.vstack(rows)
 
-    def rows_at(self, series: Series, windows: np.ndarray, *edits: Edit) -> np.ndarray:
+    def rows_at(
+        self,
+        series: Series,
+        windows: np.ndarray,
+        edit: Edit = as_it_is,
+        edit_state: Edit | None = None,
+    ) -> np.ndarray:
         """Return the `rows` of some rising windows, without copying the other variables."""
         span = slice(windows.min(initial=series.n_windows - 1), windows.max(initial=0) + 1)
         arrays = series.lagged, series.states, series.clocks, series.drivers
         values, states, clocks, drivers = (array[..., span] for array in arrays)
-        return self.rows(values, states, clocks, drivers, *edits).take(windows - span.start, axis=1)
+        rows = self.rows(values, states, clocks, drivers, edit=edit, edit_state=edit_state)
+        return rows.take(windows - span.start, axis=1)
 
 
 def newton_step(
@@ -106,5 +114,5 @@ def term_rows(
     rows = edit(read[at], *at)
     for k in model.intervals_of(terms):
         term = model.timed[k]
-        rows[terms == term] *= activity(model.spells[[k]], clocks[model.lag[term]])
+        rows[terms == term] *= activity(model.intervals[[k]], clocks[model.lag[term]])
     return rows

@@ -40,8 +40,8 @@ class Model:
     cause: np.ndarray  # (T,)
     lag: np.ndarray  # (T,)
     constant: np.ndarray  # (T, S)
-    timed: np.ndarray  # (n_spells,) the terms that are on only for an interval
-    spells: np.ndarray  # (n_spells, 3) their start, end and softness
+    timed: np.ndarray  # (n_timed,) the terms that are on only for an interval
+    intervals: np.ndarray  # (n_timed, 3) their start, end and softness
     networks: Networks
     # Pairs without a term keep a coefficient too faint to matter, by which they are ranked.
     faint: np.ndarray  # (effect, cause)
@@ -121,9 +121,9 @@ class Model:
     def _timed(
         self, lag: int, clock: np.ndarray, effect: int | None = None
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        for term, spell in zip(self.timed, self.spells, strict=True):
+        for term, interval in zip(self.timed, self.intervals, strict=True):
             if self.lag[term] == lag and effect in (None, self.effect[term]):
-                path = self.constant[term].mean() * activity(spell[None], clock)
+                path = self.constant[term].mean() * activity(interval[None], clock)
                 yield self.effect[term], self.cause[[term]], path
 
     def varying_effects(self, lag: int) -> np.ndarray:

@@ -154,7 +154,7 @@ def test_error_removed_does_not_depend_on_taking_levels():
 
 def test_a_pair_that_is_no_edge_is_not_known_to_be_zero():
     model = fit(chain(), forbidden={"a": ["b"]})
-    absent = model.coef_path("d", "a", 1).iloc[0]
+    absent = model.coef_path("a", "d", 2).iloc[0]
     assert absent.slope_low < absent.slope == 0 < absent.slope_high
     assert absent.slope_high - absent.slope_low == pytest.approx(4 / np.sqrt(300), rel=0.3)
     assert not model.coef_path("b", "a", 1).filter(regex="slope|coefficient").any(axis=None)

@@ -128,7 +128,7 @@ class DefaultCase:
 def coefficients(model, problem, copy, t):
     """Psi (K, p, p) of one copy, for the window that ends in cell t."""
     psi, nets = np.zeros((K, P, P)), model.networks
-    outlines = dict(zip(model.timed, model.spells, strict=True))
+    outlines = dict(zip(model.timed, model.intervals, strict=True))
     for term, (i, j, k) in enumerate(zip(model.effect, model.cause, model.lag, strict=True)):
         on = 1
         if term in outlines:

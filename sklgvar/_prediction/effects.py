@@ -50,7 +50,8 @@ def path_intervals(
 
 def lag_table(fitted: Fitted, edges: np.ndarray) -> pd.DataFrame:
     """List the mean slope of some (effect, cause) at each lag that they use."""
-    model, errors, lines = fitted.model, training_errors(fitted), {}
+    model, errors = fitted.model, training_errors(fitted)
+    lines: dict[tuple, list] = {}
     recordings = fitted.table.series[errors.grid.rows[errors.windows + errors.grid.reach]]
     for effect in np.unique(edges[:, 0]).tolist():
         regression, terms = _Regression(fitted, errors, effect), model.terms(effect)

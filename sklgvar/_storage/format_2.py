@@ -18,11 +18,12 @@ def networks(**fields: Any) -> Networks:
     return Networks(**fields, limits=limits, averaged=np.zeros(shape, dtype=bool), smooth=False)
 
 
-def model(driver_slopes: np.ndarray, **fields: Any) -> Model:
+def model(driver_slopes: np.ndarray, spells: np.ndarray, **fields: Any) -> Model:
     """Return a model whose copies share the drivers' slopes, and which reads no background."""
     p, n_copies = fields["intercept"].shape
     return Model(
         **fields,
+        intervals=spells,
         recorded=np.zeros(p, dtype=bool),
         driver_slopes=driver_slopes[..., None].repeat(n_copies, axis=2),
         background_slopes=np.zeros((p, n_copies)),

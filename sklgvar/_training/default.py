@@ -130,7 +130,9 @@ def prepare_default(
     model = sparse_layout(problem, terms.surviving(lam), terms.order, settings.hidden_layer_sizes)
     # gamma spreads a switch over about its root in steps, as in any penalised spline.
     ticks = np.abs(problem.clocks[0] - problem.clocks[1])[windows]
-    model.spells[:, 2] = np.hypot(model.spells[:, 2], math.sqrt(settings.gamma) * np.median(ticks))
+    model.intervals[:, 2] = np.hypot(
+        model.intervals[:, 2], math.sqrt(settings.gamma) * np.median(ticks)
+    )
     # The hidden drivers are inferred from every column that moves, forbidden ones too.
     fed = np.all(problem.allowed[:, np.ptp(problem.values, axis=1) > 1e-7], axis=1).tolist()
 

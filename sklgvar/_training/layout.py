@@ -53,7 +53,7 @@ def blank_model(problem: Problem, order: int, terms: np.ndarray, networks: Netwo
         lag=lag,
         constant=np.zeros((len(terms), N_FOLDS)),
         timed=np.flatnonzero(spell),
-        spells=spells.outlines(spell[spell != 0]),
+        intervals=spells.outlines(spell[spell != 0]),
         networks=networks,
         faint=np.broadcast_to(np.float32(0), (p, p)),
         faint_lag=np.broadcast_to(np.int32(1), (p, p)),

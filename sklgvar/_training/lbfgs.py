@@ -59,7 +59,7 @@ class BatchedLBFGS(LightOptimizer):
             if (-_dot(direction, gradient) <= tolerance * loss).all():
                 break
             longest = reach / direction.abs().amax(2, keepdim=True).clamp(min=1e-30)
-            held_back, step = longest < length, direction * length.minimum(longest)
+            held_back, step = longest < 1, direction * length.minimum(longest)
             move_to(position + step)
             new_loss, new_gradient = closure()[..., None], _gradient(parameters)
 

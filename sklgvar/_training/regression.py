@@ -92,7 +92,7 @@ def _roughness(
 ) -> np.ndarray:
     roughness, paired = np.zeros(len(terms)), np.diff(windows) == 1
     for k in model.intervals_of(terms):
-        on = activity(model.spells[[k]], problem.clocks[model.lag[model.timed[k]], windows])[0]
+        on = activity(model.intervals[[k]], problem.clocks[model.lag[model.timed[k]], windows])[0]
         roughness[terms == model.timed[k]] = np.diff(on) ** 2 @ paired / max(paired.sum(), 1)
     return roughness
 
