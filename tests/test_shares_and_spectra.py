@@ -66,6 +66,12 @@ def test_a_square_has_its_share(square_model):
     assert shares.loc[["b", "c"], "a"].tolist() == pytest.approx([2 / 2.09, 0.8], abs=0.06)
 
 
+def test_shares_are_those_of_the_logs_of_skewed_columns():
+    logs = chain(1000)
+    shares = [quiet_fit(X).variance_decomposition(4).to_numpy() for X in (logs, np.exp(logs))]
+    assert shares[1] == pytest.approx(shares[0], abs=0.04)
+
+
 def test_chance_correlations_and_constants_get_no_share():
     x = np.random.default_rng(0).normal(size=(150, 60))
     x[:, 0] = 7

@@ -3,14 +3,15 @@
 A variable's error is drawn again, the other errors move as they usually do with it, and the
 squared differences that follow are summed over the steps. In a linear model that is the numerator
 of Pesaran and Shin's (1998) generalised decomposition. Rows are scaled to sum to 1, as by Diebold
-and Yilmaz (2012).
+and Yilmaz (2012). Rescaled columns stay on their fitted scale, since on their own a few large
+values would make up the whole variance.
 """
 
 import numpy as np
 import pandas as pd
 
 from sklgvar._prediction.errors import Errors, training_errors
-from sklgvar._prediction.shocks import Experiment, Shock, responds_alike
+from sklgvar._prediction.shocks import Experiment, Shock
 from sklgvar._prediction.simulation import BATCH
 from sklgvar._result.fitted import Fitted
 
@@ -25,7 +26,8 @@ def variance_shares(fitted: Fitted, steps: int) -> pd.DataFrame:
     if steps > MAX_STEPS:
         raise ValueError(f"steps must be at most {MAX_STEPS:,}. Ask for fewer steps.")
     errors, p, names = training_errors(fitted), fitted.model.n_variables, fitted.table.names
-    n_paths = 1 if responds_alike(fitted) else int(np.clip(BATCH // p**2, FEWEST_PATHS, MOST_PATHS))
+    linear = not (fitted.model.nonlinear | fitted.model.binary).any()
+    n_paths = 1 if linear else int(np.clip(BATCH // p**2, FEWEST_PATHS, MOST_PATHS))
     slopes = _error_slopes(errors)
     batch = max(1, BATCH // (n_paths * p * (fitted.reach + 1)))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -66,9 +68,9 @@ def _variances(
     experiment = Experiment(fitted, errors, np.tile(starts, len(causes)))
     shock = Shock((slopes[:, causes, None] * sizes).reshape(len(slopes), -1), moves_drivers=True)
 
-    units, total = experiment.units, np.zeros(shock.added.shape)
+    total = np.zeros(shock.added.shape)
     for shocked, control, _ in experiment.run(shock, steps - 1, seed=0):
-        total += (units.difference(shocked, control) / fitted.scaling.scale[:, None]) ** 2
+        total += (shocked - control) ** 2
     # Dividing by the sizes that were drawn leaves a linear path no sampling error.
     weight = errors.deviation[causes] ** 2 / np.maximum(
         (sizes**2).sum(axis=1), np.finfo(float).tiny

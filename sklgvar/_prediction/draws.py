@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sklgvar._design import MAX_LEVERAGE, Design
+from sklgvar._design import MAX_LEVERAGE, Design, newton_step
 from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
-from sklgvar._statistics.least_squares import dot, whitener
+from sklgvar._statistics.least_squares import dot, orthonormal
 from sklgvar._statistics.volatility import volatility_weights
 
 # The windows are cut into at most this many runs, each with one multiplier.
@@ -98,39 +98,26 @@ def draw_changes(
         i, terms = design.effect, design.terms
         present = ((open_cause == model.cause[terms]) & (open_lag == model.lag[terms])).any(axis=1)
         absent = np.flatnonzero(~present & allowed[i, open_terms[:, 0]])
-        rows = np.vstack([design.rows(*windows), open_rows[absent]])
-        step, influence, leverage = _newton_step(
-            rows, weights[i], errors.link_slope[i], errors.values[i], design.ridge
+        own, weight = design.rows(*windows), weights[i] * errors.link_slope[i]
+        rows = np.vstack([own, open_rows[absent]])
+        prior = (
+            _information(open_rows[absent], own[: design.n_free + len(terms)], weight)
+            / UNSELECTED**2
         )
-        own, of_open = np.split(
-            bootstrap.draw(influence) + refit * step[:, None], [len(design.ridge)]
+        step, influence, inverse = newton_step(
+            rows, weights[i], errors.link_slope[i], errors.values[i], np.r_[design.ridge, prior]
         )
-        changes.append(own)
-        added[:, absent, i] = of_open.T
-        inflation[i] = 1 / np.sqrt(1 - leverage[errors.seen[i]].mean())
+        drawn = bootstrap.draw(influence) + refit * step[:, None]
+        changes.append(drawn[: len(own)])
+        added[:, absent, i] = drawn[len(own) :].T
+        leverage = dot(inverse @ rows, rows * weight).sum() / errors.seen[i].sum()
+        inflation[i] = 1 / np.sqrt(1 - min(leverage, MAX_LEVERAGE))
     return Draws(designs, changes, open_terms, added, inflation)
 
 
-def _newton_step(
-    design: np.ndarray,
-    weights: np.ndarray,
-    slope: np.ndarray,
-    errors: np.ndarray,
-    ridge: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Regress one effect's errors (n,) on a design (d, n) whose rows beyond `ridge` are open terms.
-
-    Return the coefficients, how far leaving out each window would move them (d, n) as in HC3, and
-    the leverages. `slope` is that of the prediction by the linear predictor.
-    """
-    gram, own = design * (weights * slope) @ design.T, len(ridge)
-    gram[:own, :own] += np.diag(ridge)
-    explained = whitener(gram[:own, :own]) @ gram[:own, own:]
-    information = gram.diagonal()[own:] - dot(explained.T, explained.T)
-    gram[own:, own:] += np.diag(information / UNSELECTED**2)
-    root = whitener(gram)
-    basis = root @ design
-    leverage = np.minimum(dot(basis.T, basis.T) * weights * slope, MAX_LEVERAGE)
-    solver = root.T @ basis * weights
-    step = solver @ errors
-    return step, solver * ((errors - slope * (step @ design)) / (1 - leverage)), leverage
+def _information(rows: np.ndarray, given: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the weighted sum of squares that the rows `given` leave of each of `rows`."""
+    rows = rows * np.sqrt(weights)
+    basis = orthonormal(given * np.sqrt(weights))
+    left = rows - rows @ basis.T @ basis
+    return dot(left, left)

@@ -184,7 +184,7 @@ class PredictionMixin:
 
         The shares are the generalised ones (Pesaran and Shin, 1998), so the order of the columns
         does not matter. Variables whose errors are correlated get shares in each other, whether
-        or not an edge joins them.
+        or not an edge joins them. A column that was rescaled is judged on its fitted scale.
 
         Parameters
         ----------

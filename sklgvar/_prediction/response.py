@@ -9,7 +9,7 @@ from sklgvar._checks.memory import require_memory
 from sklgvar._input.labels import listing
 from sklgvar._prediction.draws import Bootstrap, Draws, draw_changes
 from sklgvar._prediction.errors import Errors, training_errors
-from sklgvar._prediction.shocks import MARGIN, Experiment, Shock, responds_alike
+from sklgvar._prediction.shocks import MARGIN, Experiment, Shock
 from sklgvar._prediction.simulation import BATCH
 from sklgvar._prediction.units import standardised_range
 from sklgvar._result.fitted import Fitted
@@ -53,7 +53,9 @@ def response_table(
 ) -> pd.DataFrame:
     """Follow every variable for `steps` steps after `cause` is raised by `size`."""
     names = fitted.table.names.to_flat_index()
-    n_draws, n_paths = LINEAR_PLAN if responds_alike(fitted) else NONLINEAR_PLAN
+    model, scaling = fitted.model, fitted.scaling
+    uneven = (model.nonlinear | model.binary).any() or scaling.per_series or scaling.transforms
+    n_draws, n_paths = NONLINEAR_PLAN if uneven else LINEAR_PLAN
     needed = 32 * (n_draws + 2 * n_paths) * (steps + 1) * len(names)
     require_memory(needed, f"A response over {steps:,} steps", "Ask for fewer steps.")
 

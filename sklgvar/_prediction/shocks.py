@@ -77,10 +77,3 @@ class Experiment:
         margin = (MARGIN + MARGIN_PER_SHOCK * shock) * (high - low)
         margin[model.binary | ~model.nonlinear] = np.inf
         return (low - margin)[:, None], (high + margin)[:, None]
-
-
-def responds_alike(fitted: Fitted) -> bool:
-    """Tell whether a shock does the same on every path, as it does in a linear model."""
-    model, scaling = fitted.model, fitted.scaling
-    uneven = model.nonlinear.any() or model.binary.any()
-    return not (uneven or scaling.per_series or scaling.transforms)

@@ -52,9 +52,8 @@ class Fitted:
     def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
         """Lay out a table as the model reads it."""
         grid = make_grid(table, self.reach)
-        return lay_out(self.scaling.apply(table), grid, times, self.background, self.memory)[
-            0
-        ], grid
+        series, _ = lay_out(self.scaling.apply(table), grid, times, self.background, self.memory)
+        return series, grid
 
     def training_series(self) -> tuple[Series, Grid, np.ndarray]:
         """Lay out the fit's own table; also return the window of each line of `windows_`."""

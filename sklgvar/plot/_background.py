@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._coefficients import _time_axis
 from sklgvar.plot._lines import Legend, line_style, on_one_axis, read_variables
+from sklgvar.plot._time import window_places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,7 +43,7 @@ def plot_background(estimator: object, variables: Any = None, *, ax: Axes | None
     legend = Legend(names[shown], len(names) if variables is None else None)
 
     ax = legend.axes(ax)
-    time, breaks = _time_axis(ax, windows), np.flatnonzero(np.diff(windows["segment"])) + 1
+    time, breaks = window_places(ax, windows), np.flatnonzero(np.diff(windows["segment"])) + 1
     time = np.insert(time, breaks, time[breaks])
     lines = []
     for i, k in enumerate(shown):

@@ -13,12 +13,11 @@ from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
 from sklgvar.plot._lines import line_style, read_edges
 from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
-from sklgvar.plot._time import label_time_axis, time_places
+from sklgvar.plot._time import window_places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
 _MAX_VECTOR = 5000  # more points than this are drawn as an image
 
 
@@ -61,7 +60,7 @@ def plot_coef_paths(
         return say_empty(ax)
 
     windows = model.windows_
-    time = _time_axis(ax, windows)
+    time = window_places(ax, windows)
     breaks = np.flatnonzero(np.diff(windows["segment"])) + 1
     time = np.insert(time, breaks, time[breaks])
     alone = np.insert(~windows["segment"].duplicated(keep=False).to_numpy(), breaks, False)
@@ -159,25 +158,3 @@ def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:
     names = model.variable_names_
     cause, effect = (str(names[k]) for k in column_positions([cause, effect], names, "edges"))
     return cause + ("\n" if len(cause + effect) > 36 else " ") + f"→ {effect}"
-
-
-def _time_axis(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
-    """Label the x axis, and return each window's place on it."""
-    time = pd.Index(windows["time"])
-    starts = np.flatnonzero(~windows["series"].duplicated())
-    spans = windows.groupby("series", sort=False, observed=True)["time"].agg(["first", "last"])
-    spans = spans.sort_values("first")
-    # Rows numbered from the top of a long table are no clock to tell recordings by.
-    numbered = len(starts) > 1 and np.array_equal(time, windows["row"])
-    if numbered or (spans["first"].array[1:] <= spans["last"].array[:-1]).any():
-        ax.set_xlabel("steps, recording after recording")
-        if len(starts) <= _MAX_RECORDINGS:
-            labels = [str(label) for label in windows["series"].iloc[starts]]
-            middles = (starts + np.r_[starts[1:], len(time)] - 1) / 2
-            crowded = len(labels) * text_inches(labels) > 4
-            ax.set_xticks(middles, labels, rotation=90 * crowded, **LITERAL)
-            for start in starts[1:]:
-                ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
-        return np.arange(len(time))
-    label_time_axis(ax, time)
-    return time_places(time)

@@ -10,11 +10,13 @@ import pandas as pd
 
 from sklgvar._input.dates import is_cftime
 from sklgvar._input.time import ticks
+from sklgvar.plot._style import LITERAL, text_inches
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MICROSECONDS_A_DAY = 86_400e6
+_MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
 
 
 def label_time_axis(ax: Axes, time: pd.Index) -> None:
@@ -44,3 +46,25 @@ def time_places(time: pd.Index) -> np.ndarray:
     if isinstance(time, pd.DatetimeIndex) and time.tz:
         time = time.tz_convert(None)
     return np.asarray(time.total_seconds() if isinstance(time, pd.TimedeltaIndex) else time)
+
+
+def window_places(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
+    """Label the x axis, and return each window's place on it."""
+    time = pd.Index(windows["time"])
+    starts = np.flatnonzero(~windows["series"].duplicated())
+    spans = windows.groupby("series", sort=False, observed=True)["time"].agg(["first", "last"])
+    spans = spans.sort_values("first")
+    # Rows numbered from the top of a long table are no clock to tell recordings by.
+    numbered = len(starts) > 1 and np.array_equal(time, windows["row"])
+    if numbered or (spans["first"].array[1:] <= spans["last"].array[:-1]).any():
+        ax.set_xlabel("steps, recording after recording")
+        if len(starts) <= _MAX_RECORDINGS:
+            labels = [str(label) for label in windows["series"].iloc[starts]]
+            middles = (starts + np.r_[starts[1:], len(time)] - 1) / 2
+            crowded = len(labels) * text_inches(labels) > 4
+            ax.set_xticks(middles, labels, rotation=90 * crowded, **LITERAL)
+            for start in starts[1:]:
+                ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
+        return np.arange(len(time))
+    label_time_axis(ax, time)
+    return time_places(time)
