@@ -45,6 +45,7 @@ def make_problem(z, ids, order, backwards=False):
         age=grid.age[order:],
         allowed=np.ones((p, p), dtype=bool),
         binary=np.zeros(p, dtype=bool),
+        recorded=np.zeros(p, dtype=bool),
     )
 
 
@@ -96,13 +97,13 @@ class DefaultCase:
             drivers=rng.normal(size=(2, problem.n_windows)),
             recorded=np.full(P, recorded),
         )
-        timed = make(Shape.LEVEL, 2, 1, spell=spells.encode(10, 30, 2))
+        timed = make(Shape.LEVEL, 2, 1, interval=spells.encode(10, 30, 2))
         features = [
-            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1), make(Shape.PRODUCT, 2, 3, 1)],
+            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1, span=1), make(Shape.PRODUCT, 2, 3, 1)],
             np.r_[make(Shape.PRODUCT, 0, 2, 2), timed],
             np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
         ]
-        model = sparse_layout(problem, features, np.ones(P, dtype=int), K, layers)
+        model = sparse_layout(problem, features, K, layers)
         self.windows = windows = np.flatnonzero(problem.usable)
         self.weights = rng.uniform(0.5, 1, (P, len(windows)))
         self.counted = problem.folds[windows] != np.arange(COPIES)[:, None]
