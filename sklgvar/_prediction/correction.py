@@ -13,6 +13,7 @@ from sklgvar._input.placement import NEW, Times
 # Variances of what is not known, in units of the noise's: a level may be anywhere, and the waves
 # of a season are about as large as the noise.
 _UNKNOWN_LEVEL, _UNKNOWN_WAVE = 25.0, 2.0
+# Only so many of the strongest waves are followed, as the cost grows with their square.
 _MAX_WAVES = 24
 
 

@@ -16,10 +16,11 @@ from sklgvar._statistics.volatility import volatility_weights
 
 # The windows are cut into at most this many runs, each with one multiplier.
 MAX_BLOCKS = 500
-# Terms that were not selected are drawn too: at most so many, and one for so many windows.
+# Open terms are those that were not selected, but are drawn too. There are at most so many, and
+# one for so many windows.
 MAX_OPEN_TERMS, WINDOWS_PER_OPEN_TERM = 30, 10
 # Such a term is within a few standard errors of zero, so it gets a prior this many of them wide.
-UNSELECTED = 5.0
+OPEN_PRIOR = 5.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,10 +101,8 @@ def draw_changes(
         absent = np.flatnonzero(~present & allowed[i, open_terms[:, 0]])
         own, weight = design.rows(*windows), weights[i] * errors.link_slope[i]
         rows = np.vstack([own, open_rows[absent]])
-        prior = (
-            _information(open_rows[absent], own[: design.n_free + len(terms)], weight)
-            / UNSELECTED**2
-        )
+        linear = own[: design.n_free + len(terms)]
+        prior = _information(open_rows[absent], linear, weight) / OPEN_PRIOR**2
         step, influence, inverse = newton_step(
             rows, weights[i], errors.link_slope[i], errors.values[i], np.r_[design.ridge, prior]
         )

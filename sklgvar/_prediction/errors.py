@@ -68,7 +68,7 @@ def training_errors(fitted: Fitted) -> Errors:
     cells = np.flatnonzero(np.isin(grid.rows, fitted.window_rows) & (grid.age >= model.order))
     windows = cells - grid.reach
 
-    # The value that replaces an outlier is far from it, and so is all that is predicted from that.
+    # An outlier is replaced by an estimate, so the errors of its effects would be outliers too.
     outliers = by_lag(~np.isnan(grid.lay(z)) & ~series.observed, grid.reach)
     seen = series.observed[:, cells] & ~reads_any(fitted.graph, outliers, windows)
     predicted = model.predict(series, windows)

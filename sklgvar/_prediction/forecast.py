@@ -22,7 +22,7 @@ from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 
 # A nonlinear variable is forecast no further out than this many times its furthest reading.
-_STRAYING = 1.5
+_MAX_EXCURSION = 1.5
 # Bytes for each forecast value, with its background and copies, and for each step's time label.
 _PER_VALUE, _PER_LABEL = 100, 200
 
@@ -53,16 +53,16 @@ class Origin:
         recordings: np.ndarray,
         future: Iterable[Conditions],
         draws: Draws | None = None,
-        unread: np.ndarray | float = 0.0,
+        start_errors: np.ndarray | float = 0.0,
     ) -> Iterator[np.ndarray]:
         """Yield each step (p, n) of paths of these recordings (n,), in the data's units.
 
-        `unread` [variable, lag - 1, path] is added to the rows that they start from.
+        `start_errors` [variable, lag - 1, path] are added to the rows that they start from.
         """
         fitted, cells = self.fitted, self.cells[recordings]
         units, bounds = path_units(fitted.scaling, self.table, recordings), self._bounds(cells)
         paths, control = (Simulator(fitted, self.series, cells, bounds, draws) for _ in range(2))
-        paths.push(unread, lags=slice(1, None))
+        paths.push(start_errors, lags=slice(1, None))
         # Nothing is inferred from a value that was set, so hidden drivers follow paths without it.
         controlled = len(control.drivers()) and not np.isnan(self.known).all()
         for now, known in zip(future, self.known[..., recordings], strict=True):
@@ -78,7 +78,7 @@ class Origin:
         fitted = self.fitted
         recent = np.abs(self.series.values[:, cells - np.arange(fitted.reach)[:, None]]).max(axis=1)
         furthest = np.abs(standardised_range(fitted.scaling)).max(axis=0)
-        bound = _STRAYING * np.maximum(furthest, recent)
+        bound = _MAX_EXCURSION * np.maximum(furthest, recent)
         bound[~fitted.model.nonlinear | fitted.model.binary | fitted.settings.format_1] = np.inf
         return -bound, bound
 

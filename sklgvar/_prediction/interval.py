@@ -41,8 +41,8 @@ def interval_table(
     for start in range(0, n_series, batch):
         # Every recording meets the same random numbers, so none depends on the others.
         some, rng = np.arange(n_series)[start : start + batch], np.random.default_rng(1)
-        unread, future = _unread(origin, some, rng), _future(origin, some, noise, rng)
-        for step, values in enumerate(origin.run(some.repeat(N_PATHS), future, draws, unread)):
+        filling, future = _filling_errors(origin, some, rng), _future(origin, some, noise, rng)
+        for step, values in enumerate(origin.run(some.repeat(N_PATHS), future, draws, filling)):
             paths = values.reshape(p, len(some), N_PATHS).swapaxes(0, 1)
             found[1:, some, step] = np.quantile(paths, tails, axis=-1, method="inverted_cdf")
             # Taken about one path, the mean of a value that was set is exact.
@@ -65,8 +65,9 @@ def _future(
 ) -> Iterator[Conditions]:
     """Yield what the paths of some recordings meet at each step. `noise` is (p, n_windows)."""
     paths, n_binary = recordings.repeat(N_PATHS), origin.fitted.model.binary.sum()
+    # The error of the estimated level or season lasts for the whole path.
     lasting = np.tile(_resample(noise, rng), len(recordings))
-    for step, course in enumerate(_course_changes(origin, paths, rng)):
+    for step, course in enumerate(_time_effect_changes(origin, paths, rng)):
         now = origin.conditions(step, paths)
         yield replace(
             now,
@@ -83,7 +84,7 @@ def _resample(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return drawn - drawn.mean(axis=1, keepdims=True)
 
 
-def _course_changes(
+def _time_effect_changes(
     origin: Origin, paths: np.ndarray, rng: np.random.Generator
 ) -> Iterator[np.ndarray | float]:
     """Yield for each step how far a common time effect may have moved since it was last known.
@@ -104,7 +105,7 @@ def _course_changes(
         yield history.take(ends, axis=1, mode="wrap") - history[:, starts]
 
 
-def _unread(origin: Origin, recordings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _filling_errors(origin: Origin, recordings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Draw the errors [variable, lag - 1, path] of the missing readings that were filled in.
 
     Each is an AR(1) forecast from the last reading, so its error grows with the wait.

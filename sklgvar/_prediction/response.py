@@ -120,7 +120,7 @@ def _simulate(question: _Question, steps: int, n_draws: int, n_paths: int) -> _O
         impacts = np.tile(impact + impact_changes[:, some], n_paths)
         setting = starts[:, some], steps, some.start, draws.take(some)
         drawn[..., some], _ = _respond(question, impacts, *setting)
-    # The paths are only a sample of the table's states, and those a sample of the system's.
+    # Add the error of averaging over some starting rows, and not over all states of the system.
     sampling = np.sqrt(1 / n_draws + n_paths / n_windows) * (estimated - response[..., None])
     return _Outcome(response, drawn - estimated + sampling, escaped / starts.size)
 
