@@ -3,13 +3,14 @@
 import numpy as np
 from scipy import linalg
 
-from sklgvar._statistics.least_squares import orthonormal
+from sklgvar._statistics.least_squares import dot, orthonormal
 
 MAX_SHOCKS = 8
 _VARIABLES_PER_COMPONENT = 5
-# The first shock's eigenvalue stands this many times above the noise, and each further one's so.
+# A shock is present if an eigenvalue is 1.5 times the next and the noise's largest. All that
+# are 1.25 times the noise's largest then count.
 _FIRST_GAP, _FURTHER_GAP = 1.5, 1.25
-# No step counts for more than this many times the median one, so a few large steps are no shock.
+# Each step's errors are shrunk to this many times the median size, so outliers make no shock.
 _LARGEST_STEP = 1.5
 _EM_ROUNDS = 15
 _TINY = 1e-6
@@ -20,11 +21,11 @@ def without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     p, n = errors.shape
     if n <= MAX_SHOCKS + 1 or not (loadings := _shared_loadings(errors)).size:
         return errors
-    filled = errors
+    filled = errors  # missing errors are filled from the components, and these estimated again
     for _ in range(1 if seen.all() else _EM_ROUNDS):
         scores = np.linalg.lstsq(loadings, filled)[0]
         filled = np.where(seen, errors, errors @ scores.T / (seen @ scores.T**2 + _TINY) @ scores)
-    # If one variable drives the others, it explains their component down to the noise.
+    # A component stays in if one variable explains all but noise of it: that is a hub, no shock.
     lengths = (np.linalg.norm(rows, axis=1) + _TINY for rows in (scores, filled))
     closest = np.abs(scores @ filled.T / np.outer(*lengths)).max(axis=1)
     unexplained = (loadings**2).sum(axis=0) * (1 - closest**2)
@@ -49,8 +50,8 @@ def _shared_loadings(errors: np.ndarray) -> np.ndarray:
 
 def _innovations(errors: np.ndarray) -> np.ndarray:
     """Remove each row's autocorrelation, shrink the largest steps, and standardise."""
-    memory = (errors[:, 1:] * errors[:, :-1]).sum(axis=1) / ((errors**2).sum(axis=1) + 1e-12)
-    rows = errors[:, 1:] - memory[:, None] * errors[:, :-1]
+    autocorrelation = dot(errors[:, 1:], errors[:, :-1]) / (dot(errors, errors) + 1e-12)
+    rows = errors[:, 1:] - autocorrelation[:, None] * errors[:, :-1]
     rows /= rows.std(axis=1, keepdims=True) + 1e-12
     sizes = np.linalg.norm(rows, axis=0)
     rows *= np.minimum(1, _LARGEST_STEP * np.median(sizes) / (sizes + 1e-12))

@@ -1,7 +1,8 @@
 """Which way a same-step link runs, where that can be told.
 
 Regressing an effect on its cause leaves a residual that is independent of the cause. The other way
-round it does not, unless the noise is Gaussian (LiNGAM; Shimizu et al., 2006 and 2011).
+round it does not, unless the noise is Gaussian (the assumption of LiNGAM; Shimizu et al., 2006).
+Independence is tested by four moments, in each direction.
 """
 
 import numpy as np

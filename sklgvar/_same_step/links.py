@@ -94,7 +94,7 @@ def describe_same_step(fitted: Fitted, has_edges: bool) -> str:
 def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     """Return errors (p, n) of variance 1, weighted for volatility, and which of them count."""
     found = training_errors(fitted)
-    # The effects of a cause that was not read all share the error of its stand-in.
+    # Where a cause is missing, all its effects share the error of its filled value.
     missing = by_lag(~found.series.observed, found.series.reach)
     seen = found.seen & ~reads_any(fitted.graph, missing, found.windows)
     counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
@@ -112,19 +112,19 @@ def _test_pairs(
     """Test the marked pairs of which one is the other's neighbour; the rest get a p-value of 1."""
     p, n = errors.shape
     covariance = errors @ errors.T / n
-    # Lenient enough to let in about one by chance: a neighbour that is missed does more harm.
+    # About one neighbour gets in by chance, which does less harm than missing one.
     least_share = special.chdtri(1, 1 / max(n_columns, 2)) / n
     neighbours = [_neighbours(covariance, i, n, least_share) for i in range(p)]
     tests = _Tests(np.ones((p, p)), np.zeros((p, p)))
     for i, j in {(min(a, b), max(a, b)) for a in range(p) for b in neighbours[a]}:
         if not pairs[i, j]:
             continue
-        # Either one's neighbours stand for all other variables, and the fewer cost less.
+        # Given either one's neighbours, the other variables add nothing. The fewer cost less power.
         given = min(neighbours[i] - {j}, neighbours[j] - {i}, key=len)
         main = partial_out(errors, seen, i, j, given)
         tests.correlations[i, j], pvalue = main.correlation, main.pvalue
-        # Holding a common effect fixed makes its causes depend on each other. So, as in the PC
-        # algorithm, a link must also show without the variables that could be one.
+        # Holding a common effect fixed makes its causes depend on each other. So a link must
+        # also show without the variables that could be one.
         common = neighbours[i] & neighbours[j]
         for left_out in {frozenset(s) for s in (given, common, *({k} for k in common)) if s}:
             if pvalue <= fdr:
@@ -146,7 +146,7 @@ def _neighbours(covariance: np.ndarray, i: int, n: int, least_share: float) -> s
             break
         chosen.append(best)
         basis = np.vstack([basis, (covariance[best] - basis[:, best] @ basis) / left[best] ** 0.5])
-    # An early choice may only have stood in for later ones.
+    # Backward steps, since later choices can make an earlier one needless.
     while chosen:
         members = [i, *chosen]
         precision = np.linalg.inv(

@@ -1,4 +1,8 @@
-"""Split a matrix of partial correlations into ``F @ F.T`` and a few pairs that stand out."""
+"""Split a matrix of partial correlations into ``F @ F.T`` and a few pairs that stand out.
+
+F holds the loadings of shared shocks. It is fitted robustly, so that linked pairs are outliers to
+it, and its rank is chosen by BIC.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,11 +13,11 @@ from sklgvar._statistics.significance import tail
 
 # The fit has local optima, so it is started this many times.
 N_STARTS = 16
-# Pairs lose their say beyond these many standard errors, tightened from round to round.
+# The scale of the robust weights in each round, in standard errors.
 TOLERANCES = np.r_[np.geomspace(8, 2, 40), np.full(20, 2.0)]
-# Such a fit lets pairs stray by chance, so it ends in least squares on all within this chi-square.
+# The robust fit is inefficient, so it ends in least squares on the pairs within this chi-square.
 INLYING, _LAST_ROUNDS = 3.5**2, 20
-# The entries are correlations, so an entry of F is of about this size at most.
+# A weak normal prior on the entries of F, which are of the size of correlations.
 PRIOR_DEVIATION = 0.5
 # With a longer row of F, one variable would measure a factor better than all others: it is a hub.
 MAX_LENGTH = 1.0
@@ -25,7 +29,7 @@ class LowRank:
 
     estimates: np.ndarray
     variances: np.ndarray
-    charge: float  # the chi-square that one parameter costs, as in BIC
+    penalty: float  # for one parameter, in chi-square
 
     @cached_property
     def information(self) -> np.ndarray:
@@ -58,10 +62,10 @@ class LowRank:
         return (self.estimates - factors @ factors.swapaxes(-1, -2)) ** 2 * self.information
 
     def _cost(self, factors: np.ndarray) -> float:
-        """Each pair pays for its misfit, or for a parameter of its own if that is cheaper."""
-        of_pairs = np.minimum(self._misfit(factors), self.charge).sum() / 2
-        # A factor can match about p pairs whatever they are, so a tie must go to the pairs.
-        return of_pairs + self.charge * (factors.size + factors.shape[1])
+        """Return the BIC. A pair counts with its chi-square, or as a link if that is less."""
+        of_pairs = np.minimum(self._misfit(factors), self.penalty).sum() / 2
+        # A factor can match any p pairs, so it counts as one parameter more than they would.
+        return of_pairs + self.penalty * (factors.size + factors.shape[1])
 
     def _fit(self, rank: int, rng: np.random.Generator) -> np.ndarray:
         """Fit each start by reweighted least squares, with Geman and McClure's weights."""
@@ -73,7 +77,7 @@ class LowRank:
         return factors
 
     def _improve(self, factors: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Solve for every row at once, which only settles if each goes half the way."""
+        """Update all rows by weighted least squares, by half a step so as not to oscillate."""
         moments = (weights * self.estimates) @ factors
         solved = np.linalg.solve(_grams(factors, weights), moments[..., None])[..., 0]
         solved /= np.maximum(np.linalg.norm(solved, axis=-1, keepdims=True) / MAX_LENGTH, 1)

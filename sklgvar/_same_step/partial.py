@@ -29,8 +29,9 @@ class Partial:
         # The robust variance fails on mostly-zero data, and the classical one on heavy tails.
         spread = max(float(np.mean((self.first * self.second) ** 2)), 1.0)
         # Bartlett's formula for the variance of a correlation between two AR(1) series.
-        memory = np.clip(_memory(self.first) * max(_memory(self.second), 0), 0, 0.99)
-        spread *= (1 + memory) / (1 - memory)
+        first, second = (max(_autocorrelation(x), 0) for x in (self.first, self.second))
+        product = min(first * second, 0.99)
+        spread *= (1 + product) / (1 - product)
         return float(tail(self.dof * self.correlation**2 / spread))
 
 
@@ -48,5 +49,5 @@ def partial_out(errors: np.ndarray, seen: np.ndarray, i: int, j: int, given: Set
     return Partial(pair[0], pair[1], dof)
 
 
-def _memory(x: np.ndarray) -> float:
+def _autocorrelation(x: np.ndarray) -> float:
     return float(x[1:] @ x[:-1] / (x @ x + 1e-100))

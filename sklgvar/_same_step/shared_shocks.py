@@ -1,8 +1,8 @@
 """Take out of the errors the shocks that many variables share, which would link every pair.
 
 Links are few entries of the errors' inverse covariance, and a shared shock adds a matrix of rank
-one to it (Chandrasekaran, Parrilo and Willsky, 2012). A shock is accepted only if it describes
-that matrix more briefly than links do, so a hub, a chain or a dense graph is left alone.
+one to it (the model of Chandrasekaran, Parrilo and Willsky, 2012, though not their estimator). A
+shock is accepted only if it has a better BIC than links, so a hub or a chain is left alone.
 """
 
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from sklgvar._same_step.components import MAX_SHOCKS, without_components
 from sklgvar._same_step.low_rank import LowRank
 from sklgvar._statistics.least_squares import orthonormal
 
-# With fewer variables for each shock, links would describe it as briefly.
+# With fewer variables for each shock, links would need no more parameters.
 VARIABLES_PER_SHOCK = 4
 # The inverse covariance is used up to this width; beyond it, averages measure a shock well.
 MAX_INVERTED, WINDOWS_PER_VARIABLE = 100, 4
@@ -26,7 +26,7 @@ _FILL_ROUNDS = 15
 class Cleared:
     """Errors without the shocks that they shared."""
 
-    errors: np.ndarray  # (p, n) only a stand-in where there was no error
+    errors: np.ndarray  # (p, n) filled in where there was no error
     pvalues: np.ndarray | None = None  # (p, p) that the shocks alone explain a pair
 
 
@@ -42,7 +42,7 @@ def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
     # Heavy tails, volatility and holes all make a partial correlation less certain.
     squares = (precision @ errors / root[:, None]) ** 2
     variance = np.maximum(squares @ squares.T / n, 1) / np.maximum(1.0 * seen @ seen.T, 1)
-    partial = LowRank(-precision / np.outer(root, root), variance, charge=np.log(n))
+    partial = LowRank(-precision / np.outer(root, root), variance, penalty=np.log(n))
     factors = partial.best_factors(min(p // VARIABLES_PER_SHOCK, MAX_SHOCKS), rng)
     if not factors.size:
         return Cleared(errors)
