@@ -128,10 +128,8 @@ class Differencer(
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or several recordings
-            Rows are time steps.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
+        X, series_ids
+            As in `fit`.
 
         Returns
         -------
@@ -159,12 +157,8 @@ class Differencer(
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or several recordings
-            Rows are time steps.
-        y : None
-            Ignored.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
+        X, y, series_ids
+            As in `fit`.
 
         Returns
         -------
@@ -240,12 +234,9 @@ class Differencer(
 
 
 def _codes_to_mask(table: Table, differenced: np.ndarray) -> dict[int, list[float]]:
-    """Find the codes for a missing reading, which no later step could know in the differences."""
-    codes = {}
-    for j in np.flatnonzero(differenced).tolist():
-        x = table.values[:, j]
-        if found := find_codes(*np.unique(x[~np.isnan(x)], return_counts=True)):
-            codes[j] = found
+    """Find the codes for a missing reading, which no later step could find in the differences."""
+    codes = {j: find_codes(table.values[:, j]) for j in np.flatnonzero(differenced).tolist()}
+    codes = {j: found for j, found in codes.items() if found}
     if codes:
         places = [f"{code:.10g} in {table.names[j]!r}" for j in codes for code in codes[j]]
         _warn(

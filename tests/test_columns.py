@@ -1,9 +1,9 @@
-"""Columns that add up, copy each other or call for a log are named, and others are not."""
+"""Columns that add up or copy each other are named, and others are not."""
 
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import CHAIN, chain, fit, signed_edges
+from conftest import chain
 
 from sklgvar._checks.columns import column_problems
 from sklgvar._input.table import read_table
@@ -74,7 +74,7 @@ def test_a_long_table_is_checked_beyond_its_sample():
     long = noise(20_000, 3)
     long[:, 2] = long[:, 0] + long[:, 1]
     assert "add up" in said(long)
-    long[150:300, 2] = 0
+    long[150, 2] = 9
     assert said(long) == ""
 
 
@@ -85,35 +85,11 @@ def test_dummies_draw_no_warning(n_states):
     assert said(X.join(dummies)) == ""
 
 
-def test_skew_and_compound_growth():
-    for column in np.exp(1.5 * X.a), 100 * np.exp(np.cumsum(0.02 * X.a + 0.01)):
-        data = X.assign(a=column)
-        assert "level: 'a'." in said(data) and "np.log" in said(with_holes(data))
-        assert said(data.assign(a=np.log(data.a))) == ""
-
-
-def test_the_remedies_give_the_true_graph():
-    skewed, total = np.exp(1.5 * X), X.assign(total=X.a + X.b + X.c)
-    growing = 100 * np.exp((0.02 * X + 0.01).cumsum())
-    for remedied in np.log(skewed), np.log(growing).diff()[1:], total.drop(columns="total"):
-        assert said(remedied) == ""
-        assert signed_edges(fit(remedied)) == CHAIN
-
-
-def floods():
-    rng = np.random.default_rng(0)
-    rain = rng.exponential(30, (2000, 3)) * (rng.random((2000, 3)) < 0.05)
-    return 1 + pd.DataFrame(rain).ewm(alpha=0.3).mean()
-
-
 QUIET = {
     "clean": lambda: X,
-    "positive": lambda: X - X.min() + 0.1,
-    "mild skew": lambda: np.exp(0.2 * X),
     "one outlier": lambda: (X + 20).mask(X.max() == X, 1e6),
     "mostly zeros": lambda: np.exp(2 * X).where(X > 1, 0),
     "two-valued": lambda: 1 + 99 * (X > 1),
-    "floods": floods,
     "ramp": lambda: X.assign(t=np.arange(1, 601)),
     "rising counts": lambda: 1 + np.random.default_rng(0).poisson(3, (500, 5)).cumsum(axis=0),
     "similar sensors": lambda: (noise(500, 1) + 0.05 * noise(500, 6, seed=1)).round(2),

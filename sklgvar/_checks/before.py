@@ -41,7 +41,7 @@ def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
         *layout_problems(table, outside_drivers(allowed)),
         *row_problems(table),
         *readings.messages,
-        *_shape_problems(table, scaling),
+        *_constant_columns(table, scaling),
         *column_problems(readings.table),
         *lagged_copy_problems(readings.table),
     ]
@@ -59,13 +59,7 @@ def _require_rows(table: Table, order: int) -> None:
     require_windows(table, order, found, MIN_WINDOWS)
 
 
-def _shape_problems(table: Table, scaling: Scaling) -> Iterator[str]:
-    n_rows, n_columns = table.values.shape
-    if n_columns > n_rows:
-        yield (
-            f"X has more variables ({n_columns}) than rows ({n_rows}). Rows must be time steps: "
-            "if X is transposed, pass X.T."
-        )
+def _constant_columns(table: Table, scaling: Scaling) -> Iterator[str]:
     if scaling.constant.any():
         within = " within each recording" if scaling.per_series else ""
         yield (

@@ -1,7 +1,7 @@
 """Find the numbers, such as -999, that stand for a missing reading."""
 
 import re
-from itertools import product
+from itertools import product, takewhile
 
 import numpy as np
 
@@ -12,17 +12,15 @@ _CUSTOMARY = re.compile(r"-?(9{2,}[5-9]?|7{3,}|8{3,}|3276[78]|65535|.*e\+[2-9]\d
 _WIDE_GAP = 3  # ranges of the readings: more than a tail leaves before a value that occurs twice
 
 
-def find_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
-    """Return the outermost of a column's sorted values, if they lie far apart from the rest.
+def find_codes(x: np.ndarray) -> list[float]:
+    """Return the outermost of a column's values, if they lie far apart from the rest.
 
-    A code must also recur, by its count, or be a customary one.
+    A code must also recur, or be a customary one.
     """
+    levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
 
-    def count_suspects(positions: range) -> int:
-        for count, k in enumerate(positions[:_MOST_CODES]):
-            if levels[k] == 0 or not (counts[k] > 1 or _customary(levels[k])):
-                return count
-        return len(positions[:_MOST_CODES])
+    def suspect(k: int) -> bool:
+        return levels[k] != 0 and (counts[k] > 1 or _customary(levels[k]))
 
     def apart(k: int, first: int, last: int) -> bool:
         """Tell whether level `k` lies far outside the readings, levels `first` to `last`."""
@@ -34,7 +32,9 @@ def find_codes(levels: np.ndarray, counts: np.ndarray) -> list[float]:
         return (recurs or customary) and gap > _WIDE_GAP * (levels[last] - levels[first])
 
     positions = range(len(levels))
-    below, above = count_suspects(positions), count_suspects(positions[::-1])
+    below = len([*takewhile(suspect, positions[:_MOST_CODES])])
+    above = len([*takewhile(suspect, positions[::-1][:_MOST_CODES])])
+    # Take as many suspects off the two ends as leave a gap at each cut.
     for low, high in sorted(product(range(below + 1), range(above + 1)), key=sum, reverse=True):
         first, last = low, len(levels) - 1 - high
         innermost = [k for k in (first - 1, last + 1) if k in positions]

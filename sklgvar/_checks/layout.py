@@ -25,7 +25,7 @@ _MIN_TRIAL = 20  # with fewer variables, short and wide recordings are likelier 
 
 def layout_problems(table: Table, exogenous: np.ndarray | None = None) -> Iterator[str]:
     """Yield a message for each doubt. An `exogenous` column may count up on purpose."""
-    yield from _transposed_trials(table)
+    yield from _transposed(table)
     yield from _rival_level(table)
     wanted = np.zeros(len(table.names), dtype=bool) if exogenous is None else exogenous
     keys = table.numeric_time and (_calendar_columns(table, wanted) or _key_columns(table, wanted))
@@ -35,10 +35,15 @@ def layout_problems(table: Table, exogenous: np.ndarray | None = None) -> Iterat
         yield from _counting_columns(table, wanted)
 
 
-def _transposed_trials(table: Table) -> Iterator[str]:
+def _transposed(table: Table) -> Iterator[str]:
     n_rows, p = table.values.shape
     longest = np.bincount(table.series).max()
-    if table.columns is None and not table.labelled and max(longest, _MIN_TRIAL - 1) < p <= n_rows:
+    if p > n_rows:
+        yield (
+            f"X has more variables ({p}) than rows ({n_rows}). Rows must be time steps: if X is "
+            "transposed, pass X.T."
+        )
+    elif table.columns is None and not table.labelled and p > longest and p >= _MIN_TRIAL:
         yield (
             f"Each recording has more variables ({p}) than rows ({longest}), so X may be "
             "transposed. The axes must be (series, time, variable): for (trial, channel, time), "

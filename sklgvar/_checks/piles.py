@@ -33,8 +33,9 @@ def find_piles(x: np.ndarray) -> list[Pile]:
     """Judge a column's least, greatest and commonest value. `x` is in time order."""
     arrivals = x[~np.isnan(x) & (np.diff(x, prepend=np.nan) != 0)]
     levels, visits = np.unique(arrivals, return_counts=True)
-    if len(levels) < MANY_LEVELS:
+    if len(levels) < MANY_LEVELS or visits.max() == 1:
         return []
+    # Each candidate is compared with the most visits to any value that could rival it.
     commonest = 1 + int(visits[1:-1].argmax())
     rivals = {
         0: visits[1:][:_AROUND].max(),

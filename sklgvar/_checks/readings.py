@@ -1,7 +1,7 @@
 """Replace values that are no real readings by NaN, and say what was found."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sklgvar._input.table import Table
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2
+_CODES = "codes for a missing reading"
 _FILLERS = "stand-ins for readings that were not taken (such as zero or the mean)"
 
 
@@ -29,7 +30,7 @@ class Readings:
 
 
 @dataclass(frozen=True, eq=False)
-class _False:
+class _Finding:
     """Some readings of one column that are to be masked."""
 
     column: int
@@ -40,38 +41,25 @@ class _False:
 
 def doubt_readings(table: Table, mask: bool = True) -> Readings:
     """Mask codes, fillers, stuck runs and filled holes; name limits and smoothed columns."""
-    found, false, limits = Readings(table), [], []
-    copies, lines = {}, {}
+    findings, codes, limits, repeats, lines = [], {}, [], {}, {}
     for j, column in enumerate(table.values.T):
         x = column[table.sort]
-        levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
-        codes = find_codes(levels, counts)
-        piles = find_piles(np.where(np.isin(x, codes), np.nan, x)) if (counts > 1).any() else []
+        own_codes = find_codes(x)
+        piles = find_piles(np.where(np.isin(x, own_codes), np.nan, x))
         limits += [f"{_name(table, j)} on {pile.value:.10g}" for pile in piles if not pile.filler]
         fillers = [pile.value for pile in piles if pile.filler]
-        for kind, marks in ("codes for a missing reading", codes), (_FILLERS, fillers):
-            if marks:
-                rows = np.flatnonzero(np.isin(x, marks))
-                false.append(_False(j, rows, kind, "at " + ", ".join(f"{v:.10g}" for v in marks)))
-                found.codes.setdefault(j, []).extend(marks)
+        for kind, values in (_CODES, own_codes), (_FILLERS, fillers):
+            if values:
+                rows, quoted = np.flatnonzero(np.isin(x, values)), (f"{v:.10g}" for v in values)
+                findings.append(_Finding(j, rows, kind, f"at {', '.join(quoted)}"))
+                codes[j] = own_codes + fillers
                 x[rows] = np.nan
         moves = np.where(table.follows[1:], np.diff(x), np.nan)
-        copies[j] = repeated_readings(x, moves)
-        lines[j] = Repeats() if copies[j].period else repeated_moves(x, moves)
-    false += _false_runs(table, copies, lines)
+        repeats[j] = repeated_readings(x, moves)
+        lines[j] = Repeats() if repeats[j].period else repeated_moves(x, moves)
+    findings += _false_runs(table, repeats, lines)
 
-    if not mask:
-        found = Readings(table)
-    elif false:
-        values = table.values.copy()
-        for each in false:
-            values[table.sort[each.rows], each.column] = np.nan
-        found.table = _with_values(table, values)
-        found.actions = [
-            Action(each.column, "masked", len(each.rows), f"{each.kind} {each.detail}".strip())
-            for each in false
-        ]
-        found.messages += _about_false(table, false)
+    found = _apply(table, findings, codes) if mask else Readings(table)
     if limits:
         found.messages.append(
             f"Readings pile up on one value: {first_few(limits, ', ')}. If that is a sensor's "
@@ -79,53 +67,48 @@ def doubt_readings(table: Table, mask: bool = True) -> Readings:
             "edges: replace it with NaN. If it is a real state, the graph holds."
         )
     widths = smoothing_widths(found.table.in_order(found.table.values), table.follows)
-    widths |= {j: period for j in copies if (period := copies[j].period or lines[j].period)}
+    widths |= {j: period for j in repeats if (period := repeats[j].period or lines[j].period)}
     found.messages += _about_smoothing(table, widths)
     return found
 
 
 def mask_codes(table: Table, codes: dict[int, list[float]]) -> Table:
     """Replace the codes found in an earlier table by NaN. Each row is read by itself."""
-    coded = {j: np.isin(table.values[:, j], found) for j, found in codes.items()}
-    if not any(rows.any() for rows in coded.values()):
-        return table
-    values = table.values.copy()
-    for j, rows in coded.items():
-        values[rows, j] = np.nan
-    return _with_values(table, values)
+    return table.masked([(np.flatnonzero(np.isin(table.values[:, j], codes[j])), j) for j in codes])
 
 
 def _false_runs(
-    table: Table, copies: dict[int, Repeats], lines: dict[int, Repeats]
-) -> Iterator[_False]:
+    table: Table, repeats: dict[int, Repeats], lines: dict[int, Repeats]
+) -> Iterator[_Finding]:
     # One call usually fills a whole table, so the columns' evidence is pooled (Stouffer's method).
-    scores = [found.backward for found in copies.values() if len(found.filled)]
+    scores = [found.backward for found in repeats.values() if len(found.filled)]
     backward = bool(sum(scores) > _BACKWARD * np.sqrt(len(scores)))
-    for j in copies:
-        for run in copies[j].stuck:
+    for j, found in repeats.items():
+        for run in found.stuck:
             where = f"in rows {table.sort[run[0]]} to {table.sort[run[-1]]}"
-            yield _False(j, run, "readings that are stuck on one value", where)
-        if len(copies[j].filled):
+            yield _Finding(j, run, "readings that are stuck on one value", where)
+        if len(found.filled):
             way = "backward" if backward else "forward"
-            yield _False(j, copies[j].filled - backward, f"holes that were filled {way}")
+            yield _Finding(j, found.filled - backward, f"holes that were filled {way}")
         if len(rows := np.concatenate([lines[j].filled, *(run[1:] for run in lines[j].stuck)])):
-            yield _False(j, rows, "holes that were filled along a straight line")
+            yield _Finding(j, rows, "holes that were filled along a straight line")
 
 
-def _with_values(table: Table, values: np.ndarray) -> Table:
-    values.flags.writeable = False
-    return replace(table, values=values)
-
-
-def _about_false(table: Table, false: list[_False]) -> Iterator[str]:
-    for kind in dict.fromkeys(each.kind for each in false):
-        same = [each for each in false if each.kind == kind]
+def _apply(table: Table, findings: list[_Finding], codes: dict[int, list[float]]) -> Readings:
+    """Mask and record the findings, with one message for each kind."""
+    found = Readings(table.masked([(table.sort[f.rows], f.column) for f in findings]), codes)
+    for each in findings:
+        words = f"{each.kind} {each.detail}".strip()
+        found.actions.append(Action(each.column, "masked", len(each.rows), words))
+    for kind in dict.fromkeys(each.kind for each in findings):
+        same = [each for each in findings if each.kind == kind]
         places = [f"{_name(table, each.column)} {each.detail}".strip() for each in same]
-        yield (
+        found.messages.append(
             f"{sum(len(each.rows) for each in same)} values look like {kind}, and are taken as "
             f"missing: {first_few(places, '; ')}. See preparation_. Replace them with NaN to "
             "silence this warning, or set prepare=None if they are real."
         )
+    return found
 
 
 def _about_smoothing(table: Table, widths: dict[int, int]) -> Iterator[str]:

@@ -1,7 +1,9 @@
 """Find runs that repeat a reading, or a move: stuck sensors and holes that were filled.
 
 Filling a hole forward or backward repeats a reading, and filling it along a line repeats a move,
-so one search serves both. Rounding repeats values too, but then it makes near misses as well.
+so one search serves both. A run is real if the column has few levels, is a running total or an
+input that is held, or rests at a floor. Rounding makes runs too, but also moves to the next level.
+Of the other runs, those too long for chance are stuck, and the rest are filled holes.
 """
 
 from dataclasses import dataclass, field
@@ -58,6 +60,7 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: float)
     long_run = (repeats[_LONG_RUN - 1 :] - repeats[: 1 - _LONG_RUN] < _LONG_RUN).any()
     if not long_run and len(repeats) <= _HARMLESS * len(y):
         return Repeats()
+    # From here on each array has one entry for each run.
     start = np.flatnonzero(np.r_[True, ~same])
     length = np.diff(start, append=len(y))[~np.isnan(y[start])]
     start = start[~np.isnan(y[start])]
@@ -67,7 +70,7 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: float)
     width = max(rounding, _BLUR * typical) or resolution(y[start])
     _, level, visits = np.unique(np.rint(y[start] / width), return_inverse=True, return_counts=True)
     padded = np.r_[np.nan, moves, np.nan]
-    before, after = padded[start], padded[start + length]
+    before, after = padded[start], padded[start + length]  # the moves into it and out of it
     whole = ~np.isnan(before + after)
     if len(visits) < min(MANY_LEVELS, _NEARLY_ALL * len(start)):
         return Repeats()

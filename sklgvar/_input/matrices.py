@@ -1,10 +1,10 @@
 """Checking and aligning the square [effect, cause] matrices that users pass in."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+
+from sklgvar._input.labels import listing
 
 
 def check_graph(graph: ArrayLike, name: str) -> tuple[NDArray[np.float64], pd.Index | None]:
@@ -76,5 +76,4 @@ def _row_order(frame: pd.DataFrame, name: str) -> NDArray[np.intp]:
 
 
 def _only_in(labels: pd.Index, others: pd.Index) -> str:
-    extra = [repr(label) for label in labels if label not in others]
-    return f"[{', '.join(extra[:5])}{', ...' if len(extra) > 5 else ''}]"
+    return f"[{listing([label for label in labels if label not in others], 5)}]"

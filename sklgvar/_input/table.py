@@ -5,7 +5,7 @@
 put in order and their steps counted (`time`).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,16 @@ class Table:
     @property
     def form(self) -> Form:
         return Form(self.columns, self.step, self.categories, self.series_name, self.time.name)
+
+    def masked(self, cells: list[tuple[np.ndarray, int]]) -> "Table":
+        """Return the table with NaN at each (rows, column); itself if there are no such rows."""
+        if not any(len(rows) for rows, _ in cells):
+            return self
+        values = self.values.copy()
+        for rows, column in cells:
+            values[rows, column] = np.nan
+        values.flags.writeable = False
+        return replace(self, values=values)
 
     def in_order(self, rows: np.ndarray) -> np.ndarray:
         """Return `rows` by recording and time, without a copy if they already are."""

@@ -1,4 +1,8 @@
-"""Clocks: what one step of a time axis is, and how many steps lie between two times."""
+"""What one step of a time axis is, and how many steps lie between two times.
+
+A step has a fixed size on one of five clocks: plain numbers, elapsed seconds, seconds on the wall
+(which ignore a change to summer time), business days, or months.
+"""
 
 from numbers import Real
 from typing import Any
@@ -16,6 +20,7 @@ _MIN_SINGLE_STEPS = 0.4  # with fewer, the grid is just the resolution of irregu
 _OUTAGE = 10  # times a long interval; random arrivals almost never wait so long
 _DAY = 86_400
 _DAYS_IN_MONTH = 30.437
+_MONTH_SLACK = 5.5  # days, for February and for months dated by a working day
 
 
 def ticks(time: pd.Index) -> np.ndarray:
@@ -79,7 +84,7 @@ def count_steps(time: pd.Index, same: np.ndarray, step: Any) -> tuple[np.ndarray
     time = on_calendar(time, step)
     if _is_row_counter(time, same):
         return _count_interleaved(ticks(time), same), None, False
-    spans = {clock: span[same] for clock, span in _spans(time, same).items()}
+    spans = _intervals(time[:-1][same], time[1:][same])
     clock, size = split_step(step)
     if clock in spans:
         return _whole_steps(spans[clock] / size), step, False
@@ -110,24 +115,10 @@ def steps_between(origin: Any, times: pd.Index, step: Any) -> np.ndarray | None:
     start, axis = on_calendar(start, step), on_calendar(axis, step)
     if _kind(start) != _kind(axis):
         return None
-    clock, size = split_step(step)
-    dated = isinstance(axis, pd.DatetimeIndex)
-    if dated and axis.tz is not None:
+    if getattr(axis, "tz", None) is not None:
         axis = axis.tz_convert(start.tz)
-    if clock == "number" and axis.dtype.kind not in "mM" and not is_cftime(axis):
-        return (ticks(axis) - ticks(start)) / size
-    if clock == "month" and (dated or is_cftime(axis)):
-        return (_months(axis) - _months(start)) / size
-    if clock == "elapsed" and is_cftime(axis):
-        return (ticks(axis) - ticks(start)) / 1e6 / size
-    if clock in ("wall", "business") and dated:
-        start, axis = start.tz_localize(None), axis.tz_localize(None)
-    elif clock != "elapsed" or axis.dtype.kind not in "mM":
-        return None
-    if clock == "business":
-        first, days = (labels.to_numpy().astype("M8[D]") for labels in (start, axis))
-        return np.busday_count(first, days) / size
-    return (axis - start[0]).to_numpy() / np.timedelta64(1, "s") / size
+    clock, size = split_step(step)
+    return _measure(start, axis, clock) / size if clock in _clocks(axis) else None
 
 
 def split_step(step: Any) -> tuple[str, Any]:
@@ -152,35 +143,48 @@ def _join_step(clock: str, size: Any) -> Any:
     return pd.DateOffset(months=size) if clock == "month" else pd.DateOffset(seconds=size)
 
 
-def _spans(time: Any, same: np.ndarray) -> dict[str, np.ndarray]:
-    """Measure each interval on every clock that suits the axis; earlier clocks win ties."""
+def _clocks(time: pd.Index) -> list[str]:
+    """List the clocks on which an axis can be measured."""
+    if isinstance(time, pd.DatetimeIndex):
+        return ["month", "wall", "elapsed", "business"]
     if is_cftime(time):
-        seconds = np.diff(ticks(time)) / 1e6
-        return _monthly(time, seconds, same) | {"elapsed": seconds}
-    if time.dtype.kind not in "mM":
-        return {"number": np.diff(ticks(time))}
-    second = np.timedelta64(1, "s")
-    elapsed = np.diff(ticks(time)) / (second / np.timedelta64(1, time.unit))
-    if time.dtype.kind == "m":
-        return {"elapsed": elapsed}
-    wall = time.tz_localize(None).to_numpy()
-    seconds = np.diff(wall) / second
-    spans = {"wall": seconds, "elapsed": elapsed} if time.tz else {"elapsed": elapsed}
-    if time.tz and np.median(np.abs(elapsed)) < _DAY:
-        spans = {"elapsed": elapsed, "wall": seconds}
-    days = wall.astype("M8[D]")
-    if np.is_busday(days).all() and not (seconds % _DAY).any():
-        spans["business"] = np.busday_count(days[:-1], days[1:])
-    return _monthly(time, seconds, same) | spans
+        return ["month", "elapsed"]
+    return ["elapsed" if time.dtype.kind == "m" else "number"]
 
 
-def _monthly(time: pd.Index, seconds: np.ndarray, same: np.ndarray) -> dict[str, np.ndarray]:
-    """Measure the intervals in months, if those within recordings are close to whole months."""
-    months = np.diff(_months(time))
-    days = 30 if is_cftime(time) and time[0].calendar == "360_day" else _DAYS_IN_MONTH
-    # Five days of slack cover February and months dated by a working day.
-    close = np.abs(seconds / _DAY - days * months) < 5.5
-    return {"month": months} if close[same].all() and months[same].any() else {}
+def _measure(start: Any, end: Any, clock: str) -> np.ndarray:
+    """Return `end - start` on one clock."""
+    if clock == "month":
+        return _months(end) - _months(start)
+    if clock == "number":
+        return ticks(end) - ticks(start)
+    if is_cftime(end):
+        return (ticks(end) - ticks(start)) / 1e6
+    if getattr(end, "tz", None) is not None:
+        zone = "UTC" if clock == "elapsed" else end.tz
+        start, end = (time.tz_convert(zone).tz_localize(None) for time in (start, end))
+    if clock == "business":
+        return np.busday_count(start.to_numpy("M8[D]"), end.to_numpy("M8[D]"))
+    return (end.to_numpy() - start.to_numpy()) / np.timedelta64(1, "s")
+
+
+def _intervals(start: Any, end: Any) -> dict[str, np.ndarray]:
+    """Measure the intervals on every clock that they suit. Earlier clocks win ties."""
+    spans = {clock: _measure(start, end, clock) for clock in _clocks(end)}
+    if "month" in spans:
+        days = 30 if is_cftime(end) and end[0].calendar == "360_day" else _DAYS_IN_MONTH
+        off = np.abs(spans["elapsed"] / _DAY - days * spans["month"])
+        if off.max() > _MONTH_SLACK or not spans["month"].any():
+            del spans["month"]
+    if "wall" in spans:
+        wall = spans["wall"]
+        if (wall % _DAY).any() or max(start.day_of_week.max(), end.day_of_week.max()) > 4:
+            del spans["business"]
+        if end.tz is None:
+            del spans["wall"]
+        elif np.median(wall) < _DAY:  # hourly rows usually run on through a change of the clocks
+            spans = {"elapsed": spans["elapsed"]} | spans
+    return spans
 
 
 def _months(time: Any) -> np.ndarray:
