@@ -11,10 +11,11 @@ from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted
 
 from sklgvar._checks.codes import find_codes
+from sklgvar._checks.piles import find_piles
 from sklgvar._checks.readings import mask_codes
 from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
 from sklgvar._input.forbidden import column_positions
-from sklgvar._input.labels import first_few
+from sklgvar._input.labels import first_few, listing
 from sklgvar._input.later import check_columns, read_later
 from sklgvar._input.parameters import is_count
 from sklgvar._input.table import Form, Table, read_table
@@ -234,14 +235,25 @@ class Differencer(
 
 
 def _codes_to_mask(table: Table, differenced: np.ndarray) -> dict[int, list[float]]:
-    """Find the codes for a missing reading, which no later step could find in the differences."""
-    codes = {j: find_codes(table.values[:, j]) for j in np.flatnonzero(differenced).tolist()}
-    codes = {j: found for j, found in codes.items() if found}
-    if codes:
-        places = [f"{code:.10g} in {table.names[j]!r}" for j in codes for code in codes[j]]
+    """Find codes and name fillers, which no later step could recognise in the differences."""
+    codes, masked, kept = {}, [], []
+    for j in np.flatnonzero(differenced).tolist():
+        x, name = table.values[table.sort, j], listing(table.names[[j]])
+        if found := find_codes(x):
+            codes[j] = found
+            masked += [f"{code:.10g} in {name}" for code in found]
+        piles = find_piles(np.where(np.isin(x, found), np.nan, x))
+        kept += [f"{pile.value:.10g} in {name}" for pile in piles if pile.filler]
+    if masked:
         _warn(
             "Values that look like codes for a missing reading are taken as missing: "
-            f"{first_few(places, ', ')}. Replace them with NaN to silence this warning.",
+            f"{first_few(masked, ', ')}. Replace them with NaN to silence this warning.",
+            DataWarning,
+        )
+    if kept:
+        _warn(
+            f"Values that look like stand-ins for a missing reading: {first_few(kept, ', ')}. "
+            "Unless they are real, their differences create false edges: replace them with NaN.",
             DataWarning,
         )
     return codes

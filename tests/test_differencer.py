@@ -185,3 +185,12 @@ def test_codes_for_a_missing_reading_are_not_differenced():
         step = Differencer().fit(holed.fillna(-999))
     step = pickle.loads(pickle.dumps(step))
     pd.testing.assert_frame_equal(step.transform(holed.fillna(-999)), holed.diff())
+
+
+@pytest.mark.parametrize("filler", [0, "mean"])
+def test_fillers_are_named_before_they_are_differenced(filler):
+    levels = 300 + np.random.default_rng(0).normal(size=(400, 1)).cumsum(axis=0)
+    levels[5::13] = np.nan
+    levels[5::13] = np.nanmean(levels) if filler == "mean" else filler
+    with pytest.warns(DataWarning, match=f"stand-ins.*: {levels[5, 0]:.10g} in 'x0'"):
+        assert not np.isnan(Differencer().fit_transform(levels)[1:]).any()

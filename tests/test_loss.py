@@ -99,7 +99,11 @@ class DefaultCase:
         )
         timed = make(Shape.LEVEL, 2, 1, interval=spells.encode(10, 30, 2))
         features = [
-            np.r_[make(Shape.LEVEL, 0, 1), make(Shape.CHANGE, 1, 1, span=1), make(Shape.PRODUCT, 2, 3, 1)],
+            np.r_[
+                make(Shape.LEVEL, 0, 1),
+                make(Shape.CHANGE, 1, 1, span=1),
+                make(Shape.PRODUCT, 2, 3, 1),
+            ],
             np.r_[make(Shape.PRODUCT, 0, 2, 2), timed],
             np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
         ]
