@@ -101,7 +101,12 @@ def _screen(
 ) -> tuple[Background, Terms, np.ndarray]:
     """Choose the terms. Return the background that they keep, with the hidden drivers, too."""
     problem, memory = make_problem(data, grid, background)
-    terms = screen(problem, background.size(), settings, progress)
+    searched = problem
+    as_published = settings.penalty != "edge" and settings.order and settings.selection != "test"
+    if as_published and not background.in_time:
+        # The paper's method asks nothing of the screen, so that gets no pair to search.
+        searched = replace(problem, allowed=np.zeros_like(problem.allowed))
+    terms = screen(searched, background.size(), settings, progress)
     if (unused := terms.never_as_deviations()).any():
         background = background.without(unused)
         problem, memory = make_problem(data, grid, background)

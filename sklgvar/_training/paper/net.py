@@ -66,16 +66,13 @@ def prepare_paper(
     problem: Problem, terms: Terms, settings: Settings, options: dict[str, Any]
 ) -> tuple[GVARNet, WindowBatches, float]:
     """Return the untrained net, its data and the `lam` in use. `options` go to the net."""
-    order, sizes, rng = (
-        terms.order,
-        settings.hidden_layer_sizes,
-        np.random.default_rng(settings.seed),
-    )
+    order, sizes = terms.order, settings.hidden_layer_sizes
+    rng = np.random.default_rng(settings.seed)
     usable = problem.usable & (problem.age >= order)
     missing = (~problem.seen[:, 1 : order + 1]).sum(axis=(0, 1))
     usable &= missing <= np.quantile(missing[usable], _MIN_SHARE_OF_WINDOWS)
     weights, n = 1.0 * usable * problem.seen[:, 0], int(usable.sum())
-    own, first = fit_own_past(problem, weights, order), first_layer(problem, terms, sizes[0])
+    own, first = fit_own_past(problem, weights, order), first_layer(problem, weights, order, sizes[0])
     # Squared errors have gradients in proportion to the noise.
     lam = _AUTO_LAM * 2 * float(np.median(own.noise)) / math.sqrt(n * (1 - 1 / N_FOLDS))
     lam = lam if settings.lam == "auto" else float(settings.lam)

@@ -9,14 +9,13 @@ import numpy as np
 from scipy.special import logit
 
 from sklgvar._problem import Problem, by_lag
-from sklgvar._statistics.features import variables
-from sklgvar._terms.terms import Terms
-from sklgvar._training.layout import nonlinear_inputs
 
 # A unit |x + 3| is nearly linear, and so makes products. The others make kinks.
 _BIASES = 3.0, 0.0, -1.5
 # A window is an outlier if it holds a value this many deviations from the mean.
 _OUTLYING = 5.0
+# The first layer is chosen on at most this many windows.
+_SAMPLE = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,24 +70,38 @@ def _inlier_weights(problem: Problem, order: int) -> np.ndarray:
     return (usual / np.maximum(distance, usual)) ** 4
 
 
-def first_layer(problem: Problem, terms: Terms, width: int) -> tuple[np.ndarray, np.ndarray]:
+def first_layer(
+    problem: Problem, weights: np.ndarray, order: int, width: int
+) -> tuple[np.ndarray, np.ndarray]:
     """Return weights (K, p, H, p) and biases (K, p, H, 1) that put each unit on one variable.
 
-    Those that the screen found to act nonlinearly come first, so that each factor of a product
-    gets a coefficient. Then come the other causes, by their evidence.
+    The variables are those whose products best explain what a linear fit leaves, so that each
+    factor of a product gets a coefficient.
     """
-    p = problem.n_variables
-    weights, biases = np.zeros((terms.order, p, width, p)), np.zeros((terms.order, p, width, 1))
-    for effect, some in enumerate(terms.features):
+    p, some = problem.n_variables, np.flatnonzero(weights.any(axis=0))
+    some = some[:: len(some) // _SAMPLE + 1]
+    root = np.sqrt(weights[:, some] * _inlier_weights(problem, order)[some])
+    lagged = problem.lagged[:, : order + 1][..., some].swapaxes(0, 1)
+    layer, biases = np.zeros((order, p, width, p)), np.zeros((order, p, width, 1))
+    for effect in np.flatnonzero(problem.allowed.any(axis=1)).tolist():
         causes = np.flatnonzero(problem.allowed[effect])
-        spare = causes[np.argsort(-terms.chi2[effect, causes], kind="stable")][:width].tolist()
-        nonlinear = nonlinear_inputs(some)
-        for k in range(terms.order):
-            wanted = [*nonlinear.get(k + 1, []), *variables(some), *spare]
-            read = list(dict.fromkeys(wanted)) or [effect]
-            first = np.repeat(_BIASES, len(read))[:width]
-            # Any further units have their kinks spread out.
-            further = np.linspace(-2, 2, width - len(first) + 2)[1:-1] + 0.4
-            weights[k, effect, np.arange(width), np.resize(read, width)] = 1
-            biases[k, effect, :, 0] = np.r_[first, further]
-    return weights, biases
+        scores = _product_scores(lagged[1:, causes], lagged[0, effect], root[effect])
+        read = causes[np.argsort(-scores, kind="stable")][:, :width]
+        first = np.repeat(_BIASES, read.shape[1])[:width]
+        # Any further units have their kinks spread out.
+        further = np.linspace(-2, 2, width - len(first) + 2)[1:-1] + 0.4
+        units = np.arange(width)
+        layer[np.arange(order)[:, None], effect, units, read[:, units % read.shape[1]]] = 1
+        biases[:, effect, :, 0] = np.r_[first, further]
+    return layer, biases
+
+
+def _product_scores(causes: np.ndarray, target: np.ndarray, root: np.ndarray) -> np.ndarray:
+    """Give each of the causes (K, m, n) its best product's squared correlation with the errors."""
+    errors = target * root
+    # A ridge regression on the last row, in which most of what is linear lies.
+    rows = np.vstack([causes[0], np.ones(len(root))]) * root
+    errors -= np.linalg.solve(rows @ rows.T + np.eye(len(rows)), rows @ errors) @ rows
+    sums = causes * (errors * root) @ causes.swapaxes(1, 2)
+    squares = (causes * root) ** 2 @ (causes**2).swapaxes(1, 2)
+    return (sums**2 / (squares + 1e-12)).max(axis=2)
