@@ -72,7 +72,10 @@ def prepare_paper(
     missing = (~problem.seen[:, 1 : order + 1]).sum(axis=(0, 1))
     usable &= missing <= np.quantile(missing[usable], _MIN_SHARE_OF_WINDOWS)
     weights, n = 1.0 * usable * problem.seen[:, 0], int(usable.sum())
-    own, first = fit_own_past(problem, weights, order), first_layer(problem, weights, order, sizes[0])
+    own, first = (
+        fit_own_past(problem, weights, order),
+        first_layer(problem, weights, order, sizes[0]),
+    )
     # Squared errors have gradients in proportion to the noise.
     lam = _AUTO_LAM * 2 * float(np.median(own.noise)) / math.sqrt(n * (1 - 1 / N_FOLDS))
     lam = lam if settings.lam == "auto" else float(settings.lam)
