@@ -11,6 +11,7 @@ import pytest
 from sklgvar import GVARGrangerEstimator
 
 ROOT = Path(__file__).parents[1]
+OLD_PANDAS = pd.__version__.startswith("2.")
 CHAIN = {("a", "b"): 1, ("b", "c"): -1}
 
 

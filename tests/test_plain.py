@@ -15,7 +15,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 import pytz
-from conftest import ROOT
+from conftest import OLD_PANDAS, ROOT
 from pandas.testing import assert_frame_equal, assert_index_equal, assert_series_equal
 
 from sklgvar._storage.plain import from_plain, to_plain
@@ -88,6 +88,8 @@ def round_trip(obj):
 
 @pytest.mark.parametrize("index", INDEXES)
 def test_indexes(index):
+    if OLD_PANDAS and getattr(index, "tz", None) == dateutil.tz.gettz("Europe/Berlin"):
+        pytest.skip("pandas 2 cannot use dateutil's zones with every system's zone files")
     found = round_trip(index)
     assert_index_equal(found, index, exact=True)
     assert getattr(found, "freq", None) == getattr(index, "freq", None)
@@ -108,13 +110,14 @@ def test_tables():
     assert_series_equal(round_trip(frame.b), frame.b)
 
 
+@pytest.mark.skipif(OLD_PANDAS, reason="pandas 2 itself needs pytz")
 def test_loading_without_pyarrow_or_pytz(tmp_path):
     path = tmp_path / "indexes.pkl"
     path.write_bytes(pickle.dumps(to_plain(INDEXES)))
     script = """
 import pickle, runpy, sys
 sys.modules["pyarrow"] = sys.modules["pytz"] = None
-plain = runpy.run_path("sklgvar/_result/plain.py")
+plain = runpy.run_path("sklgvar/_storage/plain.py")
 indexes = plain["from_plain"](pickle.load(open(sys.argv[1], "rb")))
 pickle.dump([list(index.dropna()) for index in indexes], open(sys.argv[1], "wb"))
 """

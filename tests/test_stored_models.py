@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from conftest import ROOT
+from conftest import OLD_PANDAS, ROOT
 from data.write_stored_models import answers, cases, later_results, read, results, stored_models
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.base import clone
@@ -19,7 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning"
 
 CASES = cases()
 FILES = sorted(path.name for path in (ROOT / "tests/data").glob("models_*.pkl.gz"))
-STORED = [(file, name) for file in FILES for name in read(file)]
+# Format 1 held pandas' own pickles, and pandas 2 cannot read those of pandas 3.
+STORED = [(file, name) for file in FILES[OLD_PANDAS:] for name in read(file)]
 
 
 def assert_same(found, expected, tolerance=1e-6):
@@ -47,7 +48,7 @@ def test_a_stored_model_gives_the_same_results(file, name):
         assert_array_equal(pairs.reason == "", pairs.selected)
 
 
-@pytest.mark.parametrize("number", range(1, len(FILES) + 1))
+@pytest.mark.parametrize("number", range(1 + OLD_PANDAS, len(FILES) + 1))
 def test_stored_models_give_the_same_reasons_links_and_responses(number):
     expected = read(f"answers_{number}.pkl.gz")
     for name, stored in stored_models(number).items():
@@ -113,6 +114,7 @@ with open(sys.argv[1], "wb") as file:
 """
 
 
+@pytest.mark.skipif(OLD_PANDAS, reason="pandas 2 itself needs pytz")
 def test_loading_without_pyarrow_or_pytz(fitted, tmp_path):
     pytz = pytest.importorskip("pytz")
     model, X, _ = CASES["season"]

@@ -107,9 +107,7 @@ def _join(form: tuple[str, ...], fields: dict[str, Any]) -> pd.Index:
         return pd.to_timedelta(fields["day"], unit="D")
     year, last = fields["year"], form[-1]
     if last in ("month", "quarter"):
-        per_year, code = (12, "M") if last == "month" else (4, "Q")
-        ordinals = (year - 1970) * per_year + fields[last] - 1
-        return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=pd.PeriodDtype(code)))
+        return pd.PeriodIndex.from_fields(year=year, **{last: fields[last]}, freq=last[0].upper())
     if last == "day":
         return pd.DatetimeIndex(pd.to_datetime({field: fields[field] for field in form}))
     text = pd.Index(year).astype(str) + " " + pd.Index(fields[last]).astype(str)

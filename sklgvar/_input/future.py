@@ -65,22 +65,23 @@ def _median_step(time: pd.Index) -> Any:
 
 def _advance(time: Any, step: Any, count: int) -> pd.Index:
     """Return the `count` times that follow a recording's sorted `time`."""
-    ahead = range(1, count + 1)
+    ahead = np.arange(1, count + 1)
     if isinstance(time, pd.PeriodIndex):
-        ordinals = ticks(time)[-1] + np.array(ahead) * int(step)
-        return pd.PeriodIndex(pd.arrays.PeriodArray(ordinals, dtype=time.dtype))
+        return pd.PeriodIndex.from_ordinals(ticks(time)[-1] + ahead * int(step), freq=time.freq)
     clock, size = split_step(step)
     if clock == "number":
-        return pd.Index(time[-1] + np.array(ahead) * step)
+        return pd.Index(time[-1] + ahead * step)
     if is_cftime(time) and clock == "month":
-        return pd.Index([_add_model_months(time[-_RECENT:], size * k) for k in ahead])
+        return pd.Index([_add_model_months(time[-_RECENT:], size * k) for k in ahead.tolist()])
     if is_cftime(time):
-        return pd.Index([time[-1] + step.to_pytimedelta() * k for k in ahead])
+        return pd.Index([time[-1] + step.to_pytimedelta() * k for k in ahead.tolist()])
     if clock == "elapsed":
-        return pd.Index([time[-1] + step.as_unit(time.unit) * k for k in ahead])
+        return time[-1:].repeat(count) + ahead * step.as_unit(time.unit).to_timedelta64()
     wall = time[-_RECENT:].tz_localize(None)
-    offsets = [_month_offset(wall, size * k) if clock == "month" else step * k for k in ahead]
-    future = pd.DatetimeIndex([wall[-1] + offset for offset in offsets]).as_unit(time.unit)
+    offsets = [
+        _month_offset(wall, size * k) if clock == "month" else step * k for k in ahead.tolist()
+    ]
+    future = pd.DatetimeIndex([wall[-1] + offset for offset in offsets], dtype=wall.dtype)
     return future.tz_localize(time.tz, ambiguous=np.ones(count, bool), nonexistent="shift_forward")
 
 
