@@ -170,6 +170,12 @@ def test_a_shuffled_panel_is_known_by_the_name_of_its_time():
     assert "'year', 'who' label the rows" in message
 
 
+@pytest.mark.parametrize(("inner", "time", "doubts"), [("station", "day", 0), ("k", "k", 1)])
+def test_neighbours_that_are_alike_do_not_silently_become_time(inner, time, doubts):
+    table = read_table(trials(range(15), ["day", inner]))
+    assert (table.time.name, len(list(layout_problems(table)))) == (time, doubts)
+
+
 def test_nested_counters_that_the_readings_do_not_decide():
     noise = DIARY.assign(**dict(zip("abcd", RNG.normal(size=(4, 300)), strict=True)))
     (message,) = layout_problems(read_table(noise.set_index(["id", "day", "beep"])))

@@ -92,14 +92,14 @@ def _time_level(index: Any, values: np.ndarray | None, free: list[int]) -> tuple
     if values is None or says_time(index.names[best]):
         return best, None
     # A counter after the level that looks like time may count its prompts, or a panel's units.
-    deep = index.nlevels > 2
-    if best == free[-2] and _counts(index.levels[last]) and (deep or _counts(index.levels[best])):
-        for level, other in (last, best), (best, last):
-            if _runs_along(index, values, level, other):
-                return level, None
-        name = index.names[last]
-        if suggests_series(name) and str(name).lower() != "trial":
+    deep, name = index.nlevels > 2, index.names[last]
+    unit = suggests_series(name) and str(name).lower() != "trial"
+    counters = _counts(index.levels[last]) and (deep or _counts(index.levels[best]))
+    if counters and best == free[-2] and not unit:
+        if _runs_along(index, values, best, last):
             return best, None
+        if _runs_along(index, values, last, best):
+            return last, None if deep else best  # two levels may be days and sensors in a row
         return (last, best) if deep else (best, last)
     if deep or not _could_be_time(index.levels[other := 1 - best]):
         return best, None
