@@ -80,7 +80,7 @@ WARNINGS = {
         X.assign(year=MONTHS.year[N % 100], month=MONTHS.month[N % 100], farm=N // 100),
         lambda X: (X.set_index(["year", "month"]), "farm"),
     ),
-    r"long panel.*X.set_index\(\['year', 'firm'\]\)": (
+    r"long panel.*X.set_index\(\['year', 'firm'\]\).*series_ids": (
         PANEL.sort_values(["year", "firm"], ignore_index=True),
         lambda X: X.set_index(["year", "firm"]),
     ),
@@ -136,6 +136,7 @@ def test_a_counter_within_recordings():
     given = flipped(X.assign(step=N % 100))
     (message,) = layout_problems(read_table(given, SITES))
     assert "reversed" in message
+    assert list(layout_problems(read_table(given.assign(age=N // 100), SITES))) == [message]
     assert "X.set_index([recordings, 'step']).sort_index()" in message
     assert_right(given.set_index([SITES, "step"]).sort_index())
 

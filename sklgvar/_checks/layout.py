@@ -116,7 +116,8 @@ def _key_columns(table: Table, wanted: np.ndarray) -> str | None:
         return (
             f"The columns {listing(names[found or keys[0]])} label the rows, like the recordings "
             "and times of a long panel or a diary, but were fitted as variables. If they are "
-            f"labels, pass {given}.set_index([{', '.join(labels)}]), with the steps of time last."
+            f"labels, pass {given}.set_index([{', '.join(labels)}]), with the steps of time last. "
+            "The other levels then mark the recordings, as series_ids would."
         )
     for j in ids:
         if len(table.starts) == 1 and codes[j].max() > 1:  # two values may be a switch
@@ -132,6 +133,8 @@ def _groupings(table: Table, codes: dict[int, np.ndarray]) -> Iterator[tuple[int
     within = table.jumps[1:] > 0
     for j, column in codes.items():
         moves = np.diff(table.values[table.sort, j])
+        if not moves[within].any():  # it describes the recordings that are marked already
+            continue
         runs = np.r_[0, np.cumsum((moves != 0) | ~within)]
         counts_up = np.sum(moves[within] > 0) > _RISING * np.sum(moves[within] < 0)
         if runs[-1] == column.max() or (counts_up and runs[-1] < len(runs) / 2):
