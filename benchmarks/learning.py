@@ -5,6 +5,8 @@ python -m benchmarks.learning [laws] [sensitivity] [tuning] [coverage]
 
 import sys
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +18,7 @@ from sklgvar import GVARGrangerEstimator
 from sklgvar.datasets import make_lotka_volterra
 
 # The mean of y, from x and z one step before.
-LAWS = {
+LAWS: dict[str, Callable[[np.ndarray, np.ndarray], np.ndarray]] = {
     "linear": lambda x, z: 0.8 * x - 0.3 * z,
     "saturating": lambda x, z: np.tanh(2 * x),
     "bump": lambda x, z: 2 * np.exp(-2 * x**2),
@@ -39,6 +41,11 @@ def simulate(
     return pd.DataFrame({"x": x, "z": z, "y": y})[200:].reset_index(drop=True), mean[200:]
 
 
+def _predicted(model: GVARGrangerEstimator, X: pd.DataFrame, n_rows: int) -> np.ndarray:
+    """Fit the first rows, and predict y in all."""
+    return np.asarray(model.fit(X[:n_rows]).predict(X))[:, -1]
+
+
 def laws() -> pd.DataFrame:
     """Return the error on new rows as a share of the law's deviation, beside a stock regressor."""
     lines = []
@@ -47,7 +54,7 @@ def laws() -> pd.DataFrame:
         past = X[["x", "z"]].shift(fill_value=0)
         peer = MLPRegressor(learning_rate_init=0.01, early_stopping=True, random_state=0)
         guesses = {
-            "sklgvar": GVARGrangerEstimator(random_state=0).fit(X[:n]).predict(X).y,
+            "sklgvar": _predicted(GVARGrangerEstimator(random_state=0), X, n),
             "MLPRegressor": peer.fit(past[1:n], X.y[1:n]).predict(past),
         }
         for method, guess in guesses.items():
@@ -87,13 +94,14 @@ def _step(x: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 def tuning() -> pd.DataFrame:
     """Return the R² of a gate on new rows, for several values of `lam` and `gamma`."""
-    grid = [{}, {"lam": 0.03}, {"lam": 0.1}, {"lam": 0.3}, *({"gamma": g} for g in (0.1, 1, 10))]
+    grid: list[dict[str, Any]] = [{}, *({"lam": lam} for lam in (0.03, 0.1, 0.3))]
+    grid += [{"gamma": gamma} for gamma in (0.1, 1, 10)]
     table = {}
     for n, memory in (100, 0.95), (100, 0), (1000, 0.95), (1000, 0):
         tables = [simulate("gate", n + N_NEW, seed, 0.5, memory)[0] for seed in range(10)]
         for params in grid:
             model = GVARGrangerEstimator(order=1, random_state=0, **params)
-            errors = [(model.fit(X[:n]).predict(X).y - X.y)[n:].var() / X.y.var() for X in tables]
+            errors = [(_predicted(model, X, n) - X.y)[n:].var() / X.y.var() for X in tables]
             table[n, memory, str(params)] = 1 - np.mean(errors)
     return pd.Series(table).unstack(sort=False)
 

@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from sklearn.model_selection import GridSearchCV
+from scipy.signal import lfilter
+from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from statsmodels.datasets import macrodata
 
-from sklgvar import GVARGrangerEstimator, WholeSeries, make_ba_scorer
-from sklgvar.datasets import make_lorenz96
+from sklgvar import GVARGrangerEstimator
 from sklgvar.plot import plot_graph, plot_search
 
 print("US economy, 1959-2009: quarterly log levels of spending and income, and three rates.")
@@ -29,21 +29,23 @@ levels = np.log(data[list(amounts)]).join(data[list(rates)]).rename(columns=amou
 model = GVARGrangerEstimator(random_state=0).fit(levels)
 print(model.summary())
 
-print("\nLorenz 96, whose graph is known: balanced accuracy for each lam and gamma.\n")
-X, truth = make_lorenz96(n_features=10, forcing=40, random_state=0)
-search = GridSearchCV(
-    GVARGrangerEstimator(order=2, random_state=0),
-    {"lam": [0.03, 0.1, 0.3], "gamma": [0.0, 1.0]},
-    scoring=make_ba_scorer(truth),
-    cv=WholeSeries(),
-).fit(X)
-scores = pd.DataFrame(search.cv_results_["params"]).assign(BA=search.cv_results_["mean_test_score"])
-print(scores.pivot(index="lam", columns="gamma", values="BA").round(3))
+print("\nA slow state decides how three causes act. With 150 rows: R² for each lam and gamma.\n")
+rng = np.random.default_rng(1)
+state = lfilter([0.3], [1, -0.95], rng.normal(size=1150))
+causes, effects = rng.normal(size=(1150, 3)), 0.5 * rng.normal(size=(1150, 3))
+effects[1:] += np.tanh(2 * state[:-1, None]) * causes[:-1]
+few, later = np.split(np.c_[state, causes, effects], [150])
+default = GVARGrangerEstimator(order=1, random_state=0).fit(few)
+folds = TimeSeriesSplit(3, test_size=25)
+search = GridSearchCV(default, {"lam": [0.01, 0.1, 0.3], "gamma": [0, 0.3]}, cv=folds).fit(few)
+scores = pd.DataFrame(search.cv_results_["params"]).assign(R2=search.cv_results_["mean_test_score"])
+print(scores.pivot(index="lam", columns="gamma", values="R2").round(3))
+print(f"\nOn 1,000 later rows: default {default.score(later):.3f}, best {search.score(later):.3f}")
 
 figure = Figure(figsize=(11, 4.5), layout="constrained")
 left, right = figure.subplots(ncols=2, width_ratios=[2, 1])
 plot_graph(model, ax=left).set_title("US economy")
-plot_search(search, ax=right).set_title("Lorenz 96: balanced accuracy")
+plot_search(search, ax=right).set_title("A slow gate: cross-validated R²")
 path = Path("build", "demo.png")
 path.parent.mkdir(exist_ok=True)
 figure.savefig(path, dpi=150)

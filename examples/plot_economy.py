@@ -31,6 +31,10 @@ ax = plot_graph(model)
 model.summary()
 
 # %%
+# Each edge's slopes, with 95% intervals. Between two log levels, a slope is an elasticity.
+model.edges(by_lag=True).round(4)
+
+# %%
 # What follows if consumption alone rises by 1%? For a log level, 0.01 is 1%; rates are in points.
 ax = plot_response(model, "consumption", 12, size=0.01)
 
@@ -38,4 +42,4 @@ ax = plot_response(model, "consumption", 12, size=0.01)
 # Two hundred quarters are few. Refits on random halves find each edge only now and then, so the
 # graph needs all of them.
 confidence = edge_confidence(model, X, n_resamples=20, random_state=0)
-model.edges()[["cause", "effect", "strength"]].merge(confidence).round(2)
+model.edges()[["cause", "effect", "error_removed"]].merge(confidence).round(2)

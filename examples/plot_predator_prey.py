@@ -19,10 +19,12 @@ X = X[[f"{kind}{i}" for i in range(4) for kind in ("prey", "predator")]]
 model = GVARGrangerEstimator(random_state=0).fit(X)
 
 # %%
-# The coefficients are not constant: they follow the cycles of the populations.
+# The effects are not constant: they follow the cycles of the populations. A slope is the change of
+# one population for each further animal of the other, a step earlier. Bands are 95% intervals.
 figure, (left, right) = plt.subplots(ncols=2, figsize=(12, 3.6), layout="constrained")
 plot_graph(model, ax=left)
-ax = plot_coef_paths(model, [("predator0", "prey0"), ("prey0", "predator0")], ax=right)
+edges = [("predator0", "prey0"), ("prey0", "predator0")]
+ax = plot_coef_paths(model, edges, kind="slope", ax=right)
 
 # %%
 # The matrix compares the selected edges with the true ones, which it matches by name.
@@ -30,5 +32,5 @@ ax = plot_matrix(model, truth)
 
 # %%
 # In the simulation, predators eat in proportion to the prey there is. The model shows this when
-# the predator's coefficient is drawn against the prey.
-ax = plot_effect(model, "predator0", "prey0", against="prey0", kind="coefficient")
+# the predator's slope is drawn against the prey.
+ax = plot_effect(model, "predator0", "prey0", against="prey0", kind="slope")

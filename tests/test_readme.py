@@ -103,6 +103,7 @@ def test_readme_links_lead_to_files():
 
 
 def test_demo_prints_a_graph_and_saves_a_figure(capsys):
-    runpy.run_path(str(ROOT / "examples" / "demo.py"))
+    demo = runpy.run_path(str(ROOT / "examples" / "demo.py"))
+    assert demo["search"].score(demo["later"]) > demo["default"].score(demo["later"]) + 0.01
     assert "Edges, strongest first" in capsys.readouterr().out
     assert Path("build/demo.png").stat().st_size > 0

@@ -84,6 +84,10 @@ def test_the_cases_hold_every_kind_of_background(fitted):
     assert found["levels"].levels is not None
     assert found["course"].course is not None
     assert found["driver"].drivers.touched.any()
+    assert fitted["product"]._fitted.model.networks.averaged.sum() > 1
+    assert fitted["rescaled"]._fitted.scaling.transforms
+    assert fitted["recorded"]._fitted.model.recorded[1]
+    assert fitted["seasonal logit"]._fitted.model.background_slopes[1].all()
     assert fitted["time-varying"].edge_periods().sign.tolist() == [1, -1]
 
 

@@ -76,6 +76,7 @@ def plot_coef_paths(
             time, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0,
             rasterized=len(time) > _MAX_VECTOR,
         )  # fmt: skip
+    _limit_height(ax, np.hstack(paths))
     add_legend(ax, lines, labels)
     return ax
 
@@ -138,7 +139,9 @@ def plot_effect(
         alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > _MAX_VECTOR,
     )  # fmt: skip
     some = np.flatnonzero(known)[:: count // _MAX_VECTOR + 1]
-    ax.vlines(x[some], low[some], high[some], color="#c6dbef", linewidth=1.5, zorder=0.5)
+    faint = float(np.clip(30 / count, 0.02, 0.3))
+    ax.vlines(x[some], low[some], high[some], color=COLORS[0], alpha=faint, zorder=0.5)
+    _limit_height(ax, np.array([y, low, high])[:, known])
     ax.set_title(_edge_name(model, cause, effect), fontsize="medium", **LITERAL)
     ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
     ax.set_ylabel(kind)
@@ -152,6 +155,15 @@ def _with_interval(path: pd.DataFrame, kind: str) -> np.ndarray:
     cause = path["contribution"] / path["coefficient"].where(path["coefficient"] != 0)
     bounds = path[["coefficient_low", "coefficient_high"]].to_numpy().T * cause.to_numpy()
     return np.vstack([path["contribution"], bounds])
+
+
+def _limit_height(ax: Axes, path: np.ndarray) -> None:
+    """Keep the few wide intervals at outlying states from flattening a path (3, n)."""
+    path = path[:, np.isfinite(path).all(axis=0)]
+    if path.size:
+        shown = np.r_[0, path[0], np.quantile(path[1:], [0.02, 0.98], axis=1).ravel()]
+        if room := 0.1 * np.ptp(shown):
+            ax.set_ylim(shown.min() - room, shown.max() + room)
 
 
 def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:

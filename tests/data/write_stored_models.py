@@ -58,6 +58,15 @@ def cases():
         turning = np.random.default_rng(1).normal(size=(400, 2))
         turning[1:, 1] += np.where(np.arange(399) < 200, 1, -1) * turning[:-1, 0]
         found["time-varying"] = gvar(time_varying=True), turning, {}
+    if FORMAT > 2:
+        t, (u, v, w) = np.arange(400), np.random.default_rng(2).normal(size=(3, 400))
+        daily = u + 2 * np.sin(np.pi * t / 12)
+        found |= {
+            "product": (gvar(), np.c_[u, v, np.roll(u * v, 1) + 0.3 * w], {}),
+            "rescaled": (gvar(), np.exp(1.5 * np.c_[u, np.roll(u, 1) + 0.5 * v]), {}),
+            "recorded": (gvar(), np.c_[daily, np.roll(daily, 1) + 0.5 * v, w], {}),
+            "seasonal logit": (gvar(), np.c_[v, daily + np.roll(v, 1) > 0], {}),
+        }
     return found
 
 
@@ -143,6 +152,8 @@ def results(model, X, extra):
     tables = {"edges": gvar.edges(), "windows": gvar.windows_, "path": gvar.coef_path(0, 1)}
     if FORMAT > 1:
         tables |= {"background": gvar.background_, "periods": gvar.edge_periods()}
+    if FORMAT > 2:
+        tables |= {"lags": gvar.edges(by_lag=True), "preparation": gvar.preparation_}
     return found | columns(tables)
 
 
