@@ -9,16 +9,16 @@ from sklgvar._background.find import drift_of, find_background
 from sklgvar._background.parts import Background, no_background
 from sklgvar._background.remove import lay_out, make_problem
 from sklgvar._checks.before import check_data
-from sklgvar._checks.prepare import prepare
+from sklgvar._checks.data import Data
 from sklgvar._inference.diagnostics import warn_about_fit
 from sklgvar._inference.graph import infer
 from sklgvar._inference.stability import agreement
 from sklgvar._inference.strength import Strengths, read_strengths
-from sklgvar._input.data import Data
 from sklgvar._input.grid import Grid, make_grid, read_rows
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
 from sklgvar._model import Model
+from sklgvar._preparation.prepare import prepare
 from sklgvar._problem import MIN_WINDOWS, SAMPLE_LIMIT
 from sklgvar._progress import SILENT, Progress
 from sklgvar._result.fitted import Fitted

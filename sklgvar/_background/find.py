@@ -7,6 +7,7 @@ import numpy as np
 from sklgvar._background.parts import Background, Timeline, no_background
 from sklgvar._background.recordings import find_course, find_levels
 from sklgvar._background.timeline import MIN_STEPS, find_timeline
+from sklgvar._input.description import calendar_periods
 from sklgvar._input.filling import mask_wild, persistence
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
@@ -14,8 +15,6 @@ from sklgvar._problem import Problem
 
 # The chance that a clean table is given one kind of background.
 LEVEL = 0.002
-# If so many recordings show nothing of their own, the rest are not searched.
-PROBED_RECORDINGS = 8
 # A recording with more empty steps for each row than this is not laid out in full.
 MAX_EMPTINESS = 50
 # The bounds of `Background.drift`: with them, a correction remembers 100 and 4 steps.
@@ -35,14 +34,13 @@ def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarra
         found = replace(found, levels=levels)
         z -= 0 if levels is None else levels[table.series]
 
+    calendar = calendar_periods(table)
     recordings = [rows for rows in np.split(table.sort, table.starts[1:]) if len(rows) >= MIN_STEPS]
-    for number, rows in enumerate(recordings):
+    for rows in recordings:
         steps = times.steps[rows].astype(int)
-        if number == PROBED_RECORDINGS and not found.timelines:
-            break
         if steps[-1] > MAX_EMPTINESS * len(rows):
             continue
-        timeline = find_timeline(_consecutive(z, rows, steps), level / len(recordings))
+        timeline = find_timeline(_consecutive(z, rows, steps), level / len(recordings), calendar)
         if timeline:
             found.timelines[int(table.series[rows[0]])] = timeline
     return found
@@ -62,7 +60,7 @@ def drift_of(background: Background, problem: Problem) -> float:
     if background.course is not None and background.course.by_date:
         timelines.append(background.course.timeline)
         paths, most = [background.course.values], MAX_DRIFT
-    trends = [timeline.trend for timeline in timelines[:PROBED_RECORDINGS] if timeline.trend]
+    trends = [timeline.trend for timeline in timelines if timeline.trend]
     paths += [trend.at(np.arange(min(trend.n_steps, 2**16))) for trend in trends]
     if not any(path.any() for path in paths):
         return 0.0

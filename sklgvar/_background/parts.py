@@ -74,7 +74,7 @@ class Background:
         """Count the numbers that were fitted for each variable, (p,)."""
         size, timelines = np.zeros(self.drivers.touched.shape[1]), [*self.timelines.values()]
         if self.levels is not None:
-            size += np.count_nonzero(self.levels, axis=0)
+            size += [len(np.unique(column[column != 0])) for column in self.levels.T]
         if self.course is not None:
             size += np.count_nonzero(self.course.values, axis=1)
             timelines.append(self.course.timeline)

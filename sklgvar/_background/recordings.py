@@ -1,10 +1,11 @@
-"""What tells recordings apart, and what they share."""
+"""Fixed effects of a panel: each recording's level, and a common time effect (a "course")."""
 
 import numpy as np
 from scipy import special
 
 from sklgvar._background.parts import Course, Timeline
 from sklgvar._background.timeline import find_timeline
+from sklgvar._input.description import calendar_periods
 from sklgvar._input.filling import persistence
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
@@ -16,13 +17,21 @@ MIN_RECORDINGS = 5
 IDENTICAL = 1e-6
 # The lengths of the stretches in which a course is sought.
 WIDTHS = 1, 4, 16
+# Once one column shows a course, another is given one at this rate. The score then judges it.
 JOINING_RATE = 0.3
 
 
 def find_levels(z: np.ndarray, table: Table) -> np.ndarray | None:
     """Return each recording's own level (n_recordings, p), in the columns where they differ."""
-    differ = between_variance(table.in_order(z), table.series[table.sort]) > 0
-    return np.nan_to_num(group_means(z, table.series)) * differ if differ.any() else None
+    z, series = table.in_order(z), table.series[table.sort]
+    levels = np.zeros((len(table.starts), z.shape[1]))
+    # In a diary, first each person's level and then each day's own.
+    for units in [table.subjects] * (table.series_labels.nlevels > 1) + [np.arange(len(levels))]:
+        rows = np.argsort(units[series], kind="stable")
+        rest, groups = (z - levels[series])[rows], units[series][rows]
+        differ = between_variance(rest, groups) > 0
+        levels += np.nan_to_num(group_means(rest, groups))[units] * differ
+    return levels if levels.any() else None
 
 
 def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Course | None:
@@ -36,13 +45,17 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
     z = z - np.nan_to_num(group_means(z, table.series))[table.series]
     counts = np.bincount(steps)
     means = np.where(counts[:, None] >= MIN_RECORDINGS - 1, group_means(z, steps), np.nan)
-    moving = _moves_together(z, table, steps, level)
+    # A column that is its own mean, such as a stimulus, is a cause and no background.
     left, whole = (np.nansum(rows**2, axis=0) for rows in (z - means[steps], z))
-    if not moving.any() or (left < IDENTICAL * whole).any():  # then the common cause is a column
+    z[:, left < IDENTICAL * whole], means[:, left < IDENTICAL * whole] = 0, np.nan
+    moving = _moves_together(z, table, steps, level)
+    if not moving.any():
         return None
 
     # Seasons and trends on the calendar can be carried on to later dates; a mere mean cannot.
-    timeline = find_timeline(means.T.copy(), level) if by_date else Timeline()
+    timeline = (
+        find_timeline(means.T.copy(), level, calendar_periods(table)) if by_date else Timeline()
+    )
     if timeline:
         z -= np.transpose(timeline.at(steps))
         means -= np.transpose(timeline.at(np.arange(len(means))))
@@ -51,26 +64,26 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
 
 
 def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float) -> np.ndarray:
-    """Mark the columns whose news agree between recordings, in single steps or in stretches."""
+    """Mark the columns whose innovations agree between recordings, in single steps or in stretches."""
     series, follows = table.series[table.sort], table.follows[1:]
     rows = table.in_order(z)
     rows = rows - np.nan_to_num(group_means(rows, series))[series]
-    news = np.nan_to_num(rows[1:] - persistence(rows.T) * rows[:-1])[follows]
-    if not len(news):
+    innovations = np.nan_to_num(rows[1:] - persistence(rows.T) * rows[:-1])[follows]
+    if not len(innovations):
         return np.zeros(z.shape[1], dtype=bool)
     series, steps = series[1:][follows], steps[table.sort][1:][follows]
     pvalues = len(WIDTHS) * np.min(
-        [_agreement(news, series, steps // width) for width in WIDTHS], axis=0
+        [_agreement(innovations, series, steps // width) for width in WIDTHS], axis=0
     )
     # Once one column shows a course, the others need less.
     return pvalues < (JOINING_RATE if pvalues.min() < level else level)
 
 
-def _agreement(news: np.ndarray, series: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """Return each column's p-value for news that differ from 0 in all stretches, or in one."""
+def _agreement(innovations: np.ndarray, series: np.ndarray, stretch: np.ndarray) -> np.ndarray:
+    """Return each column's p-value for innovations that differ from 0 in all stretches, or in one."""
     cells, cell = np.unique(stretch * (series.max() + 1) + series, return_inverse=True)
     sums, stretch = (
-        group_means(news, cell),
+        group_means(innovations, cell),
         np.unique(cells // (series.max() + 1), return_inverse=True)[1],
     )
     counts = np.bincount(stretch)[:, None]

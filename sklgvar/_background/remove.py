@@ -3,7 +3,7 @@
 import numpy as np
 
 from sklgvar._background.parts import Background
-from sklgvar._input.data import Data
+from sklgvar._checks.data import Data
 from sklgvar._input.filling import fill, mask_wild, persistence
 from sklgvar._input.grid import Grid, read_rows
 from sklgvar._input.placement import Times

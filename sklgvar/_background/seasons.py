@@ -1,7 +1,7 @@
 """Seasons: lines in the spectrum, with their harmonics.
 
-A line counts if it towers over the frequencies around it (Thomson's harmonic F test). A cycle
-that the system makes itself drifts in phase, spreads over those frequencies, and is left alone.
+A line counts if its power is far above the mean of the periodogram around it, by an F test. A
+cycle that the system makes itself drifts in phase, and so spreads over those frequencies.
 """
 
 from dataclasses import dataclass
@@ -16,7 +16,8 @@ MAX_SEASONS = 12
 MAX_HARMONICS = 60
 # With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
-_SEARCHED = 2
+# A line is tested exactly if a rough look gives it this share of the height that it needs.
+ROUGH_SHARE = 0.7
 # Fourier frequencies on each side from which the noise under a line is estimated. The narrow
 # band holds what a cycle that drifts in phase leaves behind.
 WIDE, NARROW = 24, 4
@@ -39,9 +40,12 @@ class Season:
         return (self.amplitudes @ _waves(self.harmonics / self.period, steps)).real
 
 
-def find_seasons(cells: np.ndarray, level: float) -> list[Season]:
-    """Search consecutive steps (p, n), with NaN. `level` is the false alarm rate of one column."""
-    found = _search(cells[:, :LONGEST], level)
+def find_seasons(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:
+    """Search consecutive steps (p, n), with NaN. `level` is the false alarm rate of one column.
+
+    The `calendar`'s periods are known beforehand, so they need less evidence and are kept exact.
+    """
+    found = _search(cells[:, :LONGEST], level, calendar)
     return found if cells.shape[1] <= LONGEST else [_extended(season, cells) for season in found]
 
 
@@ -65,7 +69,7 @@ def _extended(season: Season, cells: np.ndarray) -> Season:
     return Season(period, season.harmonics, season.amplitudes * np.exp(2j * np.pi * turns))
 
 
-def _search(cells: np.ndarray, level: float) -> list[Season]:
+def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:
     p, n = cells.shape
     # Taking out the last value flattens the spectrum, and turns trends and shifts into little.
     memory = persistence(cells)
@@ -74,29 +78,33 @@ def _search(cells: np.ndarray, level: float) -> list[Season]:
     white[~read] = 0
     white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
     rounding = 1e-14 * (white**2).sum(axis=1) + 1e-30
-    # The search is over all frequencies, not only the Fourier ones: about `_SEARCHED` a step.
-    chance = level / (_SEARCHED * n)
+    searched = 2 * n  # independent frequencies: the search is finer than Fourier's
+    known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
 
     seasons: list[Season] = []
-    peaks = [_tallest_line(row, floor) for row, floor in zip(white, rounding, strict=True)]
+    parts = [slice(k, k + 2**20 // n) for k in range(0, p, 2**20 // n)]
+    heights, peaks = np.hstack(
+        [_tallest_lines(white[some], rounding[some], known) for some in parts]
+    )
     for _ in range(4 * MAX_SEASONS):
-        j = int(np.argmax([height for height, _ in peaks]))
-        if peaks[j][0] < -np.log(chance) * 0.7 or len(seasons) == MAX_SEASONS:
+        j = int(heights.argmax())
+        if heights[j] < ROUGH_SHARE * np.log(searched / level) or len(seasons) == MAX_SEASONS:
             break
-        frequency = _refine(white[[j]], read[[j]], np.array([1]), peaks[j][1])
+        frequency = _refine(white[[j]], read[[j]], np.array([1]), peaks[j], known)
+        chance = level / (len(known) if frequency in known else searched)
         wide, narrow = _line_heights(white[[j]], read[[j]], np.array([frequency]), rounding[[j]])
-        peaks[j] = 0.0, frequency
+        heights[j] = 0
         cycles = int(frequency * n)
         n_neighbours = min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE)
         if min(wide.item(), narrow.item()) < special.fdtri(2, 1.6 * n_neighbours, 1 - chance):
             continue
-        period, harmonics, members = _family(white, read, frequency, rounding, j)
+        period, harmonics, members = _family(white, read, frequency, rounding, j, known)
         amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
         for i in np.flatnonzero(members.any(axis=1)).tolist():
             amplitudes[i, members[i]], white[i] = _fit(
                 white[i], read[i], harmonics[members[i]] / period
             )
-            peaks[i] = _tallest_line(white[i], rounding[i])
+            heights[[i]], peaks[[i]] = _tallest_lines(white[[i]], rounding[[i]], known)
         amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
         seasons.append(Season(period, harmonics, amplitudes))
     return seasons
@@ -117,20 +125,25 @@ def _fit(
     return cosine - 1j * sine, row - slopes @ design
 
 
-def _tallest_line(row: np.ndarray, floor: float) -> tuple[float, float]:
-    """Return the height and the frequency of the peak that most exceeds its surroundings."""
-    size = 2 * fft.next_fast_len(len(row), real=True)
-    power = np.abs(fft.rfft(row, size)) ** 2
-    n_bands = max(len(power) // (2 * WIDE), 1)
-    width = len(power) // n_bands
-    bands = np.sort(power[: n_bands * width].reshape(n_bands, width), axis=1)[:, width // 2]
-    noise = np.interp(np.arange(len(power)), (np.arange(n_bands) + 0.5) * width, bands) / np.log(2)
-    height = power / (noise + floor)
-    height[: int(MIN_CYCLES * size / len(row))] = 0
-    return float(height.max()), float(height.argmax() / size)
+def _tallest_lines(rows: np.ndarray, floor: np.ndarray, known: list[float]) -> np.ndarray:
+    """Return the height and the frequency (2, p) of the peak that most exceeds its surroundings."""
+    n = rows.shape[1]
+    size = 2 * fft.next_fast_len(n, real=True)
+    power = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
+    bins = np.arange(power.shape[1])
+    n_bands = max(len(bins) // (2 * WIDE), 1)
+    width = len(bins) // n_bands
+    bands = np.sort(power[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
+    noise = np.array([np.interp(bins, (np.arange(n_bands) + 0.5) * width, row) for row in bands])
+    height = power / (noise / np.log(2) + floor[:, None])  # an exponential's median is log 2
+    height[:, : int(MIN_CYCLES * size / n)] = 0
+    height[:, [round(frequency * size) for frequency in known]] += ROUGH_SHARE * np.log(n)
+    return np.stack([height.max(axis=1), height.argmax(axis=1) / size])
 
 
-def _refine(rows: np.ndarray, read: np.ndarray, harmonics: np.ndarray, frequency: float) -> float:
+def _refine(
+    rows: np.ndarray, read: np.ndarray, harmonics: np.ndarray, frequency: float, known: list[float]
+) -> float:
     """Find the frequency nearby that fits best, and round its period if the data allow."""
     n = rows.shape[1]
 
@@ -143,8 +156,9 @@ def _refine(rows: np.ndarray, read: np.ndarray, harmonics: np.ndarray, frequency
     slack = 0.6 / n / harmonics.max()
     bounds = frequency - slack, min(frequency + slack, 0.5)
     best = optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": slack * 1e-4})
-    whole = 1 / round(1 / best.x)
-    return whole if misfit(whole) < best.fun + special.chdtri(1, 1e-3) else float(best.x)
+    near = [each for each in known if abs(each - best.x) < 1 / n]
+    allowed = best.fun + special.chdtri(1, 1e-3)
+    return next((each for each in [*near, 1 / round(1 / best.x)] if misfit(each) < allowed), best.x)
 
 
 def _line_heights(
@@ -155,6 +169,7 @@ def _line_heights(
     offsets = np.r_[-WIDE:0, 1 : WIDE + 1]
     bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
     inside = (bins > 0) & (bins <= n // 2)
+    close = inside & (np.abs(offsets) <= NARROW)
     waves = _waves(frequencies, np.arange(1, n + 1))
     wide, narrow = np.zeros((2, len(rows), len(frequencies)))
     for i, (row, used) in enumerate(zip(rows, read, strict=True)):
@@ -167,13 +182,18 @@ def _line_heights(
         around = np.abs(fft.rfft(rest))[np.clip(bins, 0, n // 2)] ** 2 + floor[i]
         # Other lines in the band are not noise.
         usual = np.minimum(around, 8 * np.median(around, axis=1, keepdims=True))
-        wide[i] = line / usual.mean(axis=1, where=inside)
-        narrow[i] = line / around.mean(axis=1, where=inside & (np.abs(offsets) <= NARROW))
+        wide[i] = line * inside.sum(axis=1) / (usual.sum(axis=1, where=inside) + 1e-300)
+        narrow[i] = line * close.sum(axis=1) / (around.sum(axis=1, where=close) + 1e-300)
     return wide, narrow
 
 
 def _family(
-    white: np.ndarray, read: np.ndarray, frequency: float, floor: np.ndarray, first: int
+    white: np.ndarray,
+    read: np.ndarray,
+    frequency: float,
+    floor: np.ndarray,
+    first: int,
+    known: list[float],
 ) -> tuple[float, np.ndarray, np.ndarray]:
     """Return a line's period, its harmonics, and which of them each column has: (p, H)."""
     cycles = frequency * read[first].sum()
@@ -185,7 +205,7 @@ def _family(
     # The strongest columns and harmonics pin the period down better than the one line did.
     strongest = np.argsort(-heights[:, 0])[:3]
     telling = harmonics[(heights[strongest] > clear).any(axis=0) | (harmonics == 1)][:6]
-    refined = _refine(white[strongest], read[strongest], telling, frequency)
+    refined = _refine(white[strongest], read[strongest], telling, frequency, known)
     if refined != frequency:
         heights = _line_heights(white, read, harmonics * refined, floor)[0]
     members = heights > needed

@@ -17,7 +17,7 @@ PURE = 1e-3
 RESPONSE_STEPS = 10
 
 
-def find_timeline(cells: np.ndarray, level: float) -> Timeline:
+def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Timeline:
     """Search consecutive steps (p, n), with NaN, which are used up.
 
     What a recorded schedule explains is an edge and no background, so it is left alone.
@@ -36,7 +36,7 @@ def find_timeline(cells: np.ndarray, level: float) -> Timeline:
         switches.append(np.flatnonzero(np.abs(moves) > 0) + 1 if repeats else None)
     schedule = np.array([steps is not None for steps in switches])
 
-    seasons = find_seasons(cells, level)
+    seasons = find_seasons(cells, level, calendar)
     power = sum((np.abs(season.amplitudes) ** 2).sum(axis=1) / 2 for season in seasons)
     for season in seasons:
         _subtract(cells, season)

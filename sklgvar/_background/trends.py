@@ -1,7 +1,7 @@
 """Trends and level shifts, each judged beside the variable's own dynamics.
 
-A candidate counts if it adds to an autoregression (as in Zivot and Andrews, 1992). A series that
-merely wanders is explained by its own last values, and so gets neither.
+They are chosen by the penalised likelihood of an autoregression around them. A random walk is
+explained by its own last values, and so gets neither.
 """
 
 from dataclasses import dataclass, replace
@@ -9,19 +9,22 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, special
+from scipy import fft, linalg, special
 
+from sklgvar._problem import by_lag
 from sklgvar._statistics.least_squares import dot, orthonormal, whitener
 
 AR_ORDER = 3
 MAX_DEGREE = 10
 MAX_SHIFTS = 10
-EDGE_SHARE = 0.025
+EDGE_SHARE = 0.025  # of the steps at each end, where a move is a transient and no shift
 MIN_STRETCH = 8  # steps on each side of a shift; anything shorter is an outlier
 # In a random walk, each regressor in time takes about this much chi-square instead of 1.
-WANDERING_GAIN = 6.0
+UNIT_ROOT_GAIN = 6.0
 # The chi-square for joining a trend or a shift that another column has shown: a rate of 0.005.
-JOINING_PRICE = 7.9
+JOINING_PENALTY = 7.9
+# One shift can mask another, so a shift is tried once it gains this share of its penalty.
+NEAR = 0.6
 # Beyond the data, a trend goes on at its mean slope over this last share of them.
 CARRIED_SHARE = 0.25
 # A longer series is searched in means of blocks.
@@ -52,25 +55,26 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     rows = cells if width == 1 else np.array([_block_means(row, width) for row in cells])
     p, n = rows.shape
     curves = _polynomials(np.arange(n) * width + (width - 1) / 2, n_steps, min(MAX_DEGREE, n // 25))
-    prices = _Prices(
-        degree=(special.chdtri(1, level) + WANDERING_GAIN * np.arange(1, len(curves) + 1))
-        * (np.arange(len(curves)) > 0),
-        shift=np.full(n, special.chdtri(1, level / n) + WANDERING_GAIN),
+    penalties = _Penalties(
+        degree=_for_degrees(special.chdtri(1, level) + UNIT_ROOT_GAIN, len(curves)),
+        shift=np.full(n, special.chdtri(1, level / n) + UNIT_ROOT_GAIN),
     )
-    # What happens in the first or last few steps is a transient, and no level.
     edge = max(MIN_STRETCH, int(EDGE_SHARE * n))
-    prices.shift[:edge] = prices.shift[-edge:] = np.inf
-    plain = {j: path for j, row in enumerate(rows) if (path := _plain_path(row, curves))}
-    paths = {j: _best_path(path, prices) for j, path in plain.items()}
+    penalties.shift[:edge] = penalties.shift[-edge:] = np.inf
+
+    def best_paths(penalties: _Penalties) -> dict[int, _Path]:
+        plain = {j: _plain_path(rows[j], curves) for j in _promising(rows, curves, penalties)}
+        return {j: _best_path(path, penalties) for j, path in plain.items() if path}
+
+    paths = best_paths(penalties)
     for _ in range(2):  # what one column has shown, the others get cheaply
         found = [path for path in paths.values() if path.degree or path.shifts]
         if not found:
             return None
-        shared = prices.shared(found)
-        paths = {j: _best_path(path, shared) for j, path in plain.items()}
+        paths = best_paths(penalties.shared(found))
 
     steps = sorted({step for path in paths.values() for step in path.shifts})
-    polynomial = np.zeros((p, max(path.degree for path in paths.values()) + 1))
+    polynomial = np.zeros((p, max((path.degree for path in paths.values()), default=0) + 1))
     sizes = np.zeros((p, len(steps)))
     for j, path in paths.items():
         if path.degree or path.shifts:
@@ -83,7 +87,7 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
 
 
 @dataclass(frozen=True, eq=False)
-class _Prices:
+class _Penalties:
     """The chi-square that a trend of each degree, and a shift at each step, must gain."""
 
     degree: np.ndarray
@@ -92,13 +96,13 @@ class _Prices:
     def of(self, path: "_Path") -> float:
         return float(self.degree[path.degree] + self.shift[list(path.shifts)].sum())
 
-    def shared(self, found: list["_Path"]) -> "_Prices":
+    def shared(self, found: list["_Path"]) -> "_Penalties":
         degree, shift = self.degree.copy(), self.shift.copy()
-        known = np.arange(1, max(path.degree for path in found) + 1)
-        degree[known] = JOINING_PRICE * known
+        known = max(path.degree for path in found) + 1
+        degree[:known] = _for_degrees(JOINING_PENALTY, known)
         steps = sorted({step for path in found for step in path.shifts})
-        shift[steps] = JOINING_PRICE + np.log(max(len(steps), 1))
-        return _Prices(degree, shift)
+        shift[steps] = JOINING_PENALTY + np.log(max(len(steps), 1))
+        return _Penalties(degree, shift)
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +160,45 @@ class _Path:
         return -len(residual) * np.log1p(-np.minimum(explained / total, 1 - 1e-12))
 
 
+def _for_degrees(first: float, count: int) -> np.ndarray:
+    """Return the penalties of degrees 0 to ``count - 1``."""
+    return np.r_[0, first + UNIT_ROOT_GAIN * np.arange(1, count)]
+
+
+def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> list[int]:
+    """Take the first step of the search for many rows at once, and list those that go further."""
+    found, n = np.isnan(rows).any(axis=1), rows.shape[1] - AR_ORDER
+    polynomials = linalg.qr(curves[:, AR_ORDER:].T, mode="economic")[0][:, 1:]
+    complete = np.flatnonzero(~found)
+    for some in np.array_split(complete, complete.size * n // 2**16 + 1):
+        lags = by_lag(rows[some], AR_ORDER)[:, ::-1]
+        basis = _orthonormal(lags - lags.mean(axis=2, keepdims=True))
+        given, residual = basis[:, :-1], basis[:, -1]
+        shared = given @ polynomials
+        root = np.linalg.cholesky(
+            (1 + 1e-9) * np.eye(len(curves) - 1) - shared.swapaxes(1, 2) @ shared
+        )
+        trend = (np.linalg.solve(root, (residual @ polynomials)[..., None])[..., 0] ** 2).cumsum(1)
+        sums, before = basis.cumsum(axis=2)[..., :-1] ** 2, np.arange(1, n)
+        shift = sums[:, -1] / np.maximum(before * (1 - before / n) - sums[:, :-1].sum(axis=1), 1e-6)
+        found[some] |= (trend > -np.expm1(-penalties.degree[1:] / n)).any(axis=1)
+        found[some] |= (
+            shift
+            > -np.expm1(-NEAR * penalties.shift[AR_ORDER + 1 :] / n)
+            + np.isinf(penalties.shift[AR_ORDER + 1 :])
+        ).any(axis=1)
+    return np.flatnonzero(found).tolist()
+
+
+def _orthonormal(rows: np.ndarray) -> np.ndarray:
+    """Gram-Schmidt on each of several sets of rows, (m, d, n)."""
+    gram = rows @ rows.swapaxes(1, 2)
+    ridge = (1e-12 * np.trace(gram, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(
+        gram.shape[1]
+    )
+    return np.linalg.inv(np.linalg.cholesky(gram + ridge)) @ rows
+
+
 def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
     missing = np.isnan(row)
     order = AR_ORDER if missing.mean() < 0.15 else 1
@@ -167,48 +210,54 @@ def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
     )
 
 
-def _best_path(plain: _Path, prices: _Prices) -> _Path:
+def _best_path(plain: _Path, penalties: _Penalties) -> _Path:
     """Try shifts before a trend and after it, since either can pass for the other."""
-    bent = _with_trend(plain, prices)
-    paths = [_with_shifts(path, prices) for path in dict.fromkeys([plain, bent])]
-    paths += [_with_trend(replace(path, degree=0), prices) for path in paths if path.shifts]
-    best = min([bent, *paths], key=lambda path: path.deviance + prices.of(path))
-    if best is plain or plain.deviance - best.deviance < prices.of(best) * _inflation(plain, best):
+    curved = _with_trend(plain, penalties)
+    paths = [_with_shifts(path, penalties) for path in dict.fromkeys([plain, curved])]
+    paths += [_with_trend(replace(path, degree=0), penalties) for path in paths if path.shifts]
+    best = min([curved, *paths], key=lambda path: path.deviance + penalties.of(path))
+    if best is plain or plain.deviance - best.deviance < penalties.of(best) * _inflation(
+        plain, best
+    ):
         return plain
     return best
 
 
-def _with_trend(path: _Path, prices: _Prices) -> _Path:
-    """Give a path without a trend the degree that most exceeds its price."""
+def _with_trend(path: _Path, penalties: _Penalties) -> _Path:
+    """Give a path without a trend the degree that most exceeds its penalty."""
     given, residual = path.regression
     curves = path.curves[1:, path.steps]
     new = orthonormal(curves - curves @ given.T @ given)
-    degree = int((np.r_[0, path.gains(np.cumsum((new @ residual) ** 2))] - prices.degree).argmax())
+    degree = int(
+        (np.r_[0, path.gains(np.cumsum((new @ residual) ** 2))] - penalties.degree).argmax()
+    )
     return replace(path, degree=degree) if degree else path
 
 
-def _with_shifts(path: _Path, prices: _Prices) -> _Path:
-    """Add shifts while they come near their price, as one can mask another; keep those worth it."""
+def _with_shifts(path: _Path, penalties: _Penalties) -> _Path:
+    """Add shifts while they come near their penalty, and keep those that are worth it."""
     best = path
     for _ in range(MAX_SHIFTS):
         given, residual = path.regression
         # Cumulative sums give the gain of a shift at every step at once.
         sums = np.cumsum(np.vstack([residual, given])[:, ::-1], axis=1)[:, ::-1]
         size = np.arange(len(residual), 0, -1) - (sums[1:] ** 2).sum(axis=0)
-        margin = path.gains(sums[0] ** 2 / np.maximum(size, 1e-6)) - 0.6 * prices.shift[path.steps]
+        margin = (
+            path.gains(sums[0] ** 2 / np.maximum(size, 1e-6)) - NEAR * penalties.shift[path.steps]
+        )
         if margin.max() <= 0:
             break
-        path = _with_shift_near(path, int(path.steps[margin.argmax()]), prices)
-        if path.deviance + prices.of(path) < best.deviance + prices.of(best):
+        path = _with_shift_near(path, int(path.steps[margin.argmax()]), penalties)
+        if path.deviance + penalties.of(path) < best.deviance + penalties.of(best):
             best = path
     for step in best.shifts:
         fewer = replace(best, shifts=tuple(other for other in best.shifts if other != step))
-        if fewer.deviance + prices.of(fewer) <= best.deviance + prices.of(best):
+        if fewer.deviance + penalties.of(fewer) <= best.deviance + penalties.of(best):
             best = fewer
     return best
 
 
-def _with_shift_near(path: _Path, step: int, prices: _Prices) -> _Path:
+def _with_shift_near(path: _Path, step: int, penalties: _Penalties) -> _Path:
     """Add a shift at the step nearby where the whitened series jumps most like one."""
     n, taps = len(path.row), replace(path, shifts=(*path.shifts, step)).taps
     near = np.setdiff1d(
@@ -222,19 +271,20 @@ def _with_shift_near(path: _Path, step: int, prices: _Prices) -> _Path:
     white -= given @ white @ given
     gains = (jumps @ white) ** 2 / (dot(jumps, jumps) + 1e-9) / (white.var() + 1e-300)
     return replace(
-        path, shifts=tuple(sorted([*path.shifts, int(near[(gains - prices.shift[near]).argmax()])]))
+        path,
+        shifts=tuple(sorted([*path.shifts, int(near[(gains - penalties.shift[near]).argmax()])])),
     )
 
 
 def _inflation(plain: _Path, path: _Path) -> float:
-    """Return how much stormy spells and slow swings in the noise exaggerate a path's gain."""
+    """Return how much volatility and slow swings in the noise exaggerate a path's gain."""
     given, residual = plain.regression[0], path.regression[1]
     new = path.basis[1:, path.steps]
     new = orthonormal(new - new @ given.T @ given)
     total = residual @ residual + 1e-300
-    stormy = (new**2 @ residual**2).sum() / max(len(new), 1) * len(residual) / total
+    volatile = (new**2 @ residual**2).sum() / max(len(new), 1) * len(residual) / total
     slow = np.median(np.abs(fft.rfft(residual)[1:25]) ** 2) / np.log(2) / total
-    return max(stormy, 1) * max(slow, 1)
+    return max(volatile, 1) * max(slow, 1)
 
 
 def _slopes(rows: np.ndarray, target: np.ndarray) -> np.ndarray:

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from sklgvar._checks.columns import column_problems
+from sklgvar._checks.data import Data
 from sklgvar._checks.lagged_copies import lagged_copy_problems
 from sklgvar._checks.layout import layout_problems
 from sklgvar._checks.memory import require_memory_to_fit
 from sklgvar._checks.readings import doubt_readings
 from sklgvar._checks.rows import row_problems
-from sklgvar._input.data import Data
 from sklgvar._input.forbidden import allowed_edges, outside_drivers
 from sklgvar._input.grid import longest_lag, make_grid, read_rows, require_windows
 from sklgvar._input.labels import listing

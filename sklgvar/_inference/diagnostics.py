@@ -8,8 +8,8 @@ from scipy import fft
 from scipy.signal.windows import blackmanharris
 
 from sklgvar._background.parts import Background
+from sklgvar._checks.data import Data
 from sklgvar._inference.graph import Graph
-from sklgvar._input.data import Data
 from sklgvar._input.labels import listing
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
@@ -49,7 +49,7 @@ def warn_about_fit(
     names, problem = data.table.names, terms.problem
     for message in _left_out(data.table, terms.order):
         _warn(message, DataWarning)
-    for message in _short_panel(data, settings.background and background.levels is not None):
+    for message in _short_panel(data, background.levels if settings.background else None):
         _warn(message, PoolingWarning)
     if not settings.background:
         for message, category in _unhandled(data, background, settings):
@@ -96,11 +96,11 @@ def _left_out(table: Table, order: int) -> Iterator[str]:
         )
 
 
-def _short_panel(data: Data, levels_removed: bool) -> Iterator[str]:
-    n_recordings = len(data.table.starts)
-    length = len(data.table.sort) / n_recordings
-    centred = levels_removed or data.scaling.per_series
-    if centred and n_recordings > SHORT_PANEL * length:
+def _short_panel(data: Data, levels: np.ndarray | None) -> Iterator[str]:
+    n_recordings = 0 if levels is None else len(np.unique(levels, axis=0))
+    n_recordings = len(data.table.starts) if data.scaling.per_series else n_recordings
+    length = len(data.table.sort) / max(n_recordings, 1)
+    if n_recordings > SHORT_PANEL * length:
         yield (
             f"The recordings are too short ({length:.0f} rows on average, in {n_recordings}) to "
             "remove each one's own level: that creates false edges, and so would leaving it in. "

@@ -33,10 +33,7 @@ def describe_step(table: Table) -> str:
 
 def describe_steps(count: float, table: Table) -> str:
     """Write a number of steps in the units of the table's time axis, as in "24 hours"."""
-    step, amount = table.step, count
-    if isinstance(table.time, pd.PeriodIndex) and isinstance(step, int | float):
-        step, amount = _period_as_step(table.time), count * step
-    clock, size = split_step(step)
+    (clock, size), amount = _clock(table), count
     if clock == "month":
         amount, unit = (amount * size / 12, "year") if size % 12 == 0 else (amount * size, "month")
     elif clock == "business":
@@ -50,6 +47,22 @@ def describe_steps(count: float, table: Table) -> str:
         unit = "step"
     number = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
     return f"{number} {unit}" + ("" if number == "1" else "s")
+
+
+def calendar_periods(table: Table) -> list[float]:
+    """Return the lengths, in steps, of the calendar's year, week and day."""
+    clock, size = _clock(table)
+    seconds = [86_400 * days for days in (365.25, 7, 1)]
+    lengths = {"month": [12], "business": [365.25 * 5 / 7, 5], "elapsed": seconds, "wall": seconds}
+    return [length / size for length in lengths.get(clock, []) if length > 2 * size]
+
+
+def _clock(table: Table) -> tuple[str, float]:
+    """Return the kind of the table's step, and its size."""
+    if isinstance(table.time, pd.PeriodIndex) and isinstance(table.step, int | float):
+        clock, size = split_step(_period_as_step(table.time))
+        return clock, size * table.step
+    return split_step(table.step)
 
 
 def _axis(table: Table) -> str:

@@ -1,5 +1,6 @@
 """The values of features in every window of a problem."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +31,7 @@ class Dictionary(Viewed):
         if factors is not None:
             x, read = np.vstack([x, factors]), np.vstack([read, np.ones(factors.shape, bool)])
         self.problem, self.recorded, self.observed = problem, recorded, read
+        self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables, len(x))
         self.filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
         self.spans = np.count_nonzero(self.filters, axis=1) - 1
@@ -42,6 +44,12 @@ class Dictionary(Viewed):
                 complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
                 innovations = np.convolve(x[j], self.filters[j, : span + 1], "valid")
                 self.cells[Shape.INNOVATION, j, span:] = innovations * complete
+
+    def less(self, shared_noise: np.ndarray | None) -> "Dictionary":
+        """Return the dictionary whose effects, as targets, are less some noise (p, n)."""
+        twin = copy(self)
+        twin.shared_noise = shared_noise
+        return twin
 
     @cached_property
     def forms(self) -> np.ndarray:

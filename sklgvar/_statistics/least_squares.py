@@ -1,6 +1,7 @@
 """Pieces of least squares. Variables are rows, and the last axis runs over time."""
 
 import numpy as np
+from scipy import fft
 from scipy.linalg import lapack
 
 # What is left of a sum of squares below this share of it is rounding.
@@ -10,6 +11,11 @@ ROUNDING = 1e-13
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Sum products over time."""
     return np.einsum("...n,...n->...", a, b)
+
+
+def cosine_transform(rows: np.ndarray) -> np.ndarray:
+    """Return rows (..., n) by frequency, in a form that keeps all sums of products."""
+    return fft.dct(rows, n=fft.next_fast_len(rows.shape[-1], real=True), norm="ortho")
 
 
 def orthonormal(rows: np.ndarray) -> np.ndarray:

@@ -9,17 +9,26 @@ SMALLEST_PVALUE = 1e-300
 
 
 def robust_chi2(
-    rows: np.ndarray, scores: np.ndarray, errors: np.ndarray, variance: float, dof: int
+    scores: np.ndarray,
+    rows: np.ndarray,
+    errors: np.ndarray,
+    spectra: np.ndarray,
+    variance: float,
+    dof: int,
 ) -> np.ndarray:
-    """Test the products `scores` of rows (m, n) with an effect, on one degree of freedom each.
+    """Test the products `scores` of orthonormal rows (m, n) with an effect, one by one.
 
-    `errors` are the effect's, and `variance` is what a score would have if those were all alike.
+    `spectra` are the cosine transforms of the rows, and last of what they leave of the effect.
+    A score's variance is the largest of the classical one and two of White's (1980): that over
+    time allows for heteroskedasticity, and that over frequencies for autocorrelation.
     """
-    squares = rows * rows
-    # White's (1980) variance fails on mostly-zero data, and the classical one on heavy tails.
-    spread = np.maximum(squares @ errors**2, variance) * serial_inflation(rows, errors)
-    # A row that is mostly a few spikes has as many degrees of freedom as it has spikes.
-    kurtosis = dof * dot(squares, squares) / (squares.sum(axis=-1) ** 2 + 1e-200)
+    in_time, by_frequency = rows**2, spectra[:-1] ** 2
+    residual = spectra[-1] * np.sqrt(spectra.shape[1] / dof)
+    # The second term counts against a score that comes from the row's strongest frequencies alone.
+    spread = by_frequency @ residual**2 + 2 * scores * (by_frequency * spectra[:-1] @ residual)
+    spread = np.maximum(np.maximum(spread, in_time @ errors**2), variance)
+    # A row that is mostly a few spikes, or a few waves, has only as many degrees of freedom.
+    kurtosis = dof * np.maximum(dot(in_time, in_time), dot(by_frequency, by_frequency))
     freedom = np.maximum(dof / np.maximum(kurtosis - 2, 1), 1)
     # From Student's t to a chi-square (Wallace, 1959).
     return (freedom - 0.5) * np.log1p(scores**2 / (spread + 1e-300) / freedom)

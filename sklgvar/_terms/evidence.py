@@ -10,11 +10,12 @@ from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import significant, tail
 from sklgvar._terms.change import find_changes
-from sklgvar._terms.pair_test import PairTests, sensor_noise
+from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import unit_residuals
 from sklgvar._terms.search import Search
+from sklgvar._terms.sensor_noise import sensor_noise
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.unsteady import signs_of_change
 from sklgvar._terms.weights import volatility_precisions
@@ -38,28 +39,31 @@ class Evidence:
 def gather_evidence(
     problem: Problem,
     models: list[tuple[Search, list[Fit]]],
+    has_background: np.ndarray,
     drivers: Drivers,
     settings: Settings,
     workers: Workers,
 ) -> Terms:
     """Test the fits of each search, of which every effect has one at most."""
     p = problem.n_variables
-    noise = np.zeros(len(models[0][0].dictionary.spans))
+    noise, recorded = np.zeros(len(models[0][0].dictionary.spans)), np.zeros(p, dtype=bool)
     for search, fits in models:
-        noise[[fit.effect for fit in fits]] = [sensor_noise(search.dictionary, fit) for fit in fits]
+        for fit in fits:
+            noise[fit.effect] = sensor_noise(search.dictionary, fit)
+            recorded[fit.effect] = search.dictionary.recorded
+    nuisances = Nuisances(noise, has_background & ~recorded)
 
     pvalues, lags, unsteady = np.ones((p, p)), np.ones((p, p), np.int32), np.zeros((p, p), bool)
     chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
     weights, deviation = 1.0 * problem.usable * problem.seen[:, 0], np.ones(p)
-    recorded = np.zeros(p, dtype=bool)
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
         precisions = volatility_precisions(problem, fits)
-        tests = workers.map(_test, fits, search, noise)
+        tests = workers.map(_test, fits, search, nuisances)
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
             pvalues[i], chi2[i], influence[i], lags[i], unsteady[i] = vars(found).values()
-            weights[i], recorded[i] = precision * (fit.weights > 0), search.dictionary.recorded
+            weights[i] = precision * (fit.weights > 0)
             deviation[i] = np.sqrt(fit.squares / (fit.weights.sum() + 1e-300))
 
     edges = significant(pvalues, problem.allowed, settings.fdr)
@@ -85,7 +89,7 @@ def gather_evidence(
     )
 
 
-def _test(fits: list[Fit], search: Search, noise: np.ndarray) -> list[Evidence]:
+def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidence]:
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
     linear, curved = search.scanner.scan(residuals, prior, prior.order)
@@ -98,12 +102,12 @@ def _test(fits: list[Fit], search: Search, noise: np.ndarray) -> list[Evidence]:
     pvalues[some] = np.minimum(tail(chi2[some]) / shares[some], 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
     for k, fit in enumerate(fits):
-        tests = PairTests(search, fit, noise)
+        tests = PairTests(search, fit, nuisances)
         for j in feature.variables(fit.features[fit.features["cause"] < problem.n_variables]):
             pvalues[k, j], chi2[k, j] = tests.pvalue(j)
-            influence[k, j] = np.sqrt(max(tests.explained_by(j), 0) / (fit.weights.sum() + 1e-300))
+            influence[k, j] = np.sqrt(tests.explained_by(j) / (fit.weights.sum() + 1e-300))
             lags[k, j] = fit.features["lag"][feature.involves(fit.features, j)][0]
-    unsteady = signs_of_change(search, fits, residuals, noise)
+    unsteady = signs_of_change(search, fits, residuals, nuisances)
     rows = zip(pvalues, chi2.astype(np.float32), influence, lags, unsteady, strict=True)
     return [Evidence(*row) for row in rows]
 

@@ -1,14 +1,18 @@
-"""Hidden common factors: the principal components of the residuals, as sums of the variables.
+"""Hidden common factors: the principal components of the effects' residuals.
 
-Their lags compete with the causes, as in the factor-augmented VAR of Bernanke et al. (2005).
+Their lags, as sums of the variables, compete with the causes, as in the factor-augmented VAR of
+Bernanke et al. (2005). Their present is noise that the effects share, and is taken out of their errors.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from sklgvar._background.drivers import Drivers
 from sklgvar._problem import Problem
-from sklgvar._terms.regression import Fit
+from sklgvar._statistics.dictionary import Dictionary
+from sklgvar._terms.regression import Fit, regress
 from sklgvar._terms.search import FACTOR_LAGS
 
 # With fewer variables for each factor, its traces cannot be told from edges.
@@ -16,34 +20,72 @@ VARIABLES_PER_FACTOR = 5
 MAX_FACTORS = 8
 # A factor's eigenvalue is this far above the Marchenko-Pastur edge, the largest that noise gives.
 ABOVE_NOISE = 1.3
-# A factor is said to move a variable whose residual has this correlation with it.
+# A factor moves a variable whose residual has this correlation with it.
 LOADING = 0.2
+# Factors are common if they move, and then predict, more than this share of the effects.
+COMMON = 0.5
+# Shared noise gives many effects the same false cause by chance. A weaker feature than this may
+# be such a one, so what it explains still counts as noise.
+BEYOND_DOUBT = 25.0
 
 
-def find_factors(problem: Problem, fits: list[Fit]) -> tuple[np.ndarray, Drivers] | None:
-    """Return the factors' series (k, n_cells), and the filters that give each of their lags."""
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """Principal components of the standardised residuals. Arrays are (k, p)."""
+
+    weights: np.ndarray  # of each variable, in its own units, in each factor
+    touched: np.ndarray
+
+    def series(self, problem: Problem) -> np.ndarray:
+        """Return the factors in every cell, (k, n_cells)."""
+        return self.weights @ problem.values
+
+    def drivers(self, problem: Problem) -> Drivers:
+        """Return the filters that give each lag of each factor."""
+        n_lags = min(FACTOR_LAGS, problem.reach)
+        filters = np.einsum("kp,ab->kabp", self.weights, np.eye(n_lags))
+        return Drivers(filters.reshape(-1, n_lags, problem.n_variables), self.touched)
+
+    def shared_noise(self, dictionary: Dictionary, fits: list[Fit]) -> np.ndarray:
+        """Return what the factors of the other effects' residuals explain of each one's, (p, n)."""
+        fits = [_beyond_doubt(dictionary, fit) for fit in fits]
+        scores = sum(np.outer(self.weights[:, fit.effect], fit.residual) for fit in fits)
+        shared = np.zeros((self.weights.shape[1], len(fits[0].residual)), dtype=np.float32)
+        for fit in fits:
+            others = scores - np.outer(self.weights[:, fit.effect], fit.residual)
+            gram = others * fit.weights @ others.T + 1e-9 * np.eye(len(others))
+            shared[fit.effect] = (
+                np.linalg.solve(gram, others @ (fit.weights * fit.residual)) @ others
+            )
+        return shared
+
+
+def _beyond_doubt(dictionary: Dictionary, fit: Fit) -> Fit:
+    cause = fit.features["cause"]
+    kept = (fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | np.isin(cause, dictionary.factors)
+    return regress(dictionary, fit.effect, fit.features[kept], fit.precision)
+
+
+def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
+    """Return the factors that stand out from noise, if they are common to most effects."""
     most = min(len(fits) // VARIABLES_PER_FACTOR, MAX_FACTORS)
     if not most:
         return None
     residuals = np.stack([fit.residual for fit in fits], dtype=np.float32)
     counts = np.maximum(np.count_nonzero(residuals, axis=1), 1)
     deviations = np.linalg.norm(residuals, axis=1) / np.sqrt(counts) + 1e-12
-    residuals = (residuals / deviations[:, None].astype(np.float32)).clip(
-        -3, 3
-    )  # no outlier is one
+    residuals /= deviations[:, None]
+    residuals.clip(-3, 3, out=residuals)  # or one storm would be a factor
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12
     vectors, roots, _ = randomized_svd(residuals, most, n_iter=4, random_state=0)
     q, values = len(fits), roots**2
     rest = (q - values.cumsum()) / (q - np.arange(1, most + 1))
     edge = rest * (1 + np.sqrt(q / counts.mean())) ** 2
     k = np.flatnonzero(values > ABOVE_NOISE * edge).max(initial=-1) + 1
-    if not k:
-        return None
     effects, p = [fit.effect for fit in fits], problem.n_variables
     weights, touched = np.zeros((k, p)), np.zeros((k, p), dtype=bool)
-    weights[:, effects] = vectors[:, :k].T / deviations
-    weights /= (weights @ problem.values).std(axis=1, keepdims=True)
     touched[:, effects] = np.abs(vectors * roots)[:, :k].T > LOADING
-    n_lags = min(FACTOR_LAGS, problem.reach)
-    filters = np.einsum("kp,ab->kabp", weights, np.eye(n_lags)).reshape(-1, n_lags, p)
-    return weights @ problem.values, Drivers(filters, touched)
+    if touched.any(axis=0).sum() <= COMMON * q:
+        return None
+    weights[:, effects] = vectors[:, :k].T / deviations
+    return Factors(weights / (weights @ problem.values).std(axis=1, keepdims=True), touched)

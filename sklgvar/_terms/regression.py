@@ -44,6 +44,11 @@ class Regression:
         self.n_windows = int(np.count_nonzero(weights))
         with_effect = np.concatenate([pool, feature.make(Shape.LEVEL, effect, [0])])
         self.rows = dictionary.rows(with_effect, weights)
+        if dictionary.shared_noise is not None:
+            shared = dictionary.shared_noise[effect]
+            self.rows[-1] -= (shared - shared @ weights / (weights.sum() + 1e-300)) * np.sqrt(
+                weights
+            )
         self.gram = self.rows @ self.rows.T
         self.gram.flat[:: len(self.gram) + 1] += _RIDGE * self.gram.diagonal() + 1e-20
 

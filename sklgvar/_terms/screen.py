@@ -10,8 +10,8 @@ from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
-from sklgvar._terms.factors import find_factors
-from sklgvar._terms.regression import Fit, Regression
+from sklgvar._terms.factors import COMMON, find_factors
+from sklgvar._terms.regression import Fit, Regression, regress
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
@@ -21,8 +21,8 @@ from sklgvar._terms.workers import Workers
 
 # The rounds of a search that only has to find the main features, and the most that any gets.
 FEW_ROUNDS, MAX_ROUNDS = 2, 6
-USED = 0.5
-BGCOST = 1.0
+# What each number in a background costs, as in Akaike's criterion.
+BACKGROUND_PENALTY = 2.0
 
 
 def screen(
@@ -36,32 +36,47 @@ def screen(
     with Workers(problem, settings.n_jobs, progress) as workers:
         workers.begin("search", (6 if background_size.any() else 3) * len(effects))
         search, fits = _search(Dictionary(problem, False), effects, settings, workers)
-        factors, drivers = None, no_drivers(p)
-        if settings.background and (found := find_factors(problem, fits)):
-            rival = replace(search, dictionary=Dictionary(problem, False, found[0]))
-            better = workers.map(rival.with_factors, fits)
-            better = workers.map(rival.improve, better, problem.reach, FEW_ROUNDS + 1)
-            used = np.mean([(fit.features["cause"] >= p).any() for fit in better])
-            if used > USED:
-                search, fits, (factors, drivers) = rival, better, found
+        series, drivers = None, no_drivers(p)
+        if settings.background and (factors := find_factors(problem, fits)):
+            rival = replace(search, dictionary=Dictionary(problem, False, factors.series(problem)))
+            others = workers.map(rival.with_factors, fits)
+            others = workers.map(rival.improve, others, problem.reach, FEW_ROUNDS + 1)
+            if np.mean([(fit.features["cause"] >= p).any() for fit in others]) > COMMON:
+                search, fits = rival, others
+                series, drivers = factors.series(problem), factors.drivers(problem)
+            shared = factors.shared_noise(search.dictionary, fits)
+            search = replace(search, dictionary=search.dictionary.less(shared))
+            fits = [regress(search.dictionary, f.effect, f.features, f.precision) for f in fits]
+            fits = workers.map(search.improve, reweighed(problem, fits), problem.reach, FEW_ROUNDS)
         models = [(search, fits)]
 
         # The background must beat the causes: each effect that it touches is also searched without.
         touched = [fit for fit in fits if background_size[[fit.effect, *fit.causes(p)]].any()]
         if touched:
             effects = [fit.effect for fit in touched]
-            rival, others = _search(Dictionary(problem, True, factors), effects, settings, workers)
+            raw = Dictionary(problem, True, series).less(search.dictionary.shared_noise)
+            rival, others = _search(raw, effects, settings, workers)
             won = {
                 fit.effect
                 for fit, other in zip(touched, others, strict=True)
-                if _advantage(search, fit, rival, other) < BGCOST * background_size[fit.effect]
+                if _advantage(search, fit, rival, other)
+                < BACKGROUND_PENALTY * background_size[fit.effect]
             }
             models = [
                 (search, [fit for fit in fits if fit.effect not in won]),
                 (rival, [fit for fit in others if fit.effect in won]),
             ]
         workers.begin("tests", len(fits))
-        return gather_evidence(problem, models, drivers, settings, workers)
+        return gather_evidence(problem, models, background_size > 0, drivers, settings, workers)
+
+
+def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:
+    """Find the main features of some effects, with all windows weighed alike."""
+    dictionary = Dictionary(problem, False)
+    search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), False)
+    with Workers(problem, None, SILENT) as workers:
+        fits = workers.map(search.improve, search.start(effects), 1, 1)
+        return workers.map(search.improve, fits, problem.reach, FEW_ROUNDS)
 
 
 def _search(

@@ -1,6 +1,7 @@
 """Rounds of scanning and stepwise selection, until no effect's score falls much further."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from sklgvar._terms.score import Prior, Score
 
 # An effect gets another round if its score fell by this much, which chance seldom does.
 PROGRESS = 10.0
+# The prior learns from a feature that lowers the score by this much.
+CLEAR = 4.0
 # The strongest features, whose curves and products are nominated.
 MAIN_FEATURES = 5
 # A hidden factor is known from this many of its lags.
@@ -52,7 +55,7 @@ class Search:
 
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
         """Start each effect again, from its own past and the hidden factors."""
-        factors, started = self.factor_lags(), []
+        factors, started = self.factor_lags, []
         for fit in fits:
             own = fit.features["cause"] == fit.effect
             features = feature.join(
@@ -61,6 +64,7 @@ class Search:
             started.append(regress(self.dictionary, fit.effect, features, fit.precision))
         return started
 
+    @cached_property
     def factor_lags(self) -> np.ndarray:
         """Return the features of the hidden factors."""
         lags = np.arange(1, min(FACTOR_LAGS, self.prior.order) + 1)
@@ -96,7 +100,7 @@ class Search:
         if self.time_varying:
             chi2, timed = scanner.intervals(residuals, range(1, reach + 1), INTERVAL_LENGTHS)
             nominees.append(np.take_along_axis(timed, top(chi2 * allowed, NOMINEES // 2), axis=1))
-        pools, factors = [], self.factor_lags()
+        pools, factors = [], self.factor_lags
         for k, (fit, may) in enumerate(zip(fits, allowed, strict=True)):
             pool = feature.join(*(some[k] for some in nominees))
             pool = feature.join(pool, *self._neighbours(fit, pool, reach))
@@ -150,6 +154,3 @@ class Search:
                 first = feature.involves(fit.features, j).argmax()
                 seen += [fit.features[first]] * int(clear[first])
         return replace(self, prior=Prior(self.prior.order, np.array(seen, dtype=feature.FEATURE)))
-
-
-CLEAR = 4.0

@@ -5,7 +5,7 @@ from scipy import special
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
-from sklgvar._terms.pair_test import PairTests
+from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.regression import Fit, regress
 from sklgvar._terms.scan import FIRST_LAGS, top
 from sklgvar._terms.search import Search
@@ -18,7 +18,7 @@ N_SUSPECTS, SUSPECT_SHARE = 3, 0.7
 
 
 def signs_of_change(
-    search: Search, fits: list[Fit], residuals: np.ndarray, noise: np.ndarray
+    search: Search, fits: list[Fit], residuals: np.ndarray, nuisances: Nuisances
 ) -> np.ndarray:
     """Mark the causes (n_fits, p) whose effect clearly differs in one interval of time."""
     allowed = search.dictionary.problem.allowed
@@ -33,15 +33,15 @@ def signs_of_change(
         chi2[fit.effect] = 0
         for j in top(chi2, N_SUSPECTS).tolist():
             if chi2[j] > SUSPECT_SHARE * bound:
-                found[k, j] = _chi2(search, fit, timed[k, [j]], noise) > bound
+                found[k, j] = _chi2(search, fit, timed[k, [j]], nuisances) > bound
     return found
 
 
-def _chi2(search: Search, fit: Fit, timed: np.ndarray, noise: np.ndarray) -> float:
+def _chi2(search: Search, fit: Fit, timed: np.ndarray, nuisances: Nuisances) -> float:
     """Put a feature with an interval to the test of a pair, beside the same one at all times."""
     steady = timed.copy()
     steady["interval"] = 0
     features = feature.join(fit.features, steady, timed)
     fit = regress(search.dictionary, fit.effect, features, fit.precision)
     tested = np.flatnonzero(fit.features["interval"])
-    return float(PairTests(search, fit, noise).chi2(int(timed["cause"][0]), tested)[0])
+    return float(PairTests(search, fit, nuisances).chi2(int(timed["cause"][0]), tested)[0])

@@ -19,6 +19,7 @@ class Workers:
     def __init__(self, problem: Problem, n_jobs: int | None, progress: Progress) -> None:
         self.size = max(1, GROUP_SIZE // problem.n_windows)
         self.parallel, self.progress = Parallel(n_jobs, return_as="generator"), progress
+        self.stage, self.expected, self.done = "search", 1, 0
 
     def begin(self, stage: str, n_fits: int) -> None:
         """Start a stage of the progress bar, in which about this many fits will be handled."""

@@ -5,13 +5,13 @@ from scipy import special
 
 # The lags at which a response is sought, and the chance of seeing one where there is none.
 RESPONSE_LAGS, LEVEL = 10, 0.01
-# An outlier is this many usual steps from both of its neighbours. So that a clean table has none,
-# the largest in its column must also be beyond what chance gives among all readings, at `LEVEL`.
+# An outlier is this many usual steps from both of its neighbours. So that clean data have none, the
+# largest in its column must also be beyond what an exponential tail gives, at `LEVEL`.
 FAR = 3.5
 
 
-def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, np.ndarray]:
-    """Return the positions of each column's outliers, from rows (n, p) in time order."""
+def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+    """Return the positions and sizes of each column's outliers, from rows (n, p) in time order."""
     found, steps = {}, np.zeros((z.shape[1], len(z) + RESPONSE_LAGS), dtype=np.float32)
     for j, column in enumerate(z.T):
         read = np.flatnonzero(~np.isnan(column))
@@ -23,9 +23,9 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, np.ndarray]:
         rise, fall = moves[:-1] / usual, -moves[1:] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
         far = np.abs(size) > FAR
-        if far.any() and (size**2).max() > special.chdtri(1, LEVEL / z.size):
-            found[j] = read[1:-1][far], size[far]
-    return {j: rows for j, (rows, sizes) in found.items() if not _responds(steps, j, rows, sizes)}
+        if far.any() and np.abs(size).max() > 1.645 * np.log10(len(size) / LEVEL):
+            found[j] = read[1:-1][far], size[far] * usual
+    return {j: some for j, some in found.items() if not _responds(steps, j, *some)}
 
 
 def _responds(steps: np.ndarray, column: int, rows: np.ndarray, sizes: np.ndarray) -> bool:
