@@ -16,6 +16,8 @@ from sklgvar._problem import Series
 from sklgvar._statistics.least_squares import dot
 from sklgvar._statistics.spells import activity
 
+# A network takes this many windows at a time, so that its units stay in a processor's cache.
+_PIECE = 1024
 # The arguments of `Model.step`: values and states as [variable, lag, window], clocks and drivers.
 Windows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -115,7 +117,8 @@ class Model:
         wanted = (nets.lag == lag) & ((nets.effect == effect) | (effect is None))
         for b in np.flatnonzero(wanted).tolist():
             causes = nets.causes(b)
-            yield nets.effect[b], causes, nets.coefficients(b, state[causes])
+            parts = np.array_split(state[causes], state.shape[1] // _PIECE + 1, axis=1)
+            yield nets.effect[b], causes, np.hstack([nets.coefficients(b, part) for part in parts])
         yield from self._timed(lag, clock, effect)
 
     def _timed(
@@ -134,9 +137,8 @@ class Model:
     def matrices(self, lag: int, state: np.ndarray, clock: np.ndarray, out: np.ndarray) -> None:
         """Write one lag's matrices into `out` (n, effect, cause), from its rows (p, n)."""
         out[:] = self.steady(lag).toarray() + self.faint * (self.faint_lag == lag)
-        for part in self.pieces(len(out)):
-            for effect, causes, added in self.varying(lag, state[:, part], clock[part]):
-                out[part, effect, causes] += added.T
+        for effect, causes, added in self.varying(lag, state, clock):
+            out[:, effect, causes] += added.T
 
     def path(
         self, effect: int, cause: int, lag: int, state: np.ndarray, clock: np.ndarray
@@ -144,9 +146,8 @@ class Model:
         """Return one entry of `matrices`, (n,)."""
         faint = self.faint[effect, cause] * (self.faint_lag[effect, cause] == lag)
         path = np.full(state.shape[1], self.steady(lag)[effect, cause] + faint)
-        for part in self.pieces(len(path)):
-            for _, causes, added in self.varying(lag, state[:, part], clock[part], effect):
-                path[part] += added[causes == cause].sum(axis=0)
+        for _, causes, added in self.varying(lag, state, clock, effect):
+            path += added[causes == cause].sum(axis=0)
         return path
 
     def step(

@@ -10,7 +10,7 @@ from scipy.special import roots_sh_legendre
 
 PADDING = -1
 # Gauss-Legendre nodes and weights on [0, 1], for the mean slope along a straight line.
-QUADRATURE = np.transpose(roots_sh_legendre(6))
+QUADRATURE = np.transpose(roots_sh_legendre(4))
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ class Networks:
         return through_units + readout.T @ layers[-1].reshape(-1, n) - offset
 
     def _layers(self, b: int, state: np.ndarray) -> list[np.ndarray]:
-        layers, activation = [state], np.tanh if self.smooth else np.abs
+        layers, activation = [state], _tanh if self.smooth else np.abs
         for depth in range(len(self.weights)):
             layers.append(activation(self._affine(b, depth, layers[-1])))
         return layers[1:]
@@ -100,3 +100,12 @@ class Networks:
 
     def _clipped(self, b: int, state: np.ndarray) -> np.ndarray:
         return np.clip(state, *self.limits[b, : len(state)].T[..., None])
+
+
+def _tanh(z: np.ndarray) -> np.ndarray:
+    """Overwrite z with 1 - 2 / (1 + exp 2 z), in under half the time of `np.tanh`."""
+    z *= 2
+    with np.errstate(over="ignore"):
+        np.exp(z, out=z)
+    z += 1
+    return np.subtract(1, np.divide(2, z, out=z), out=z)

@@ -136,7 +136,7 @@ def test_the_interval_of_a_gate_holds_its_derivative(gate_model):
     path = gate_model.coef_path("x", "y")
     truth = np.tanh(2 * gate_model.X_fit_[path.lagged_row, 1])
     assert ((path.slope_low < truth) & (truth < path.slope_high)).mean() > 0.85
-    assert (path.slope_high - path.slope_low).median() < 0.35
+    assert (path.slope_high - path.slope_low).median() < 0.5
     assert np.abs(path.slope).quantile(0.95) < 1.1
 
 

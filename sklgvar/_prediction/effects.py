@@ -200,12 +200,15 @@ def _target(fitted: Fitted, errors: Errors, effect: int) -> np.ndarray:
 
 
 def _ridge_scale(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> float:
-    """Follow training, whose prior for a network is as wide as the errors of a linear fit."""
+    """Follow training, whose prior for a network is as wide as what it adds to a linear fit."""
     if design.model.binary[design.effect] or not design.networks:
         return 1.0
     linear = design.ridge == 0
-    variance = _error_variance(rows[linear], target, design.ridge[linear])
-    return float(np.clip(np.mean(errors**2) / variance, 1e-4, 1) / RIDGE)
+    noise, variance = (
+        np.mean(errors**2),
+        _error_variance(rows[linear], target, design.ridge[linear]),
+    )
+    return float(max(noise / max(variance - noise, 0.01 * variance), 1e-4) / RIDGE)
 
 
 def _error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:

@@ -31,6 +31,8 @@ _SETTLED = 0.05
 # Without noise the likelihood rises for ever. So it has also settled once an epoch removes less
 # than this share of the linear regression's squared error.
 _NEGLIGIBLE = 1e-5
+# A nonlinear part with a smaller share of the error is weak: a rough fit of it predicts as well.
+_WEAK = 0.1
 # Training waits this long for a callback to unfreeze what another has frozen.
 _EPOCHS_FROZEN = 10
 
@@ -60,7 +62,7 @@ class DefaultNet(GVARNet):
     def train_step(self, batch: tuple[Group, Tensor], **fit_params: Any) -> dict[str, Any]:
         X = batch[0]
         module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
-        parameters, n_windows = list(module.parameters()), X.rows.shape[2]
+        parameters = list(module.parameters())
         evaluations: list[tuple[Tensor, Tensor]] = []
         self.module_.groups[self.latest_].zero_grad()  # callbacks see one group's gradients
         self.latest_ = X.number
@@ -78,8 +80,7 @@ class DefaultNet(GVARNet):
                 evaluations.append((terms.detach(), output))
             return terms.detach().sum(0)
 
-        # A step that promises a hundredth of a unit of log-likelihood is not worth its time.
-        descent = self.optimizer_.step(closure, parameters, max(0.01 / n_windows, 1e-6))
+        descent = self.optimizer_.step(closure, parameters, self._tolerance(X))
         terms, output = evaluations[0]  # as skorch does, report the loss before the step
         if not terms.isfinite().all():
             raise diverged()
@@ -89,6 +90,13 @@ class DefaultNet(GVARNet):
         for name, total in zip(TERMS, totals.tolist(), strict=True):
             self.history.record_batch(name, total)
         return {"loss": torch.tensor(totals.sum()), "y_pred": output}
+
+    def _tolerance(self, X: Group) -> Tensor:
+        """Return the share of its loss that a step must promise an effect, (E, 1)."""
+        nonlinear, n = self.criterion_[X.number].nonlinear, X.rows.shape[2]
+        weak = (nonlinear < _WEAK) & (len(X.state) > 0)
+        # The usual bar is a hundredth of a unit of log-likelihood.
+        return torch.where(weak, nonlinear / math.sqrt(n), max(0.01 / n, 1e-6))
 
     def _settled(self, X: Group, error: Tensor, descent: Descent) -> np.ndarray:
         """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""

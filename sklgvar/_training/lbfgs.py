@@ -37,9 +37,9 @@ class BatchedLBFGS(LightOptimizer):
 
     @torch.no_grad()
     def step(  # type: ignore[override]
-        self, closure: Callable[[], Tensor], parameters: list[Tensor], tolerance: float
+        self, closure: Callable[[], Tensor], parameters: list[Tensor], tolerance: Tensor
     ) -> Descent:
-        """Move `parameters` until no step promises `tolerance`, as a share of its loss."""
+        """Move `parameters` until the steps promise less than `tolerance` (E, 1) of the loss."""
         closure = torch.enable_grad()(closure)
         first = loss = closure()[..., None]
         held_back = torch.zeros_like(loss, dtype=torch.bool)
@@ -56,7 +56,7 @@ class BatchedLBFGS(LightOptimizer):
 
         for _ in range(_STEPS):
             direction = _two_loops(gradient, pairs, scale)
-            if (-_dot(direction, gradient) <= tolerance * loss).all():
+            if (-_dot(direction, gradient) / (loss * tolerance[..., None])).mean() <= 1:
                 break
             longest = reach / direction.abs().amax(2, keepdim=True).clamp(min=1e-30)
             held_back, step = longest < 1, direction * length.minimum(longest)

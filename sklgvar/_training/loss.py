@@ -20,6 +20,8 @@ from sklgvar._training.regression import LinearPart
 
 # The deviation of a hidden unit in use, which turns output weights into the size of an effect.
 _UNIT_DEVIATION = 0.5
+# The share of the linear fit's error variance that a network is allowed in any case.
+_LEAST_NONLINEAR = 0.01
 
 
 class GroupLoss(nn.Module):
@@ -28,6 +30,7 @@ class GroupLoss(nn.Module):
     unit: Tensor
     binary: Tensor
     decay: Tensor
+    nonlinear: Tensor
     ridge: Tensor
     to_partial: Tensor
     partial_center: Tensor
@@ -49,6 +52,7 @@ class GroupLoss(nn.Module):
         binary, unit = model.binary[effects], np.array([part.unit for part in parts])
         n = np.maximum([np.count_nonzero(part.weight) for part in parts], 1) * (1 - 1 / N_FOLDS)
         self.lam, self.gamma, self.any_binary = lam, gamma, binary.any()
+        nonlinear = np.clip(1 - (noise / unit) ** 2, _LEAST_NONLINEAR, 1)
         timed = [np.diag(np.sqrt(part.roughness)) for part in parts]
 
         # Which cause each slope and each input of a network belongs to, (E, d + K M, causes).
@@ -61,6 +65,8 @@ class GroupLoss(nn.Module):
             "binary": binary[:, None],
             # Standard normal priors on the networks' weights: more rows or less noise, less decay.
             "decay": (np.where(binary, 1, np.clip(noise / unit, 0.01, 1)) / (2 * n))[:, None],
+            # The share of the linear fit's error variance that the screen found to be nonlinear.
+            "nonlinear": np.where(binary, 1, nonlinear)[:, None],
             "ridge": (binary * RIDGE / (2 * n))[:, None],
             "to_partial": padded([(part.partial @ part.basis).T / part.unit for part in parts]),
             "partial_center": padded([[part.partial @ part.center / part.unit] for part in parts]),
@@ -96,7 +102,9 @@ class GroupLoss(nn.Module):
         squares = torch.baddbmm(self.partial_center, module.constant, self.to_partial).square()
         penalty = self.ridge * module.constant.square().sum(2) if self.any_binary else 0
         if module.networks.size:
-            weights = [*module.weights, *module.biases, module.readout]
+            # The readout's prior is only as wide as the nonlinear part.
+            readout = module.readout.flatten(2) * self.nonlinear[..., None].rsqrt()
+            weights = [*module.weights, *module.biases, readout]
             flat = torch.cat([weight.flatten(2) for weight in weights], 2)
             penalty = penalty + self.decay * flat.square().sum(2)
             gated = _UNIT_DEVIATION**2 * module.readout.square().sum(3).flatten(2)

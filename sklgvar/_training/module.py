@@ -64,15 +64,14 @@ class GroupModule(nn.Module):
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
         if not self.networks.size:
             return
-        # Random hidden layers and a readout of 0: training starts from the linear regression.
+        # A readout of 0: training starts from the linear regression.
         shape = len(effects), N_FOLDS, self.networks.shape[1]
         sizes = [bias.shape[2] for bias in model.networks.biases]
         real = (inputs != PADDING)[:, None, :, None]
         for reads, size in zip([real, *map(np.ones, sizes[:-1])], sizes, strict=True):
-            weight = rng.normal(0, 0.8, (*shape, size, reads.shape[-1])) * reads
-            weight /= np.sqrt(reads.sum(axis=-1, keepdims=True))
+            weight, bias = _first_weights(reads, (*shape, size), rng)
             self.weights.append(nn.Parameter(as_tensor(weight)))
-            self.biases.append(nn.Parameter(as_tensor(rng.normal(size=(*shape, size, 1)))))
+            self.biases.append(nn.Parameter(as_tensor(bias)))
         self.readout = nn.Parameter(as_tensor(np.zeros((*shape, sizes[-1], inputs.shape[2]))))
 
     def forward(self, X: Group) -> Tensor:
@@ -128,6 +127,16 @@ class GVARModule(nn.Module):
         for group in self.groups:
             group.write(model)  # type: ignore[operator]
         return model
+
+
+def _first_weights(
+    reads: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Let the units take the inputs in turn, with a bend on either side of 0, and add noise."""
+    m, units = reads.sum(axis=-1, keepdims=True), np.arange(shape[-1])[:, None]
+    noise = rng.normal(0, 0.3, (*shape, reads.shape[-1])) * reads / np.sqrt(m)
+    weight = (units % m == np.arange(reads.shape[-1])) + noise
+    return weight, 0.8 * (-1) ** (units // m) + rng.normal(0, 0.5, (*shape, 1))
 
 
 def _by_network(parameter: Tensor) -> Tensor:
