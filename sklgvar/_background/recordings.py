@@ -64,7 +64,7 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
 
 
 def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float) -> np.ndarray:
-    """Mark the columns whose innovations agree between recordings, in single steps or in stretches."""
+    """Mark the columns whose innovations agree between recordings, in steps or in stretches."""
     series, follows = table.series[table.sort], table.follows[1:]
     rows = table.in_order(z)
     rows = rows - np.nan_to_num(group_means(rows, series))[series]
@@ -80,7 +80,7 @@ def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float
 
 
 def _agreement(innovations: np.ndarray, series: np.ndarray, stretch: np.ndarray) -> np.ndarray:
-    """Return each column's p-value for innovations that differ from 0 in all stretches, or in one."""
+    """Return each column's p-value for a mean that differs from 0 in all stretches, or in one."""
     cells, cell = np.unique(stretch * (series.max() + 1) + series, return_inverse=True)
     sums, stretch = (
         group_means(innovations, cell),

@@ -19,14 +19,15 @@ def robust_chi2(
     """Test the products `scores` of orthonormal rows (m, n) with an effect, one by one.
 
     `spectra` are the cosine transforms of the rows, and last of what they leave of the effect.
-    A score's variance is the largest of the classical one and two of White's (1980): that over
-    time allows for heteroskedasticity, and that over frequencies for autocorrelation.
+    A score's variance is the larger of two of White's (1980), over time and over frequencies. It
+    is never below the classical `variance`, as White's can be on mostly-zero data.
     """
     in_time, by_frequency = rows**2, spectra[:-1] ** 2
     residual = spectra[-1] * np.sqrt(spectra.shape[1] / dof)
     # The second term counts against a score that comes from the row's strongest frequencies alone.
     spread = by_frequency @ residual**2 + 2 * scores * (by_frequency * spectra[:-1] @ residual)
-    spread = np.maximum(np.maximum(spread, in_time @ errors**2), variance)
+    over_time = np.maximum(in_time @ errors**2, variance) * serial_inflation(rows, errors)
+    spread = np.maximum(spread, over_time)
     # A row that is mostly a few spikes, or a few waves, has only as many degrees of freedom.
     kurtosis = dof * np.maximum(dot(in_time, in_time), dot(by_frequency, by_frequency))
     freedom = np.maximum(dof / np.maximum(kurtosis - 2, 1), 1)

@@ -42,4 +42,5 @@ class Sweep:
             products = self.matrix @ target
             error = products @ target
         # A row inside has a negative diagonal entry, so that dropping it adds to the error.
-        return np.log(np.maximum(1 - products**2 / (self.matrix.diagonal() * error), 1e-300))
+        sizes = self.matrix.diagonal() * error
+        return np.log(np.maximum(1 - products**2 / np.where(sizes, sizes, np.inf), 1e-300))

@@ -1,7 +1,7 @@
 """Hidden common factors: the principal components of the effects' residuals.
 
 Their lags, as sums of the variables, compete with the causes, as in the factor-augmented VAR of
-Bernanke et al. (2005). Their present is noise that the effects share, and is taken out of their errors.
+Bernanke et al. (2005). Their present is shared noise, and is taken out of the effects' errors.
 """
 
 from dataclasses import dataclass

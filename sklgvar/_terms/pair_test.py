@@ -23,11 +23,10 @@ from sklgvar._terms.sensor_noise import noise_products
 # The candidates for double selection: this many lags of the effect and of its other causes, and
 # the present of this many stronger causes, through which a weaker one may act within the step.
 CONTROL_LAGS, MEDIATORS = 8, 4
-# What is left of a background lies in a few frequencies, where two series then agree. So at most
-# this share of them is left out: those where the contribution's power, as a mean over a few
-# neighbours, is this many times its average (band spectrum regression; Engle, 1974).
+# What is left of a background lies in a few frequencies, where two series then agree. So the test
+# must also hold without this share of them: those where the contribution's power, as a mean
+# over a few neighbours, is this many times its average (Engle, 1974).
 LEFT_OUT, NEIGHBOURS, PEAK = 0.05, 5, 3.0
-MARGIN = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +63,10 @@ class PairTests:
         the error rate that the prior gives those features, so the search is paid for.
         """
         features, mine = self.fit.features, self.reads[variable]
-        chi2 = self.chi2(variable, np.flatnonzero(mine)).cumsum()
+        tested, pair = np.flatnonzero(mine), [self.fit.effect, variable]
+        chi2 = self.chi2(variable, tested).cumsum()
+        if variable != self.fit.effect and self.nuisances.background[pair].any():
+            chi2 = np.minimum(chi2, self.chi2(variable, tested, without_peaks=True).cumsum())
         shares = self.search.prior.of(features[mine])
         # A product's partner was chosen among the variables that are in anyway, or among all.
         known = {self.fit.effect, *feature.variables(features[~mine])}
@@ -72,20 +74,19 @@ class PairTests:
             if cause != partner:
                 shares[k] /= len(known) + 1 if cause + partner - variable in known else self.p
         odds = (shares.cumprod() / tail(chi2, np.arange(1, len(chi2) + 1))).sum()
-        return min(max(MARGIN / odds, SMALLEST_PVALUE), 1.0), float(chi2[-1])
+        return min(max(1 / odds, SMALLEST_PVALUE), 1.0), float(chi2[-1])
 
-    def chi2(self, variable: int, tested: np.ndarray) -> np.ndarray:
+    def chi2(self, variable: int, tested: np.ndarray, without_peaks: bool = False) -> np.ndarray:
         """Return what each of a variable's `tested` features adds to all before it."""
         rows, sweep, effect = self.regression.rows, self.full.copy(), self.fit.effect
-        bands = np.arange(0)
+        bands = self._peaks(tested) if without_peaks else []
+        if len(bands):
+            left_out = self._spectra[:, bands]
+            sweep = Sweep(self.regression.gram - (1 - 1e-9) * left_out @ left_out.T)
+            sweep.toggle(*range(self.d))
         if variable == effect:
             sweep.toggle(*tested)
         else:
-            if self.nuisances.background[[effect, variable]].any():
-                bands = self._peaks(tested)
-                left_out = self._spectra[:, bands]
-                sweep = Sweep(self.regression.gram - (1 - 1e-9) * left_out @ left_out.T)
-                sweep.toggle(*range(self.d))
             self._select_controls(sweep, variable, tested)
 
         # An orthonormal basis of what the controls leave of the features, and then of the effect.
