@@ -53,7 +53,8 @@ def calendar_periods(table: Table) -> list[float]:
     """Return the lengths, in steps, of the calendar's year, week and day."""
     clock, size = _clock(table)
     seconds = [86_400 * days for days in (365.25, 7, 1)]
-    lengths = {"month": [12], "business": [365.25 * 5 / 7, 5], "elapsed": seconds, "wall": seconds}
+    lengths = {"month": [12.0], "business": [365.25 * 5 / 7, 5.0]}
+    lengths |= {"elapsed": seconds, "wall": seconds}
     return [length / size for length in lengths.get(clock, []) if length > 2 * size]
 
 
