@@ -1,6 +1,6 @@
 """Measure how often 90% forecast intervals hold the future, on simulated systems.
 
-    python -m benchmarks.forecasts [--runs 30]
+    python -m benchmarks.forecasts [--runs 20]
 
 Each fit is judged on many futures of its own training rows.
 """
@@ -73,7 +73,7 @@ def score_intervals(system: Chain, n_runs: int) -> pd.Series:
 
 def main(arguments: Sequence[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--runs", type=int, default=30, help="simulations of each system")
+    parser.add_argument("--runs", type=int, default=20, help="simulations of each system")
     n_runs = parser.parse_args(arguments).runs
     table = pd.DataFrame({name: score_intervals(each, n_runs) for name, each in SYSTEMS.items()})
     print(f"Coverage of 90% intervals by steps ahead, {n_runs} runs each\n{table.T.round(2)}")
