@@ -106,7 +106,7 @@ def _screen(
     if as_published and not background.in_time:
         # The paper's method asks nothing of the screen, so that gets no pair to search.
         searched = replace(problem, allowed=np.zeros_like(problem.allowed))
-    terms = screen(searched, background.size(), settings, progress)
+    terms = screen(searched, background.penalty(problem.n_windows), settings, progress)
     if (unused := terms.never_as_deviations()).any():
         background = background.without(unused)
         problem, memory = make_problem(data, grid, background)

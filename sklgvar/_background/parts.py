@@ -25,6 +25,14 @@ class Timeline:
         total = sum(season.at(steps) * in_phase for season in self.seasons)
         return total if self.trend is None else total + self.trend.at(steps)
 
+    def size(self) -> np.ndarray | int:
+        """Count its numbers: a wave has a height and a phase, and a shift a size and a time."""
+        size = 2 * sum(np.count_nonzero(each.amplitudes, axis=1) for each in self.seasons)
+        if self.trend is not None:
+            size += np.count_nonzero(self.trend.polynomial[:, 1:], axis=1)
+            size += 2 * np.count_nonzero(self.trend.shift_sizes, axis=1)
+        return size
+
     def only(self, kept: np.ndarray) -> "Timeline":
         """Return it for the variables marked `kept`, (p, 1)."""
         seasons = [replace(each, amplitudes=each.amplitudes * kept) for each in self.seasons]
@@ -72,19 +80,28 @@ class Background:
 
     def size(self) -> np.ndarray:
         """Count the numbers that were fitted for each variable, (p,)."""
-        size, timelines = np.zeros(self.drivers.touched.shape[1]), [*self.timelines.values()]
+        size = np.zeros(self.drivers.touched.shape[1])
         if self.levels is not None:
             size += [len(np.unique(column[column != 0])) for column in self.levels.T]
         if self.course is not None:
             size += np.count_nonzero(self.course.values, axis=1)
-            timelines.append(self.course.timeline)
-        for timeline in timelines:
-            # A wave has a height and a phase, and a shift a size and a time.
-            size += 2 * sum(np.count_nonzero(each.amplitudes, axis=1) for each in timeline.seasons)
-            if timeline.trend is not None:
-                size += np.count_nonzero(timeline.trend.polynomial[:, 1:], axis=1)
-                size += 2 * np.count_nonzero(timeline.trend.shift_sizes, axis=1)
-        return size
+        return size + sum(timeline.size() for timeline in self._timelines())
+
+    def penalty(self, n_windows: int) -> np.ndarray:
+        """Return what each variable's background costs in the score, (p,).
+
+        A panel's means cost 2 each, as in the AIC. What a search along time found costs log n, as
+        in the BIC, and the variables of a season also share the cost of its period.
+        """
+        penalty, each = 2 * self.size(), np.log(n_windows)
+        for timeline in self._timelines():
+            penalty += (each - 2) * timeline.size()
+            for members in (season.amplitudes.any(axis=1) for season in timeline.seasons):
+                penalty += 2 * each * members / members.sum()
+        return penalty
+
+    def _timelines(self) -> list[Timeline]:
+        return [*self.timelines.values(), *([self.course.timeline] if self.course else [])]
 
     def without(self, variables: np.ndarray) -> "Background":
         """Return it with nothing for the variables that are marked, (p,)."""

@@ -16,11 +16,12 @@ from sklgvar._input.scaling import fit_scaling
 from sklgvar._preparation.outliers import find_outliers
 from sklgvar._preparation.scale import MIN_GAIN, find_transforms
 from sklgvar._problem import SAMPLE_LIMIT
-from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._terms.screen import quick_fits
 
 # An outlier is left alone if the causes explain this share of its size.
 EXPLAINED = 0.5
+# The lags that the quick search reads.
+QUICK_ORDER = 5
 
 
 def prepare(data: Data) -> Data:
@@ -72,7 +73,8 @@ def _without_outliers(data: Data) -> Data:
     values, actions = table.values.copy(), list(data.preparation)
     for j, errors in zip(columns, _errors(data, columns), strict=True):
         rows, sizes = table.sort[found[j][0]], found[j][1]
-        rows = rows[~(errors[rows] / sizes < 1 - EXPLAINED)]
+        opening = data.times.steps[rows] < QUICK_ORDER  # a transient, whose causes are not known
+        rows = rows[~(opening | (errors[rows] / sizes < 1 - EXPLAINED))]
         if len(rows):
             values[rows, j] = np.nan
             words = f"lone outliers with no cause or effect, the first at {table.time[rows[0]]}"
@@ -85,7 +87,7 @@ def _without_outliers(data: Data) -> Data:
 
 def _errors(data: Data, columns: list[int]) -> np.ndarray:
     """Return the standardised one-step errors (n_columns, n_rows), with NaN where there is none."""
-    data = replace(data, order=min(data.grid.reach, SHORT_LAGS // 2))
+    data = replace(data, order=min(data.grid.reach, QUICK_ORDER))
     grid = data.grid.sample(SAMPLE_LIMIT)
     problem = make_problem(data, data.grid, no_background(len(data.allowed)))[0]
     errors = np.full((len(columns), len(data.table.values)), np.nan)

@@ -12,7 +12,7 @@ def robust_chi2(
     scores: np.ndarray,
     rows: np.ndarray,
     errors: np.ndarray,
-    spectra: np.ndarray,
+    spectra: np.ndarray | None,
     variance: float,
     dof: int,
 ) -> np.ndarray:
@@ -22,14 +22,16 @@ def robust_chi2(
     A score's variance is the larger of two of White's (1980), over time and over frequencies. It
     is never below the classical `variance`, as White's can be on mostly-zero data.
     """
-    in_time, by_frequency = rows**2, spectra[:-1] ** 2
-    residual = spectra[-1] * np.sqrt(spectra.shape[1] / dof)
-    # The second term counts against a score that comes from the row's strongest frequencies alone.
-    spread = by_frequency @ residual**2 + 2 * scores * (by_frequency * spectra[:-1] @ residual)
-    over_time = np.maximum(in_time @ errors**2, variance) * serial_inflation(rows, errors)
-    spread = np.maximum(spread, over_time)
+    squares = rows**2
+    spread = np.maximum(squares @ errors**2, variance) * serial_inflation(rows, errors)
+    kurtosis = dof * dot(squares, squares)
+    if spectra is not None:
+        squares, residual = spectra[:-1] ** 2, spectra[-1] * np.sqrt(spectra.shape[1] / dof)
+        # The second term counts against a score that comes from the strongest frequencies alone.
+        by_frequency = squares @ residual**2 + 2 * scores * (squares * spectra[:-1] @ residual)
+        spread = np.maximum(spread, by_frequency)
+        kurtosis = np.maximum(kurtosis, dof * dot(squares, squares))
     # A row that is mostly a few spikes, or a few waves, has only as many degrees of freedom.
-    kurtosis = dof * np.maximum(dot(in_time, in_time), dot(by_frequency, by_frequency))
     freedom = np.maximum(dof / np.maximum(kurtosis - 2, 1), 1)
     # From Student's t to a chi-square (Wallace, 1959).
     return (freedom - 0.5) * np.log1p(scores**2 / (spread + 1e-300) / freedom)

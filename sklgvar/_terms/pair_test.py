@@ -79,7 +79,7 @@ class PairTests:
     def chi2(self, variable: int, tested: np.ndarray, without_peaks: bool = False) -> np.ndarray:
         """Return what each of a variable's `tested` features adds to all before it."""
         rows, sweep, effect = self.regression.rows, self.full.copy(), self.fit.effect
-        bands = self._peaks(tested) if without_peaks else []
+        bands = self._peaks(tested) if without_peaks else np.arange(0)
         if len(bands):
             left_out = self._spectra[:, bands]
             sweep = Sweep(self.regression.gram - (1 - 1e-9) * left_out @ left_out.T)
@@ -98,14 +98,15 @@ class PairTests:
         loadings[-1, controls] -= sweep.matrix[controls, -1]
         loadings[-1, -1] = 1
         in_time = loadings @ rows
+        variance = self.full.matrix[-1, -1] / self.dof
+        if variable == effect:  # its past is made of its errors, so their spectra go together
+            return robust_chi2(scores, in_time[:-1], self.errors, None, variance, self.dof)
         spectra = cosine_transform(in_time)
         if len(bands):
             spectra[:, bands] = 0
             in_time = fft.idct(spectra, norm="ortho")[:, : rows.shape[1]]
-        if variable != effect:
-            bias = self._bias(variable, np.sign(scores)[:, None] * loadings[:-1, :-1])
-            scores = np.sign(scores) * np.maximum(np.abs(scores) - bias, 0)
-        variance = self.full.matrix[-1, -1] / self.dof
+        bias = self._bias(variable, np.sign(scores)[:, None] * loadings[:-1, :-1])
+        scores = np.sign(scores) * np.maximum(np.abs(scores) - bias, 0)
         return robust_chi2(scores, in_time[:-1], self.errors, spectra, variance, self.dof)
 
     def explained_by(self, variable: int) -> float:

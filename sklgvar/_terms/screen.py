@@ -21,20 +21,21 @@ from sklgvar._terms.workers import Workers
 
 # The rounds of a search that only has to find the main features, and the most that any gets.
 FEW_ROUNDS, MAX_ROUNDS = 2, 6
-# What each number in a background costs, as in Akaike's criterion.
-BACKGROUND_PENALTY = 2.0
 
 
 def screen(
-    problem: Problem, background_size: np.ndarray, settings: Settings, progress: Progress = SILENT
+    problem: Problem,
+    background_penalty: np.ndarray,
+    settings: Settings,
+    progress: Progress = SILENT,
 ) -> Terms:
     """Give each effect its features, and each pair a p-value.
 
-    `background_size` (p,) counts the numbers that were fitted for each variable's background.
+    `background_penalty` (p,) is what each variable's background costs in the score.
     """
     p, effects = problem.n_variables, np.flatnonzero(problem.allowed.any(axis=1)).tolist()
     with Workers(problem, settings.n_jobs, progress) as workers:
-        workers.begin("search", (6 if background_size.any() else 3) * len(effects))
+        workers.begin("search", (6 if background_penalty.any() else 3) * len(effects))
         search, fits = _search(Dictionary(problem, False), effects, settings, workers)
         series, drivers = None, no_drivers(p)
         if settings.background and (factors := find_factors(problem, fits)):
@@ -51,7 +52,7 @@ def screen(
         models = [(search, fits)]
 
         # The background must beat the causes: each effect that it touches is also searched without.
-        touched = [fit for fit in fits if background_size[[fit.effect, *fit.causes(p)]].any()]
+        touched = [fit for fit in fits if background_penalty[[fit.effect, *fit.causes(p)]].any()]
         if touched:
             effects = [fit.effect for fit in touched]
             raw = Dictionary(problem, True, series).less(search.dictionary.shared_noise)
@@ -59,15 +60,14 @@ def screen(
             won = {
                 fit.effect
                 for fit, other in zip(touched, others, strict=True)
-                if _advantage(search, fit, rival, other)
-                < BACKGROUND_PENALTY * background_size[fit.effect]
+                if _advantage(search, fit, rival, other) < background_penalty[fit.effect]
             }
             models = [
                 (search, [fit for fit in fits if fit.effect not in won]),
                 (rival, [fit for fit in others if fit.effect in won]),
             ]
         workers.begin("tests", len(fits))
-        return gather_evidence(problem, models, background_size > 0, drivers, settings, workers)
+        return gather_evidence(problem, models, background_penalty > 0, drivers, settings, workers)
 
 
 def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:

@@ -84,6 +84,11 @@ class Search:
             # A cause can stand in for the effect's own longer past, so start from that as well.
             own = score.minimise(regression.on_first(0), score.reads.sum(axis=0) == 0)
             best = min(best, score.minimise(own), key=score)
+        if pool["shape"][best.inside[:-1]].any():
+            # And one curve or product can stand in for two plain lags.
+            levels = np.append(pool["shape"] == Shape.LEVEL, False)
+            plain = score.minimise(regression.on_first(0), levels)
+            best = min(best, score.minimise(plain), key=score)
         found = regression.result(best, fit.precision, score.penalty(best.inside))
         return found, before - score(best)
 
