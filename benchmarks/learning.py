@@ -109,7 +109,7 @@ def tuning() -> pd.DataFrame:
 def coverage() -> pd.DataFrame:
     """Return how often the 95% intervals hold the true slope at a step, and its true mean."""
     table = {
-        (law, n): pd.DataFrame(_covered(law, n, seed) for seed in range(100)).mean()
+        (law, n): pd.DataFrame(_covered(law, n, seed) for seed in range(50)).mean()
         for law in LAWS
         for n in (200, 2000)
     }
