@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from conftest import chain, fit, square
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.special import expit
 from statsmodels.api import OLS, add_constant
 
@@ -169,6 +170,28 @@ def test_a_two_valued_effect_keeps_its_season():
     chance = expit(2.5 * np.sin(np.pi * steps / 12))
     X = pd.DataFrame({"on": rng.random(1200) < chance, "x": rng.normal(size=1200)})
     assert np.nanmean(np.abs(fit(X).predict(X).on - chance)) < 0.06
+
+
+def test_a_hidden_driver_does_not_bring_in_forbidden_causes():
+    noise = np.random.default_rng(0).normal(size=(500, 9))
+    X = pd.DataFrame(noise[:, 1:] + lfilter([1], [1, -0.9], noise[:, :1], axis=0)).add_prefix("x")
+    model = fit(X, forbidden={"x0": "all"})
+    assert model._fitted.model.driver_slopes.any()
+    changed = X.copy()
+    changed.iloc[100, 1:] += 3
+    assert model.predict(changed).x0[101] == pytest.approx(model.predict(X).x0[101])
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.DataWarning")
+def test_gamma_spreads_a_switch_alike_across_gaps():
+    X = obeying(lambda x, z: x * np.sign(np.arange(len(x)) - 500), 1000)
+    X.index = pd.date_range("2020", periods=1000)
+    widths = []
+    for rows in X, X[np.random.default_rng(1).random(1000) > 0.1]:
+        size = fit(rows, time_varying=True, gamma=100).coef_path("x", "y").coefficient.abs()
+        widths.append((size < size.max() / 2).sum())
+    assert widths[0] > 10
+    assert widths[1] == pytest.approx(widths[0], rel=0.5)
 
 
 def test_a_fitted_background_earns_no_held_out_r2():

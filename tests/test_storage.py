@@ -129,7 +129,8 @@ def test_a_model_stored_in_the_first_format():
     stored = pickle.loads((ROOT / "tests/data/format_1.pkl").read_bytes())
     model, X = stored["model"], stored["X"]
     assert model.nonlinear_[1]
-    assert_frame_equal(model.edges(), stored["edges"], check_dtype=False, check_column_type=False)
+    edges = model.edges().drop(columns="error_removed")
+    assert_frame_equal(edges, stored["edges"], check_dtype=False, check_column_type=False)
     assert_allclose(model.transform(X), stored["transform"], atol=1e-6)
     assert_allclose(model.predict(X), stored["predict"], atol=1e-6)
     ahead = model.forecast(X, 2)
