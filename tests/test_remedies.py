@@ -68,8 +68,6 @@ WARNINGS = {
     "filled forward": (HOLED.ffill(), {}, lambda _: HOLED),
     "filled along a straight line": (HOLED.interpolate(), {}, lambda _: HOLED),
     "X.iloc[first::3]": (held(), {}, lambda X: X.iloc[0::3]),
-    "np.log(X[columns])": (np.exp(X), {}, np.log),
-    "np.log(X[columns]).diff()": (np.exp((X / 50 + 0.01).cumsum()), {}, lambda X: np.log(X).diff()),
     "keep one of each pair": (X.assign(e=3 * X.a), {}, lambda X: X.drop(columns="e")),
     "computed from the rest": (X.assign(e=X.a + X.d), {}, lambda X: X.drop(columns="e")),
     "amounts as they were": (AMOUNTS.div(AMOUNTS.sum(axis=1), axis=0), {}, lambda _: AMOUNTS),

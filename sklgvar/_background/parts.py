@@ -53,6 +53,7 @@ class Course:
     first: float  # the step of the first of `values`
     timeline: Timeline
     values: np.ndarray  # (p, n_steps) what the timeline leaves; the last is held from there on
+    contested: bool = False  # a column is the same in all recordings, and may be its cause
 
     def at(self, times: Times) -> np.ndarray:
         """Return its value (p, n); 0 for a row without the date that it needs."""
@@ -90,12 +91,14 @@ class Background:
     def penalty(self, n_windows: int) -> np.ndarray:
         """Return what each variable's background costs in the score, (p,).
 
-        A panel's means cost 2 each, as in the AIC. What a search along time found costs log n, as
-        in the BIC, and the variables of a season also share the cost of its period.
+        A panel's means cost 1 each, which is what they gain from noise, or 2, as in the AIC, if a
+        stimulus may explain them. What a search along time found costs log n, as in the BIC, and
+        the variables of a season also share the cost of its period.
         """
-        penalty, each = 2 * self.size(), np.log(n_windows)
+        least = 2 if self.course and self.course.contested else 1
+        penalty, each = least * self.size(), np.log(n_windows)
         for timeline in self._timelines():
-            penalty += (each - 2) * timeline.size()
+            penalty += (each - least) * timeline.size()
             for members in (season.amplitudes.any(axis=1) for season in timeline.seasons):
                 penalty += 2 * each * members / members.sum()
         return penalty

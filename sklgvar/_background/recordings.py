@@ -47,7 +47,8 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
     means = np.where(counts[:, None] >= MIN_RECORDINGS - 1, group_means(z, steps), np.nan)
     # A column that is its own mean, such as a stimulus, is a cause and no background.
     left, whole = (np.nansum(rows**2, axis=0) for rows in (z - means[steps], z))
-    z[:, left < IDENTICAL * whole], means[:, left < IDENTICAL * whole] = 0, np.nan
+    identical = left < IDENTICAL * whole
+    z[:, identical], means[:, identical] = 0, np.nan
     moving = _moves_together(z, table, steps, level)
     if not moving.any():
         return None
@@ -60,7 +61,8 @@ def find_course(z: np.ndarray, table: Table, times: Times, level: float) -> Cour
         z -= np.transpose(timeline.at(steps))
         means -= np.transpose(timeline.at(np.arange(len(means))))
         moving = _moves_together(z, table, steps, level)
-    return Course(by_date, first, timeline, np.nan_to_num(means.T) * moving[:, None])
+    values = np.nan_to_num(means.T) * moving[:, None]
+    return Course(by_date, first, timeline, values, contested=bool(identical.any()))
 
 
 def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float) -> np.ndarray:

@@ -37,6 +37,29 @@ def robust_chi2(
     return (freedom - 0.5) * np.log1p(scores**2 / (spread + 1e-300) / freedom)
 
 
+def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Test rows (m, n) against rare `events`, each of which has its `chance` under the null.
+
+    A chance fixes its event's variance, so Bennett's (1962) inequality bounds the p-value. Unlike
+    a t test, it needs only a few events where few were to be expected.
+    """
+    score, variance = rows @ (1.0 * events), rows**2 @ chance + 1e-100
+    largest = np.where(score > 0, rows.max(axis=-1), rows.min(axis=-1))
+    excess = np.maximum(score * largest / variance, 1e-4)
+    return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
+
+
+def effective_size(residual: np.ndarray) -> float:
+    """Return how many windows' worth of likelihood a residual holds: all, unless it is spiky.
+
+    If k of n windows make up its variance, explaining one is worth no more than naming it, which
+    takes a deviance of about 2 (1 + log(n / k)).
+    """
+    squares, n = residual**2, max(np.count_nonzero(residual), 1)
+    k = max(squares.sum() ** 2 / (squares @ squares + 1e-300), 1)
+    return float(min(n, 2 * k * (1 + np.log(n / k))))
+
+
 def serial_inflation(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Return how much autocorrelated errors inflate a test of each row, if both are AR(1)."""
     of_errors = max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-200), 0)

@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, ndimage
 
+from sklgvar._problem import RARE
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.features import COSINES, Shape
 from sklgvar._statistics.least_squares import cosine_transform, dot, whitener
-from sklgvar._statistics.significance import SMALLEST_PVALUE, robust_chi2, tail
+from sklgvar._statistics.significance import SMALLEST_PVALUE, event_chi2, robust_chi2, tail
 from sklgvar._statistics.sweep import Sweep
 from sklgvar._terms.regression import Fit, Regression, weights_for
 from sklgvar._terms.search import MAIN_FEATURES, Search
@@ -107,7 +108,23 @@ class PairTests:
             in_time = fft.idct(spectra, norm="ortho")[:, : rows.shape[1]]
         bias = self._bias(variable, np.sign(scores)[:, None] * loadings[:-1, :-1])
         scores = np.sign(scores) * np.maximum(np.abs(scores) - bias, 0)
-        return robust_chi2(scores, in_time[:-1], self.errors, spectra, variance, self.dof)
+        chi2 = robust_chi2(scores, in_time[:-1], self.errors, spectra, variance, self.dof)
+        if self.search.dictionary.problem.discrete[effect] and not without_peaks:
+            chi2 = np.maximum(chi2, self._against_events(in_time[:-1], sweep))
+        return chi2
+
+    def _against_events(self, rows: np.ndarray, null: Sweep) -> np.ndarray | float:
+        """Test some rows if the effect nearly always has one value, and so consists of events."""
+        used = self.regression.weights > 0
+        readings = self.search.dictionary.problem.states[self.fit.effect, 0, used]
+        away = readings - np.median(readings)
+        events = np.abs(away) > 1e-9
+        if not 0 < events.mean() < RARE or not away.sum():
+            return 0.0
+        controls = np.flatnonzero(null.inside)
+        expected = away.mean() + (null.matrix[controls, -1] @ self.regression.rows[controls])[used]
+        chance = (expected / away[events].mean()).clip(events.mean(), 1)
+        return event_chi2(rows[:, used], events, chance)
 
     def explained_by(self, variable: int) -> float:
         """Return the weighted sum of squares that only a variable's features explain."""

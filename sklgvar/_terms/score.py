@@ -74,7 +74,9 @@ def _shares(values: np.ndarray, size: int) -> np.ndarray:
 class Score:
     """The score of any subset of a pool of features, for one effect among `p` variables."""
 
-    def __init__(self, pool: np.ndarray, effect: int, p: int, prior: Prior, n_windows: int) -> None:
+    def __init__(
+        self, pool: np.ndarray, effect: int, p: int, prior: Prior, n_windows: float
+    ) -> None:
         self.n_windows = n_windows
         # The last row of a regression is its target, which cannot be chosen.
         self.of_feature = np.append(-2 * np.log(prior.of(pool)), np.inf)

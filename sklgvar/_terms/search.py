@@ -9,6 +9,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape
+from sklgvar._statistics.significance import effective_size
 from sklgvar._terms.regression import Fit, Regression, regress, weights_for
 from sklgvar._terms.scan import NOMINEES, Scanner, top, unit_residuals
 from sklgvar._terms.score import Prior, Score
@@ -76,7 +77,9 @@ class Search:
         regression = Regression(
             self.dictionary, fit.effect, pool, weights_for(self.dictionary, fit)
         )
-        score = Score(pool, fit.effect, p, self.prior, regression.n_windows)
+        score = Score(
+            pool, fit.effect, p, self.prior, effective_size(fit.residual * np.sqrt(fit.weights))
+        )
         best = regression.on_first(len(fit.features))
         before = score(best)
         score.minimise(best)

@@ -1,0 +1,80 @@
+"""Switch off each rule of the default fit in turn, and score the graphs of random systems.
+
+    python -m benchmarks.ablation [--systems N] [--first-seed SEED]
+
+The rules are not options, so this benchmark alone reaches into the package, and replaces each
+rule's function by one that does nothing.
+"""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.random_systems import make_system
+from sklgvar import GVARGrangerEstimator
+from sklgvar._statistics.significance import robust_chi2
+from sklgvar.exceptions import GVARWarning
+
+# Each rule's name in the package, and what takes its place.
+RULES: dict[str, tuple[str, Any]] = {
+    "rescaling": ("_preparation.prepare.find_transforms", lambda table: {}),
+    "masking outliers": ("_preparation.prepare.find_outliers", lambda z, follows: {}),
+    "trends and seasons": ("_background.find.MIN_STEPS", np.inf),
+    "their competition with causes": ("_terms.screen._advantage", lambda *fits: np.inf),
+    "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
+    "weights": ("_terms.screen.reweighed", lambda problem, fits: fits),
+    "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
+    "double selection": (
+        "_terms.pair_test.PairTests._select_controls",
+        lambda tests, sweep, variable, tested: sweep.toggle(*tested),
+    ),
+    "the variance by frequency": (
+        "_terms.pair_test.robust_chi2",
+        lambda scores, rows, errors, spectra, *rest: robust_chi2(scores, rows, errors, None, *rest),
+    ),
+    "leaving out peaks": ("_terms.pair_test.LEFT_OUT", 0),
+    "sensor noise": ("_terms.sensor_noise.NOISE_SHARE", 0),
+}
+
+
+def score(systems: list[tuple[pd.DataFrame, pd.DataFrame]], rule: str | None) -> pd.Series:
+    """Return the pooled F1 and the mean share of false edges, without one rule."""
+    counts = []
+    with patch(f"sklgvar.{RULES[rule][0]}", RULES[rule][1]) if rule else nullcontext():
+        for X, truth in systems:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore", GVARWarning)
+                warnings.filterwarnings("ignore", ".*max_iter")
+                # The graph is settled before training.
+                model = GVARGrangerEstimator(max_iter=1, random_state=0).fit(X)
+            off = ~np.eye(len(truth), dtype=bool)
+            real, found = truth.to_numpy()[off] != 0, model.adjacency_[off] != 0
+            counts.append([(real & found).sum(), found.sum(), real.sum()])
+    hits, found, real = np.transpose(counts)
+    false_share = (found - hits) / np.maximum(found, 1)
+    return pd.Series({"F1": 2 * hits.sum() / (found + real).sum(), "FDR": false_share.mean()})
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    """Print a line for each rule."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--systems", type=int, default=100, metavar="N")
+    parser.add_argument("--first-seed", type=int, default=5000, metavar="SEED")
+    args = parser.parse_args(argv)
+    systems = [make_system(args.first_seed + k) for k in range(args.systems)]
+    for rule in None, *RULES:
+        figures = score(systems, rule)
+        name = f"without {rule}" if rule else "all rules"
+        print(f"{name:40}F1 {figures.F1:.3f}  FDR {figures.FDR:.3f}", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""What Granger causality does not depend on must not change the graph."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from simulators import LINKS, default, linear, pairs
+
+from benchmarks import ablation
+
+TRUTH = {*LINKS, ("a", "f")}
+
+
+def system(seed=0, n_rows=600):
+    X = linear(n_rows=n_rows, seed=seed)
+    return X.assign(f=X.f + 1.5 * np.cos(X.a.shift(fill_value=0)))
+
+
+CHANGES = {
+    "nothing": lambda X: X,
+    "reordered columns": lambda X: X[list("dfbeca")],
+    "a negated column": lambda X: X.assign(a=-X.a),
+    "other units": lambda X: X.assign(b=1e6 * X.b + 3e7),
+    "a column before its log": lambda X: X.assign(b=np.exp(X.b)),
+    "all columns before their logs": np.exp,
+    "an unrelated column": lambda X: X.assign(g=linear(seed=9).a),
+    "an unrelated season": lambda X: X.assign(g=linear(seed=9).a + 3 * np.sin(X.index / 4)),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_graph_is_the_true_one_after(change):
+    assert pairs(default(CHANGES[change](system()))) == TRUTH
+
+
+def test_reordered_recordings_give_the_same_pvalues():
+    parts = [system(seed, 150) + 2 * seed for seed in range(4)]
+    first, second = default(parts), default(parts[::-1])
+    assert pairs(first) == pairs(second) == TRUTH
+    edges = first.adjacency_ != 0
+    np.testing.assert_allclose(*(np.log(m.pvalues_[edges]) for m in (first, second)), rtol=0.3)
+
+
+def test_a_skewed_column_is_rescaled_said_to_be_and_predicted_in_its_units():
+    X = system()
+    skewed = X.assign(b=np.exp(1.2 * X.b))
+    model = default(skewed)
+    assert model.preparation_[["variable", "action"]].values.tolist() == [["b", "rescaled"]]
+    assert np.log(model.predict(skewed).b).corr(default(X).predict(X).b) > 0.95
+    assert default(skewed, prepare=None).preparation_.empty
+
+
+def test_a_column_that_its_cause_makes_skewed_or_spiky_is_left_alone():
+    X = linear({}, names="abc")
+    assert default(X.assign(b=0.3 * X.b + X.a.shift(fill_value=0) ** 2)).preparation_.empty
+    X.loc[[100, 300], "a"] += [25, -30]
+    assert default(X.assign(b=X.b + X.a.shift(fill_value=0))).preparation_.empty
+
+
+def test_lone_outliers_are_masked_and_counted():
+    X = system()
+    X.loc[[100, 300, 450], "c"] += [25, -30, 20]
+    model = default(X)
+    assert model.preparation_.iloc[:, :3].values.tolist() == [["c", "masked", 3]]
+    assert pairs(model) == TRUTH
+
+
+def test_a_cycle_that_two_series_make_together_is_no_season():
+    rng, x = np.random.default_rng(0), np.zeros((400, 2))
+    turn = 1.05 * np.array([[0.8, -0.6], [0.6, 0.8]])
+    for t in range(1, len(x)):
+        x[t] = turn @ x[t - 1] / (1 + 0.02 * x[t - 1] @ x[t - 1]) + 0.1 * rng.normal(size=2)
+    model = default(pd.DataFrame(x[200:], columns=["prey", "predator"]))
+    assert pairs(model) == {("prey", "predator"), ("predator", "prey")}
+    assert model.background_.empty
+
+
+def test_a_stimulus_in_every_recording_is_a_cause_and_no_common_time_effect():
+    stimulus = np.random.default_rng(5).normal(size=80)
+    push = np.outer(np.r_[0, stimulus[:-1]], [0, 0, 1])
+    trials = [linear({}, 80, "abc", seed=k, push=push).assign(s=stimulus) for k in range(8)]
+    assert pairs(default(trials)) == {("s", "c")}
+
+
+def test_a_factor_that_adds_to_every_reading_hides_no_edge():
+    X = linear(LINKS, 500, "abcdefghijkl")
+    assert pairs(default(X + 1.5 * np.random.default_rng(1).normal(size=(500, 1)))) == set(LINKS)
+
+
+@pytest.mark.parametrize("rule", ablation.RULES)
+def test_each_rule_of_the_ablation_can_be_switched_off(rule):
+    X = linear({("a", "b"): 1.0}, 150, "ab")
+    assert ablation.score([(X, pd.DataFrame([[0, 0], [1, 0]]))], rule).F1 == 1

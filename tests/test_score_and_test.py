@@ -1,0 +1,59 @@
+"""The pieces of the score and of the test, against statsmodels and plain formulas."""
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.signal import lfilter
+from statsmodels.api import OLS
+from statsmodels.regression.linear_model import burg
+from statsmodels.stats.multitest import multipletests
+
+from sklgvar._statistics.autoregression import whitening_filters
+from sklgvar._statistics.significance import effective_size, event_chi2, robust_chi2, significant
+from sklgvar._statistics.sweep import Sweep
+
+
+def test_a_sweep_is_least_squares_whatever_came_and_went():
+    rows = np.random.default_rng(0).normal(size=(6, 80))
+    sweep = Sweep(rows @ rows.T).toggle(0, 3, 1, 3, 4)
+    fit = OLS(rows[-1], rows[[0, 1, 4]].T).fit()
+    np.testing.assert_allclose(sweep.matrix[[0, 1, 4], -1], fit.params)
+    larger, smaller = (OLS(rows[-1], rows[some].T).fit().ssr for some in ([0, 1, 4, 2], [0, 4]))
+    np.testing.assert_allclose(sweep.changes()[[2, 1]], np.log([larger, smaller] / fit.ssr))
+
+
+def test_the_whitening_filter_is_burgs():
+    x = lfilter([1], [1, -1.2, 0.5], np.random.default_rng(0).normal(size=2000))
+    x -= x.mean()
+    found = whitening_filters(x[None], np.ones((1, 2000), bool), 10)[0]
+    np.testing.assert_allclose(found, np.r_[1, -burg(x, 2)[0]], atol=1e-3)
+
+
+def test_the_statistic_over_time_is_whites():
+    x, noise = np.random.default_rng(0).normal(size=(2, 5000))
+    y = 0.05 * x + np.abs(x) * noise
+    fit, row = OLS(y, x).fit(cov_type="HC0"), x / np.linalg.norm(x)
+    found = robust_chi2(np.array([row @ y]), row[None], fit.resid, None, fit.scale, 4999)
+    assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [3, 6, 12])
+def test_the_bound_for_events_is_above_the_binomial_tail_but_near_it(count):
+    row, events = np.arange(5000) < 40, np.arange(5000) < count
+    chi2 = event_chi2(row[None] - row.mean(), events, np.full(5000, 0.005))[0]
+    exact = stats.binom.logsf(count - 1, 40, 0.005)
+    assert exact < -chi2 / 2 < 0.6 * exact
+
+
+def test_only_spiky_residuals_count_for_fewer_windows():
+    assert effective_size(np.random.default_rng(0).normal(size=1000)) == 1000
+    events = np.arange(5000) < 25
+    # Twice the log-likelihood that perfect foresight of the events would gain.
+    deviance = 2 * 5000 * stats.bernoulli(events.mean()).entropy()
+    assert effective_size(events - events.mean()) == pytest.approx(deviance, rel=0.05)
+
+
+def test_the_cut_is_benjamini_and_hochbergs():
+    pvalues, off = np.random.default_rng(0).random((12, 12)) ** 4, ~np.eye(12, dtype=bool)
+    expected = multipletests(pvalues[off], 0.05, "fdr_bh")[0]
+    np.testing.assert_array_equal(significant(pvalues, off, 0.05)[off], expected)
