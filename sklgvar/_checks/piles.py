@@ -33,7 +33,12 @@ def find_piles(x: np.ndarray) -> list[Pile]:
     """Judge a column's least, greatest and commonest value. `x` is in time order."""
     arrivals = x[~np.isnan(x) & (np.diff(x, prepend=np.nan) != 0)]
     levels, visits = np.unique(arrivals, return_counts=True)
-    if len(levels) < MANY_LEVELS or visits.max() == 1:
+    if visits.max(initial=1) == 1:
+        return []
+    # The levels of a computed column, such as a sine, come back a rounding error apart.
+    distinct = np.flatnonzero(np.diff(levels, prepend=-np.inf) > 1e-12 * np.median(np.abs(levels)))
+    levels, visits = levels[distinct], np.add.reduceat(visits, distinct)
+    if len(levels) < MANY_LEVELS:
         return []
     # Each candidate is compared with the most visits to any value that could rival it.
     commonest = 1 + int(visits[1:-1].argmax())
