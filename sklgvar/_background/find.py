@@ -8,7 +8,7 @@ from sklgvar._background.parts import Background, Timeline, no_background
 from sklgvar._background.recordings import find_course, find_levels
 from sklgvar._background.timeline import MIN_STEPS, find_timeline
 from sklgvar._input.description import calendar_periods
-from sklgvar._input.filling import mask_wild, persistence
+from sklgvar._input.filling import mask_extremes, persistence
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
 from sklgvar._problem import Problem
@@ -25,7 +25,7 @@ MIN_DRIFT, MAX_DRIFT, SHIFT_DRIFT = 1e-4, 0.06, 1e-3
 def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarray) -> Background:
     """Search standardised rows (n_rows, p), which are used up, for all but hidden drivers."""
     p, level = z.shape[1], LEVEL / z.shape[1]
-    mask_wild(z.T, ~binary)
+    mask_extremes(z.T, ~binary)  # for this search only
     found = no_background(p)
     if len(table.starts) > 1:
         found = replace(found, course=find_course(z, table, times, level))

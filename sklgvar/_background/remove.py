@@ -4,7 +4,7 @@ import numpy as np
 
 from sklgvar._background.parts import Background
 from sklgvar._checks.data import Data
-from sklgvar._input.filling import fill, mask_wild, persistence
+from sklgvar._input.filling import fill, mask_extremes, persistence
 from sklgvar._input.grid import Grid, read_rows
 from sklgvar._input.placement import Times
 from sklgvar._problem import SAMPLE_LIMIT, Problem, Series, by_lag
@@ -45,7 +45,7 @@ def lay_out(
     """Put standardised rows on a grid, less their background, and fill the holes.
 
     Return the series and the `memory` that it was filled with, which is estimated if None.
-    Wild readings in the columns marked `tame` count as missing.
+    Extreme readings in the columns marked `tame` count as missing.
     """
     values, shift = grid.lay(z), None
     if background.in_time:
@@ -53,7 +53,7 @@ def lay_out(
         shift[:, grid.present] = background.at(times.take(grid.rows[grid.present]))
         values -= shift
     if tame is not None:
-        mask_wild(values, tame)
+        mask_extremes(values, tame)
     observed = ~np.isnan(values)
     memory = persistence(values) if memory is None else memory
     fill(values, memory, grid.reach)

@@ -11,7 +11,7 @@ from scipy import fft, optimize, special
 
 from sklgvar._input.filling import persistence
 
-MIN_CYCLES = 2.5  # anything slower is a bent trend
+MIN_CYCLES = 2.5  # anything slower is a curved trend
 MAX_SEASONS = 12
 MAX_HARMONICS = 60
 # With fewer cycles read than this, the harmonics could fit anything, and only three are tried.

@@ -212,10 +212,10 @@ def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
 
 def _best_path(plain: _Path, penalties: _Penalties) -> _Path:
     """Try shifts before a trend and after it, since either can pass for the other."""
-    curved = _with_trend(plain, penalties)
-    paths = [_with_shifts(path, penalties) for path in dict.fromkeys([plain, curved])]
+    trended = _with_trend(plain, penalties)
+    paths = [_with_shifts(path, penalties) for path in dict.fromkeys([plain, trended])]
     paths += [_with_trend(replace(path, degree=0), penalties) for path in paths if path.shifts]
-    best = min([curved, *paths], key=lambda path: path.deviance + penalties.of(path))
+    best = min([trended, *paths], key=lambda path: path.deviance + penalties.of(path))
     if best is plain or plain.deviance - best.deviance < penalties.of(best) * _inflation(
         plain, best
     ):

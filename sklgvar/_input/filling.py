@@ -2,8 +2,8 @@
 
 import numpy as np
 
-# A reading is wild beyond this many deviations, and twice as far out as all but a handful.
-WILD, HANDFUL = 5.0, 5
+# A reading is extreme beyond this many deviations, and twice as far out as all but a handful.
+EXTREME, HANDFUL = 5.0, 5
 
 
 def persistence(cells: np.ndarray) -> np.ndarray:
@@ -31,15 +31,15 @@ def fill(cells: np.ndarray, memory: np.ndarray, reach: int) -> np.ndarray:
     return cells
 
 
-def mask_wild(cells: np.ndarray, judged: np.ndarray) -> None:
+def mask_extremes(cells: np.ndarray, judged: np.ndarray) -> None:
     """Replace by NaN, in place, the few readings so far out that they could steer everything."""
     for j in np.flatnonzero(judged).tolist():
         sizes = np.abs(cells[j])
-        far = sizes[sizes > WILD / 2]
+        far = sizes[sizes > EXTREME / 2]
         if not len(far) or _mostly_one_value(cells[j]):  # there, the far readings are the signal
             continue
         usual = np.sort(far)[-HANDFUL] if len(far) >= HANDFUL else 0
-        cells[j, sizes > max(WILD, 2 * usual)] = np.nan
+        cells[j, sizes > max(EXTREME, 2 * usual)] = np.nan
 
 
 def _mostly_one_value(row: np.ndarray) -> bool:

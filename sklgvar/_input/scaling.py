@@ -116,7 +116,7 @@ def _transformed(values: np.ndarray, transforms: Transforms) -> np.ndarray:
 
 
 def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[float, float]:
-    """Use the bulk's mean and deviation if a few wild readings would squeeze it to nothing."""
+    """Use the bulk's mean and deviation if a few outliers would squeeze it to nothing."""
     z = np.sort((column[~np.isnan(column)] - center) / scale)
     trim = max(1, len(z) // 200)
     bulk = z[trim:-trim]
