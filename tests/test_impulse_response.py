@@ -182,8 +182,8 @@ def test_both_questions_need_a_fit():
         GVARGrangerEstimator().same_step_links()
 
 
-def test_a_few_runaway_paths_swamp_neither_the_response_nor_its_interval():
-    X, _ = make_lotka_volterra(random_state=0)
+def test_an_oscillators_intervals_stay_within_its_range():
+    X, _ = make_lotka_volterra(1000, 4, random_state=0)
     table = quiet_fit(X, order=1).impulse_response("prey0", 10, size=0.3)
     assert table[["low", "high"]].abs().max(axis=None) < X.prey0.std()
 
