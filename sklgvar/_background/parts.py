@@ -91,16 +91,16 @@ class Background:
     def penalty(self, n_windows: int) -> np.ndarray:
         """Return what each variable's background costs in the score, (p,).
 
-        A panel's means cost 1 each, which is what they gain from noise, or 2, as in the AIC, if a
-        stimulus may explain them. What a search along time found costs log n, as in the BIC, and
-        the variables of a season also share the cost of its period.
+        A panel's means cost 1 each, which is what they gain from noise, unless a stimulus may
+        explain them. All other numbers cost 2, as in the AIC. A period is known far more precisely,
+        and costs 3 log n, which the variables of its season share.
         """
         least = 2 if self.course and self.course.contested else 1
-        penalty, each = least * self.size(), np.log(n_windows)
+        penalty = least * self.size()
         for timeline in self._timelines():
-            penalty += (each - least) * timeline.size()
+            penalty += (2 - least) * timeline.size()
             for members in (season.amplitudes.any(axis=1) for season in timeline.seasons):
-                penalty += 2 * each * members / members.sum()
+                penalty += 3 * np.log(n_windows) * members / members.sum()
         return penalty
 
     def _timelines(self) -> list[Timeline]:

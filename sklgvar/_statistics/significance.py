@@ -55,8 +55,8 @@ def effective_size(residual: np.ndarray) -> float:
     If k of n windows make up its variance, explaining one is worth no more than naming it, which
     takes a deviance of about 2 (1 + log(n / k)).
     """
-    squares, n = residual**2, max(np.count_nonzero(residual), 1)
-    k = max(squares.sum() ** 2 / (squares @ squares + 1e-300), 1)
+    squares, n = residual**2, max(int(np.count_nonzero(residual)), 1)
+    k = max(float(squares.sum() ** 2 / (squares @ squares + 1e-300)), 1.0)
     return float(min(n, 2 * k * (1 + np.log(n / k))))
 
 
