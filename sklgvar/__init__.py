@@ -8,7 +8,7 @@ from sklgvar._search.confidence import edge_confidence
 from sklgvar._search.scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
 from sklgvar._search.split import WholeSeries
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Differencer",

@@ -3,9 +3,11 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 from sklearn.metrics import f1_score
 
+from benchmarks.sweep import simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar._input.matrices import off_diagonal
 from sklgvar.datasets import make_lorenz96, make_lotka_volterra
@@ -29,6 +31,11 @@ def test_travelling_waves_are_neither_a_long_memory_nor_a_season(seed, order):
     model = default(X, order)
     assert model.background_.empty
     assert f1(truth, model) > 0.97
+
+
+def test_a_flow_without_noise_is_not_predicted_from_its_own_past_alone():
+    X, truth = simulate("Lorenz 96", 0, step=0.4, noise=0)
+    assert f1(pd.DataFrame(truth), default(X)) > 0.95
 
 
 def test_a_real_season_on_top_of_a_flow_is_still_found():

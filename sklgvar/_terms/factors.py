@@ -27,6 +27,9 @@ COMMON = 0.5
 # Shared noise gives many effects the same false cause by chance. A weaker feature than this may
 # be such a one, so what it explains still counts as noise.
 BEYOND_DOUBT = 25.0
+# With more windows than this, ever less of that noise is taken out: what the factors' lags miss
+# does not shrink with the windows, and a sharper test would take it for edges.
+FEW_WINDOWS = 600
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +60,7 @@ class Factors:
             shared[fit.effect] = (
                 np.linalg.solve(gram, others @ (fit.weights * fit.residual)) @ others
             )
-        return shared
+        return shared * min(1, FEW_WINDOWS / len(fits[0].residual))
 
 
 def _beyond_doubt(dictionary: Dictionary, fit: Fit) -> Fit:

@@ -48,6 +48,7 @@ class PairTests:
         self.causes = sorted(fit.causes(self.p), key=lambda j: -fit.chi2 @ self.reads[j])
         weights = weights_for(search.dictionary, fit)
         self.regression = Regression(search.dictionary, fit.effect, self._pool(), weights)
+        self.regression.blur_own_past(search.dictionary, fit)
         rows, gram, d = self.regression.rows, self.regression.gram, self.d
         self.full = self.regression.on_first(d)
         self.slopes = self.full.matrix[:d, -1]

@@ -13,6 +13,8 @@ from sklgvar._statistics.sweep import Sweep
 MIN_SHARE_OF_WINDOWS = 0.3
 # Added to each sum of squares, as a share of it, so that a redundant feature can be swept.
 _RIDGE = 1e-12
+# A trace of noise, as a share of the usual step, and a deviance that chance gives no curve.
+TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,16 @@ class Regression:
             )
         self.gram = self.rows @ self.rows.T
         self.gram.flat[:: len(self.gram) + 1] += _RIDGE * self.gram.diagonal() + 1e-20
+
+    def blur_own_past(self, dictionary: Dictionary, fit: Fit) -> None:
+        """Read a nonlinear effect's longer past as if through a trace of noise.
+
+        Without any, that past determines a deterministic system, and hides every cause (Takens).
+        """
+        if (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
+            own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
+            step = np.median(np.abs(dictionary.forms[Shape.CHANGE, self.effect, 0]))
+            self.gram[own, own] += (TRACE * step) ** 2 * self.weights.sum()
 
     def on_first(self, count: int) -> Sweep:
         """Regress on the first features of the pool."""

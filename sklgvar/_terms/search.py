@@ -77,6 +77,7 @@ class Search:
         regression = Regression(
             self.dictionary, fit.effect, pool, weights_for(self.dictionary, fit)
         )
+        regression.blur_own_past(self.dictionary, fit)
         score = Score(
             pool, fit.effect, p, self.prior, effective_size(fit.residual * np.sqrt(fit.weights))
         )
