@@ -1,25 +1,50 @@
 """Work on groups of effects, here or through joblib."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
+import numpy as np
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 
 from sklgvar._problem import Problem
 from sklgvar._progress import Progress
-from sklgvar._terms.regression import Fit
 
-# A group's residuals, and its matrices of scores, have about this many numbers.
-GROUP_SIZE = 2**18
+# A group's residuals, and its scores at all lags, have at most about this many numbers.
+RESIDUALS, SCORES = 2**19, 2**23
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """What all groups share. Processes on one machine map its arrays from one file."""
+
+    function: Callable[..., list]
+    arguments: tuple
+    n_bytes: int
+
+    def __sizeof__(self) -> int:
+        return self.n_bytes  # Dask sends an argument only once if it knows it to be large
+
+    def run(self, group: list) -> list:
+        return self.function(group, *self.arguments)
 
 
 class Workers:
     """Groups depend on the table alone, so that the result does not depend on `n_jobs`."""
 
     def __init__(self, problem: Problem, n_jobs: int | None, progress: Progress) -> None:
-        self.size = max(1, GROUP_SIZE // problem.n_windows)
-        self.parallel, self.progress = Parallel(n_jobs, return_as="generator"), progress
-        self.stage, self.expected, self.done = "search", 1, 0
+        n_scores = problem.n_variables * problem.reach
+        self.size = max(1, min(RESIDUALS // problem.n_windows, SCORES // n_scores))
+        # One group is not worth a worker, and a parallel search has taken the cores already.
+        backend = get_active_backend()[0]
+        if self.size >= problem.n_variables or backend.nesting_level:
+            n_jobs = 1
+        return_as = "generator" if backend.supports_return_generator else "list"
+        self.parallel, self.progress = Parallel(n_jobs, return_as=return_as), progress
+        self.stage, self.expected, self.done, self.n_bytes = "search", 1, 0, problem.values.nbytes
 
     def begin(self, stage: str, n_fits: int) -> None:
         """Start a stage of the progress bar, in which about this many fits will be handled."""
@@ -33,12 +58,15 @@ class Workers:
     def __exit__(self, *error: Any) -> None:
         self.parallel.__exit__(*error)
 
-    def map(self, function: Callable[..., list], fits: list[Fit], *arguments: Any) -> list:
+    def map(self, function: Callable[..., list], fits: list, *arguments: Any) -> list:
         """Call ``function(group, *arguments)`` for each group, and join the lists."""
-        groups = [fits[k : k + self.size] for k in range(0, len(fits), self.size)]
-        found = []
-        for result in self.parallel(delayed(function)(group, *arguments) for group in groups):
-            found += result
+        return list(self.each(function, fits, *arguments))
+
+    def each(self, function: Callable[..., list], fits: list, *arguments: Any) -> Iterator:
+        """Yield the items of `map` as they come, so that they need not all be held."""
+        job = Job(function, arguments, self.n_bytes)
+        edges = np.linspace(0, len(fits), math.ceil(len(fits) / self.size) + 1, dtype=int)
+        for result in self.parallel(delayed(Job.run)(job, fits[a:b]) for a, b in pairwise(edges)):
             self.done += len(result)
             self.progress(self.stage, self.done / self.expected)
-        return found
+            yield from result
