@@ -56,10 +56,8 @@ class Networks:
         outputs, averaged = self.outputs(b, state), self.averaged[b, : len(state), None]
         if averaged.sum() < 2:
             return outputs
-        end, slopes = self._clipped(b, state), np.zeros(state.shape)
-        for node, weight in QUADRATURE:
-            point = np.where(averaged, node * end, end)
-            slopes += weight * self._slopes(b, point, point * averaged)
+        end = self._clipped(b, state)
+        slopes = self._mean_slopes(b, end * ~averaged, end * averaged)
         # What the quadrature and the clipping leave of the sum is made up by the least change.
         along = state * averaged
         missing = ((outputs - slopes) * along).sum(axis=0)
@@ -71,6 +69,23 @@ class Networks:
         clipped = self._clipped(b, state)
         outputs = self.outputs(b, state)
         return np.where(clipped == state, self._slopes(b, clipped, values), outputs)
+
+    def _mean_slopes(self, b: int, start: np.ndarray, line: np.ndarray) -> np.ndarray:
+        """Average `_slopes` from `start` to `start + line`."""
+        if len(self.weights) > 1 or not self.smooth:
+            slopes = [w * self._slopes(b, start + t * line, t * line) for t, w in QUADRATURE]
+            return np.sum(slopes, axis=0)
+        # One layer is averaged before its readout. Single precision is finer than the quadrature.
+        weights, readout = np.concatenate(self.weights[0][b])[:, : len(line)], self.mean_readout(b)
+        first = self._affine(b, 0, start).reshape(len(weights), -1).astype(np.float32)
+        rise = (weights @ line).astype(np.float32)
+        level, slope = np.zeros_like(rise), np.zeros_like(rise)
+        for t, w in QUADRATURE.tolist():
+            units = _tanh(first + t * rise)
+            level += w * units
+            slope += w * t * (1 - units * units)
+        offset = readout.T @ self.offset[b].reshape(-1, 1)
+        return weights.T @ (slope * (readout @ line)) + readout.T @ level.astype(float) - offset
 
     def _slopes(self, b: int, state: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Apply the product rule, and the chain rule back through the layers."""

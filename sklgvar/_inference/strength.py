@@ -50,13 +50,14 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
         constant = steady.tocoo()
         fixed = np.ones(constant.nnz, dtype=bool)
         for effect in model.varying_effects(lag).tolist():
-            row = steady[effect].toarray()[0]
+            mine = slice(*steady.indptr[effect : effect + 2])
+            row = dict(zip(constant.col[mine].tolist(), constant.data[mine], strict=True))
             paths: dict[int, np.ndarray] = {}
             for _, causes, added in model.varying(lag, state, clock, effect):
                 for cause, path in zip(causes.tolist(), added, strict=True):
-                    paths[cause] = paths.get(cause, row[cause]) + path[windows - span.start]
+                    paths[cause] = paths.get(cause, row.get(cause, 0)) + path[windows - span.start]
             offer(effect, np.array(list(paths)), lag, np.array(list(paths.values())))
-            fixed &= ~((constant.row == effect) & np.isin(constant.col, list(paths)))
+            fixed[mine] = [cause not in paths for cause in row]
         offer(constant.row[fixed], constant.col[fixed], lag, constant.data[fixed, None])
     return found
 
