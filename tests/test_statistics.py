@@ -9,6 +9,7 @@ from statsmodels.tsa.api import VAR
 from benchmarks.systems import simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar._input.matrices import off_diagonal
+from sklgvar._statistics.least_squares import lagged_products
 from sklgvar.datasets import make_linear, make_lorenz96, make_lotka_volterra
 from sklgvar.exceptions import ConvergenceWarning, WeakFitWarning
 from sklgvar.metrics import auroc, balanced_accuracy
@@ -131,3 +132,11 @@ def test_twin_causes_do_not_hide_each_other():
     with caught():
         edges = fit(X).edges()
     assert {"a", "twin"} & set(edges.cause[edges.effect == "b"])
+
+
+@pytest.mark.parametrize(("n", "n_lags"), [(200, 11), (37, 72), (144, 72)])
+def test_lagged_products_are_the_plain_sums(n, n_lags):
+    rng = np.random.default_rng(0)
+    rows, cells = rng.normal(size=(3, n)), rng.normal(size=(4, n + 80))
+    expected = [rows @ cells[:, 80 - lag : -lag].T for lag in range(1, n_lags + 1)]
+    np.testing.assert_allclose(lagged_products(rows, cells, n_lags), expected, atol=1e-10)

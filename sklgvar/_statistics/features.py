@@ -46,21 +46,26 @@ def make(
 ) -> np.ndarray:
     """Broadcast the arguments to an array of features. One without a partner is its own."""
     fields = shape, cause, lag, cause if partner is None else partner, interval, span
-    features = np.empty(np.broadcast(*fields).shape, FEATURE)
-    for name, field in zip(FEATURE.names or (), fields, strict=True):
-        features[name] = field
-    return features
+    table = np.empty((*np.broadcast(*fields).shape, len(fields)), np.int32)
+    for k, field in enumerate(fields):
+        table[..., k] = field
+    return table.view(FEATURE)[..., 0]
+
+
+def stack(*parts: np.ndarray) -> np.ndarray:
+    """Put arrays of features end to end, without NumPy's slow comparison of their fields."""
+    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), FEATURE)
 
 
 def join(*parts: np.ndarray) -> np.ndarray:
     """Return the distinct features of several arrays, in their first order."""
-    table = np.concatenate([part.ravel().view("i4") for part in parts]).reshape(-1, 6)
-    shape, cause, lag, partner, interval, _ = table.T.astype(np.int64)
+    features = stack(*parts)
+    shape, cause, lag, partner, interval, _ = features.view("i4").reshape(-1, 6).T.astype(np.int64)
     swap = (shape != Shape.GATE) & (partner < cause)  # x m is m x
     # One number for each feature, with its fields side by side in the bits.
     keys = np.where(swap, (partner << 16) + cause, (cause << 16) + partner)
     keys += (shape << 32) + (interval << 36) + (lag << 50)
-    return table[np.sort(np.unique(keys, return_index=True)[1])].view(FEATURE).ravel()
+    return features.take(np.sort(np.unique(keys, return_index=True)[1]))
 
 
 def last_lag(features: np.ndarray) -> np.ndarray:

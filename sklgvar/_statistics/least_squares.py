@@ -1,6 +1,7 @@
 """Pieces of least squares. Variables are rows, and the last axis runs over time."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 from scipy.linalg import lapack
 
@@ -11,6 +12,25 @@ ROUNDING = 1e-13
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """Sum products over time."""
     return np.einsum("...n,...n->...", a, b)
+
+
+def lagged_products(rows: np.ndarray, cells: np.ndarray, n_lags: int) -> np.ndarray:
+    """Sum the products of rows (m, n) with lags 1, 2, ... of cells (p, more): (n_lags, m, p).
+
+    Rows and cells end together. Time is cut into blocks, whose cross-spectra are added up, so the
+    cost hardly grows with the lags.
+    """
+    size = fft.next_fast_len(2 * n_lags, real=True)
+    n, step = rows.shape[1], size - n_lags
+    padding = (0, 0), (0, -n % step)
+    rows = np.pad(rows, padding).reshape(len(rows), -1, step)
+    cells = sliding_window_view(np.pad(cells[:, -n - n_lags :], padding), size, axis=1)[:, ::step]
+    a, b = fft.rfft(rows.transpose(2, 0, 1), size, axis=0), fft.rfft(cells.T, axis=0)
+    # In real numbers, the way back from all pairs' cross-spectra is one matrix product.
+    spectra = np.block([[a.real, a.imag], [-a.imag, a.real]]) @ np.hstack([b.real, b.imag])
+    back = fft.irfft(np.kron(np.eye(len(a)), [[1], [1j]]), size)[:, n_lags - 1 :: -1]
+    sums = back.T.astype(rows.dtype) @ spectra.reshape(len(back), -1)
+    return sums.reshape(n_lags, len(rows), len(cells))
 
 
 def cosine_transform(rows: np.ndarray) -> np.ndarray:

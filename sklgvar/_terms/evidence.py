@@ -3,12 +3,13 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import special
 
 from sklgvar._background.drivers import Drivers
 from sklgvar._input.parameters import Settings
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._statistics.significance import significant, tail
+from sklgvar._statistics.significance import SMALLEST_PVALUE, significant, tail
 from sklgvar._terms.change import find_changes
 from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.ranking import faint_coefficients
@@ -59,7 +60,7 @@ def gather_evidence(
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
         precisions = volatility_precisions(problem, fits)
-        tests = workers.map(_test, fits, search, nuisances)
+        tests = workers.each(_test, fits, search, nuisances)
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
             pvalues[i], chi2[i], influence[i], lags[i], unsteady[i] = vars(found).values()
@@ -97,9 +98,9 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidenc
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, curved.merit) - 2 * np.log(shares), 0)
     allowed = problem.allowed[[fit.effect for fit in fits]]
-    pvalues, lags = np.ones(chi2.shape), codes % (prior.order + 1)
-    some = allowed & (chi2 > -np.log(shares))  # any other's is 1, and slow to compute
-    pvalues[some] = np.minimum(tail(chi2[some]) / shares[some], 1)
+    lags = codes % (prior.order + 1)
+    tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`
+    pvalues = np.where(allowed, np.minimum(tails / shares, 1), 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
     for k, fit in enumerate(fits):
         tests = PairTests(search, fit, nuisances)

@@ -1,6 +1,7 @@
 """Rank the pairs that have no term, so that their strengths do not all tie at zero."""
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from sklgvar._problem import Problem
 from sklgvar._statistics.least_squares import dot
@@ -8,6 +9,7 @@ from sklgvar._statistics.least_squares import dot
 # No faint coefficient is larger than this.
 FAINT = 1e-12
 OWN_LAGS = 2
+_EFFECTS_AT_ONCE = 512
 
 
 def faint_coefficients(problem: Problem, weights: np.ndarray, chi2: np.ndarray) -> np.ndarray:
@@ -27,8 +29,11 @@ def faint_coefficients(problem: Problem, weights: np.ndarray, chi2: np.ndarray) 
         basis.append(rows / (np.sqrt(dot(rows, rows))[:, None] + 1e-12))
     *own, news = ((rows * root).astype(np.float32) for rows in basis)
     causes = problem.states[:, 1].T.astype(np.float32)
-    whole = (root**2).astype(np.float32) @ causes**2
-    left = whole - sum((rows @ causes) ** 2 for rows in own)
-    correlation = news @ causes / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
-    size = np.sqrt(correlation**2 + chi2 / max(int(problem.usable.sum()), 1)).clip(max=1)
-    return np.copysign(FAINT * size, correlation) * problem.allowed
+    squares, faint = causes**2, np.empty(chi2.shape, np.float32)
+    for some in gen_batches(len(faint), _EFFECTS_AT_ONCE):
+        whole = (root[some] ** 2).astype(np.float32) @ squares
+        left = whole - sum((rows[some] @ causes) ** 2 for rows in own)
+        correlation = news[some] @ causes / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
+        size = np.sqrt(correlation**2 + chi2[some] / max(int(problem.usable.sum()), 1)).clip(max=1)
+        faint[some] = np.copysign(FAINT * size, correlation) * problem.allowed[some]
+    return faint

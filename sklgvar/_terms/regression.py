@@ -35,6 +35,11 @@ class Fit:
         """Return the other variables that it reads, among the `p` of the table."""
         return [j for j in feature.variables(self.features) if j != self.effect and j < p]
 
+    def distance(self, other: "Fit") -> float:
+        """Return the chi-square of the difference between two fits' predictions."""
+        squares = (self.residual - other.residual) ** 2 @ (self.weights * (other.weights > 0))
+        return float(np.count_nonzero(self.weights) * squares / (self.squares + 1e-300))
+
 
 class Regression:
     """An effect and a pool of features, of which any subset can be fitted."""
@@ -44,7 +49,7 @@ class Regression:
     ) -> None:
         self.effect, self.pool, self.weights = effect, pool, weights
         self.n_windows = int(np.count_nonzero(weights))
-        with_effect = np.concatenate([pool, feature.make(Shape.LEVEL, effect, [0])])
+        with_effect = feature.stack(pool, feature.make(Shape.LEVEL, effect, 0))
         self.rows = dictionary.rows(with_effect, weights)
         if dictionary.shared_noise is not None:
             shared = dictionary.shared_noise[effect]

@@ -1,7 +1,7 @@
 """A rough look at every cause, lag and product at once, to nominate features for each effect.
 
 The statistics are squared correlations with the effects' residuals, times the number of windows.
-They cost a matrix product for each lag, and only decide what is looked at closely.
+They cost a few matrix products, and only decide what is looked at closely.
 """
 
 from collections.abc import Iterable
@@ -10,23 +10,28 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from sklgvar._problem import Viewed, by_lag
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import spells
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, Shape
-from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.least_squares import dot, lagged_products
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.score import Prior
 
 # Nominated for each effect in each round, of each kind of feature.
 NOMINEES = 6
+# From this many variables on, nearly all nominees are the best of many chances. They are dropped if
+# they fall this far short of what a new cause must gain.
+WIDE, SHORTFALL = 100, 8.0
 # Features other than levels and averages are sought at the first lags only, unless they show in
 # something simpler.
 FIRST_LAGS = 3
 # The multiplications that a round may spend on products. Within it, all are tried.
 PRODUCT_BUDGET = 5e8
+_CELLS_AT_ONCE = 2**20
 _SCANNED = Shape.LEVEL, *COSINES[:3], Shape.CHANGE, Shape.INNOVATION
 
 
@@ -35,12 +40,15 @@ class Best:
     """The most promising feature of each (effect, cause) among those offered."""
 
     merit: np.ndarray  # its statistic less its penalty
-    code: np.ndarray  # its position in the table of the prior
+    code: np.ndarray  # its position in a table, such as the prior's
 
     def offer(self, scores: np.ndarray, shape: Shape, lag: int, prior: Prior) -> None:
         merit = scores * scores
         merit += np.float32(2 * np.log(prior.table[shape, lag]))
-        np.putmask(self.code, merit > self.merit, shape * (prior.order + 1) + lag)
+        self.keep_better(merit, int(shape) * (prior.order + 1) + lag)
+
+    def keep_better(self, merit: np.ndarray, code: int) -> None:
+        self.code[:] += (merit > self.merit) * (code - self.code)  # quicker than a mask
         np.maximum(self.merit, merit, out=self.merit)
 
 
@@ -57,6 +65,7 @@ class Scanner(Viewed):
             )
             for shape in (_SCANNED if problem.reach > 1 else _SCANNED[:-2])
         }
+        self.least_merit = 2 * np.log(p) - SHORTFALL if p >= WIDE else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
         correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
@@ -76,8 +85,11 @@ class Scanner(Viewed):
             Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
         )
         sums = np.zeros(size, np.float32)
-        for lag in range(1, reach + 1):
-            scores = residuals @ self.forms[Shape.LEVEL][:, lag].T
+        if reach > feature.SHORT_LAGS:
+            levels = lagged_products(residuals, self.cells[Shape.LEVEL], reach)
+        else:
+            levels = residuals @ self.forms[Shape.LEVEL][:, 1 : reach + 1].transpose(1, 2, 0)
+        for lag, scores in enumerate(levels, 1):
             linear.offer(scores, Shape.LEVEL, lag, prior)
             sums += scores
             if lag > 1:
@@ -95,12 +107,16 @@ class Scanner(Viewed):
                 )
         return linear, curved
 
-    def nominees(self, best: Best, allowed: np.ndarray, prior: Prior, count: int) -> np.ndarray:
-        """Return each effect's best features, (n_effects, count)."""
+    def nominees(
+        self, best: Best, allowed: np.ndarray, prior: Prior, count: int
+    ) -> list[np.ndarray]:
+        """Return each effect's best features, of which there are `count` at most."""
         causes = top(np.where(allowed, best.merit, -np.inf), count)
+        hopeful = np.take_along_axis(best.merit, causes, axis=1) > self.least_merit
         shape, lag = np.divmod(np.take_along_axis(best.code, causes, axis=1), prior.order + 1)
         span = np.where(shape == Shape.INNOVATION, self.spans[causes], shape == Shape.CHANGE)
-        return feature.make(shape, causes, lag, span=span)
+        features = feature.make(shape, causes, lag, span=span)
+        return [some[kept] for some, kept in zip(features, hopeful, strict=True)]
 
     def products(
         self, fits: list[Fit], residuals: np.ndarray, prior: Prior, reach: int
@@ -110,8 +126,10 @@ class Scanner(Viewed):
         effect, partner, lags = self._partners(fits, allowed, residuals, reach)
         features = feature.make([[Shape.RANK_PRODUCT], [Shape.GATE]], 0, lags, partner)
         merit = 2 * np.log(prior.of(features))
-        for lag in np.unique(lags):
-            some = np.flatnonzero(lags == lag)
+        at_lags = (np.flatnonzero(lags == lag) for lag in np.unique(lags))
+        size = _CELLS_AT_ONCE // residuals.shape[1]
+        for some in (each[part] for each in at_lags for part in gen_batches(len(each), size)):
+            lag = lags[some[0]]
             rows = residuals[effect[some]] * self.forms[Shape.COSINE_1][partner[some], lag]
             rows /= np.sqrt(dot(rows, rows))[:, None] + 1e-12
             for k, shape in enumerate(COSINES[:2]):
@@ -121,6 +139,7 @@ class Scanner(Viewed):
                 merit[k, some] += chi2.max(axis=1)
         effect = np.tile(effect, 2)
         rank = np.lexsort((-merit.ravel(), effect))
+        rank = rank[merit.ravel()[rank] > self.least_merit]
         starts = np.searchsorted(effect[rank], np.arange(1, len(fits)))
         return [features.ravel()[some[:NOMINEES]] for some in np.split(rank, starts)]
 
@@ -149,26 +168,25 @@ class Scanner(Viewed):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the statistic and the feature of each (effect, cause)'s most telling interval."""
         form, bins = self.forms[Shape.LEVEL], spells.bins(self.problem.clocks[1])
-        best = np.zeros((len(residuals), len(form)), dtype=np.float32)
-        best_lag, winner = np.ones(best.shape, np.int32), np.zeros(best.shape, np.int32)
-        candidates = spells.candidates(lengths)
+        size, candidates = (len(residuals), len(form)), spells.candidates(lengths)
+        best = Best(np.zeros(size, np.float32), np.full(size, len(candidates), np.int32))
         edges, places = np.unique(candidates, return_inverse=True)
         parts = [np.flatnonzero((bins >= a) & (bins < b)) for a, b in pairwise(edges)]
         # Running sums over the parts give each interval's score and variance by a subtraction.
-        sums = np.zeros((len(edges), *best.shape), dtype=np.float32)
+        sums = np.zeros((len(edges), *size), dtype=np.float32)
         sizes = np.zeros((len(edges), len(form)), dtype=np.float32)
         for lag in lags:
             for k, part in enumerate(parts):
                 causes = form[:, lag].take(part, axis=1)
                 sums[k + 1] = sums[k] + residuals[:, part] @ causes.T
                 sizes[k + 1] = sizes[k] + dot(causes, causes) / len(bins)
-            for number, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
+            for k, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
                 chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
-                better = chi2 > best + np.float32(2 * np.log(lag))
-                best[better] = chi2[better] - 2 * np.log(lag)
-                best_lag[better], winner[better] = lag, number
+                best.keep_better(chi2 - np.float32(2 * np.log(lag)), lag * len(candidates) + k)
+        best_lag, winner = np.divmod(best.code, len(candidates))
         codes = spells.encode(*candidates.T)[winner]
-        return best, feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, interval=codes)
+        timed = feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, interval=codes)
+        return best.merit, timed
 
 
 def unit_residuals(fits: list[Fit]) -> np.ndarray:

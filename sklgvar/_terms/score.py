@@ -65,6 +65,10 @@ class Prior:
             found[timed] *= EACH_INTERVAL[spells.decode(features["interval"][timed])[2]]
         return found
 
+    def undercuts(self, other: "Prior") -> bool:
+        """Tell whether any feature costs less than under another prior, by more than 1."""
+        return bool(2 * np.log(self.table / other.table).max() > 1)
+
 
 def _shares(values: np.ndarray, size: int) -> np.ndarray:
     """Count each value less one, so that no edge can vouch for itself."""
@@ -96,14 +100,14 @@ class Score:
 
     def minimise(self, fit: Sweep, eligible: np.ndarray | bool = True) -> Sweep:
         """Add or drop the feature that lowers the score most, until none does."""
-        for _ in range(2 * len(fit.inside)):
-            inside, uses = fit.inside, self.reads @ fit.inside
-            size = np.count_nonzero(inside)
-            room = size < max(self.n_windows // WINDOWS_PER_FEATURE, 2)
-            add = self.of_feature + self.of_variable * ((uses == 0) @ self.reads)
-            drop = self.of_feature + self.of_variable * ((uses == 1) @ self.reads)
-            change = (self.n_windows - size - 2) * fit.changes()
-            change += np.where(inside, -drop, np.where(eligible & room, add, np.inf))
+        inside, most = fit.inside, max(self.n_windows // WINDOWS_PER_FEATURE, 2)
+        of_eligible = np.where(eligible, self.of_feature, np.inf)
+        of_variables = self.of_variable * self.reads
+        for _ in range(2 * len(inside)):
+            uses, size = self.reads.dot(inside), np.count_nonzero(inside)
+            add = of_eligible + np.dot(uses == 0, of_variables) if size < most else np.inf
+            drop = self.of_feature + np.dot(uses == 1, of_variables)
+            change = (self.n_windows - size - 2) * fit.changes() + np.where(inside, -drop, add)
             best = int(change.argmin())
             if change[best] > -0.1:  # less could be rounding, and go round in circles
                 break

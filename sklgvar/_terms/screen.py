@@ -12,9 +12,9 @@ from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
 from sklgvar._terms.factors import COMMON, find_factors
 from sklgvar._terms.regression import Fit, Regression, regress
-from sklgvar._terms.scan import Scanner
+from sklgvar._terms.scan import WIDE, Scanner
 from sklgvar._terms.score import Prior
-from sklgvar._terms.search import Search
+from sklgvar._terms.search import PROGRESS, Search
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.weights import reweighed
 from sklgvar._terms.workers import Workers
@@ -85,10 +85,21 @@ def _search(
     """Search from the last step alone, since a long past of its own can hide an effect's causes."""
     problem = dictionary.problem
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), settings.time_varying)
-    fits = workers.map(search.improve, search.start(effects), 1, FEW_ROUNDS)
-    fits = workers.map(search.improve, reweighed(problem, fits), problem.reach, FEW_ROUNDS)
+    n_rounds = FEW_ROUNDS if problem.reach > 1 else 1  # with one lag, the next search continues it
+    first = workers.map(search.improve, search.start(effects), 1, n_rounds)
+    # A wide table has shown enough edges to learn from already, which may spare the last search.
+    early = search.having_learnt(first) if len(effects) >= WIDE else search
+    fits = workers.map(early.improve, reweighed(problem, first), problem.reach, FEW_ROUNDS)
     search = search.having_learnt(fits)
-    return search, workers.map(search.improve, reweighed(problem, fits), problem.reach, MAX_ROUNDS)
+    # Under the same prior and the same weights, a further search would find the same.
+    relearnt = search.prior.undercuts(early.prior)
+    unsettled = [
+        fit
+        for fit, before in zip(reweighed(problem, fits), first, strict=True)
+        if relearnt or fit.distance(before) > PROGRESS
+    ]
+    last = workers.map(search.improve, unsettled, problem.reach, MAX_ROUNDS)
+    return search, list({fit.effect: fit for fit in fits + last}.values())
 
 
 def _advantage(search: Search, fit: Fit, rival: Search, other: Fit) -> float:

@@ -111,13 +111,13 @@ class Search:
             nominees.append(np.take_along_axis(timed, top(chi2 * allowed, NOMINEES // 2), axis=1))
         pools, factors = [], self.factor_lags
         for k, (fit, may) in enumerate(zip(fits, allowed, strict=True)):
-            pool = feature.join(*(some[k] for some in nominees))
-            pool = feature.join(pool, *self._neighbours(fit, pool, reach))
+            pool = feature.stack(*(some[k] for some in nominees))
+            pool = feature.stack(pool, *self._neighbours(fit, pool, reach))
             valid = (
                 may[pool["cause"]] & may[pool["partner"]] & (feature.last_lag(pool) <= prior.order)
             )
             valid &= (pool["span"] == 0) | (pool["cause"] != fit.effect)  # own lags come singly
-            pools.append(feature.join(fit.features, pool[valid], factors))
+            pools.append(feature.join(fit.features, pool.compress(valid), factors))
         return pools
 
     def _neighbours(self, fit: Fit, nominees: np.ndarray, reach: int) -> list[np.ndarray]:
@@ -127,11 +127,10 @@ class Search:
         causes = np.array([fit.effect, *fit.causes(p)])[:, None]
         own_lags = np.arange(1, min(reach, max(SHORT_LAGS, self.dictionary.spans[fit.effect])) + 1)
         next_lags = (features["lag"][:, None] + [-1, 0, 1, 2]).clip(1, reach)
-        main = np.concatenate([features[:MAIN_FEATURES], nominees[~feature.is_linear(nominees)]])
-        single = np.concatenate([main[:MAIN_FEATURES], main[main["cause"] == main["partner"]]])[
-            :, None
-        ]
-        mixed = main[main["cause"] != main["partner"]][:, None]
+        main = feature.stack(features[:MAIN_FEATURES], nominees[~feature.is_linear(nominees)])
+        alone = main["cause"] == main["partner"]
+        single = main[alone | (np.arange(len(main)) < MAIN_FEATURES)][:, None]
+        mixed = main[~alone][:, None]
         found = [
             make(Shape.LEVEL, fit.effect, own_lags),
             make(Shape.LEVEL, causes, 1),
@@ -146,7 +145,7 @@ class Search:
             found.append(make(Shape.AVERAGE, averages["cause"], lengths))
             found.append(make(Shape.AVERAGE, causes, AVERAGES[reach >= AVERAGES]))
         if self.time_varying:
-            timed = np.concatenate([nominees, features])
+            timed = feature.stack(nominees, features)
             timed = timed[timed["interval"] != 0]
             codes = np.c_[spells.neighbours(timed["interval"]), np.zeros(len(timed), dtype=int)]
             found.append(
