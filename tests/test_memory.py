@@ -6,9 +6,12 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from conftest import ROOT, fit, square
+from conftest import ROOT, estimator, fit, square
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+
+from sklgvar._checks import memory
+from sklgvar._input.parameters import read_settings
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
 
@@ -17,6 +20,16 @@ pytestmark = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning"
 def test_a_model_too_large_for_any_machine():
     with pytest.raises(ValueError, match="100,000 variables.* GiB.*fewer variables"):
         fit(np.zeros((12, 100_000)))
+
+
+@pytest.mark.parametrize(("n_rows", "p", "gib"), [(2000, 10_000, 8), (1_000_000, 20, 2)])
+def test_fits_that_are_known_to_fit_are_not_refused(n_rows, p, gib, monkeypatch):
+    settings = read_settings(estimator().get_params())
+    monkeypatch.setattr(memory, "memory_limit", lambda: gib * 2**30)
+    memory.require_memory_to_fit(n_rows, p, 2, settings)
+    monkeypatch.setattr(memory, "memory_limit", lambda: gib * 2**28)
+    with pytest.raises(ValueError, match="GiB"):
+        memory.require_memory_to_fit(n_rows, p, 2, settings)
 
 
 CAPPED = """
