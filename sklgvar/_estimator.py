@@ -103,7 +103,8 @@ class GVARGrangerEstimator(PickledByPublicName, PredictionMixin, TransformerMixi
         Where to train. All else runs on the CPU.
     n_jobs : int, default=None
         The number of joblib workers that search and test the effects; -1 is one for each core.
-        None is 1 unless in a ``joblib.parallel_config``. The result does not depend on it.
+        None is 1 unless in a ``joblib.parallel_config``. The result does not depend on it. A table
+        of under about 500,000 values, or a fit inside a parallel search, takes one job.
     verbose : int, default=0
         If not 0, show one progress bar for the whole fit, which names the stage.
     random_state : int, RandomState, Generator or None, default=None
