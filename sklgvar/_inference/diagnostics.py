@@ -27,6 +27,8 @@ from sklgvar.exceptions import (
 # Removing each recording's level biases a test by about the root of recordings over rows
 # (Nickell, 1981), in standard errors. Beyond this ratio, that makes edges.
 SHORT_PANEL = 4.0
+# A series with this R² from its own past has next to no noise, and no cause could add to that.
+DETERMINISTIC = 0.999
 # In a filter's stop band, the power is below this share of the peak.
 STOP_BAND = 1e-7
 # A band ends where the power is 30 dB below its peak.
@@ -76,6 +78,7 @@ def warn_about_fit(
             ConvergenceWarning,
         )
     driven = (graph.selected & ~np.eye(len(names), dtype=bool)).any(axis=1)
+    driven &= graph.own_past_r2 < DETERMINISTIC
     ratio = (1 - graph.r2[driven]) / np.maximum(1 - graph.own_past_r2[driven], 1e-12)
     if driven.any() and np.median(ratio) >= 1:
         _warn(

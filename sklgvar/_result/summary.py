@@ -113,7 +113,9 @@ def summarize(estimator: Any) -> Summary:
     variables = r2.assign(error_removed=removed, nonlinear=estimator.nonlinear_)
     if fitted.background.in_time:
         readings = pd.DataFrame(table.values)
-        left = (readings - estimator.background_paths_.to_numpy()).var() / readings.var()
+        unit = readings.abs().max()  # so that no square overflows
+        deviations = (readings - estimator.background_paths_.to_numpy()) / unit
+        left = deviations.var() / (readings / unit).var()
         variables["background"] = (1 - left).clip(lower=0).to_numpy()
     variables.index = estimator.variable_names_.to_flat_index().rename("variable")
     return Summary(facts, variables.reset_index(), edges)
