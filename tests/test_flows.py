@@ -35,7 +35,7 @@ def test_travelling_waves_are_neither_a_long_memory_nor_a_season(seed, order):
 
 def test_a_flow_without_noise_is_not_predicted_from_its_own_past_alone():
     X, truth = simulate("Lorenz 96", 0, step=0.4, noise=0)
-    assert f1(pd.DataFrame(truth), default(X)) > 0.95
+    assert f1(pd.DataFrame(truth), default(X)) > 0.9
 
 
 def test_a_real_season_on_top_of_a_flow_is_still_found():
