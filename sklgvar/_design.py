@@ -7,8 +7,8 @@ import numpy as np
 
 from sklgvar._model import Model
 from sklgvar._problem import Series
+from sklgvar._statistics.intervals import activity
 from sklgvar._statistics.least_squares import dot, whitener
-from sklgvar._statistics.spells import activity
 
 # As in training: network weights and logits count this many windows as showing them to be 0.
 RIDGE = 0.05

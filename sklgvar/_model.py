@@ -13,8 +13,8 @@ from sklearn import get_config
 
 from sklgvar._networks import Networks
 from sklgvar._problem import Series
+from sklgvar._statistics.intervals import activity
 from sklgvar._statistics.least_squares import dot
-from sklgvar._statistics.spells import activity
 
 # A network takes this many windows at a time, so that its units stay in a processor's cache.
 _PIECE = 1024

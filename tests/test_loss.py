@@ -18,7 +18,7 @@ from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import read_table
 from sklgvar._networks import PADDING
 from sklgvar._problem import Problem
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.features import Shape, make
 from sklgvar._training.groups import GroupBatches, deal, make_group
 from sklgvar._training.layout import sparse_layout
@@ -97,7 +97,7 @@ class DefaultCase:
             drivers=rng.normal(size=(2, problem.n_windows)),
             recorded=np.full(P, recorded),
         )
-        timed = make(Shape.LEVEL, 2, 1, interval=spells.encode(10, 30, 2))
+        timed = make(Shape.LEVEL, 2, 1, interval=intervals.encode(10, 30, 2))
         features = [
             np.r_[
                 make(Shape.LEVEL, 0, 1),

@@ -188,7 +188,7 @@ def test_squares_products_and_gates_are_found(p):
     assert graph[truth == 0].sum() <= max(1, 0.05 * graph.sum())
 
 
-def test_calm_and_stormy_spells_make_no_edges():
+def test_changing_volatility_makes_no_edges():
     storm = np.where(np.arange(1500) // 100 % 5 == 2, 6.0, 1.0)[:, None]
     push = (storm - 1) * np.random.default_rng(1).normal(size=(1500, 6))
     assert pairs(default(linear(n_rows=1500, push=push))) == set(LINKS)

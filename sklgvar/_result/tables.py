@@ -10,7 +10,7 @@ from sklgvar._inference.graph import REASONS
 from sklgvar._input.placement import elapsed_steps, fitted_times
 from sklgvar._input.table import Table
 from sklgvar._result.fitted import Fitted
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 
 
 def ranked_pairs(fitted: Fitted, include_rejected: bool = False) -> np.ndarray:
@@ -71,7 +71,7 @@ def period_table(fitted: Fitted) -> pd.DataFrame:
     )
     # Time runs within each recording, so the longest one lends its labels.
     longest = rows[table.series[rows] == np.bincount(table.series[rows]).argmax()]
-    bins = spells.bins(fitted_times(table).clock[longest])
+    bins = intervals.bins(fitted_times(table).clock[longest])
     times = table.time[rows]
     whole = rows[times.argmin()], rows[times.argmax()]
 

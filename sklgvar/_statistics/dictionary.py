@@ -7,7 +7,7 @@ import numpy as np
 
 from sklgvar._problem import Problem, Viewed, by_lag
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.autoregression import whitening_filters
 from sklgvar._statistics.features import COSINES, Shape
 
@@ -74,8 +74,8 @@ class Dictionary(Viewed):
             if shape == Shape.PRODUCT:
                 rows[k].clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=rows[k])
         if len(timed := np.flatnonzero(features["interval"])):
-            outlines = spells.outlines(features["interval"][timed])
-            rows[timed] *= spells.activity(outlines, self.problem.clocks[lags[timed]])
+            outlines = intervals.outlines(features["interval"][timed])
+            rows[timed] *= intervals.activity(outlines, self.problem.clocks[lags[timed]])
         return rows
 
     def rows(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:

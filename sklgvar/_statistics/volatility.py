@@ -1,13 +1,13 @@
-"""Weigh down stormy spells, in which a handful of windows would outvote all the calm ones."""
+"""Weigh down volatile stretches, in which a handful of windows would outvote all the calm ones."""
 
 import numpy as np
 from scipy.signal import lfilter
 
 # How much of a volatility estimate carries over to the next step: a memory of ten steps.
 SMOOTHING = 0.9
-# The chi-square (2 degrees of freedom) of Engle's test beyond which spells are beyond doubt.
-CLEAR_SPELLS = 30.0
-# The calmest spells all count alike, or a flat stretch would take over instead.
+# The chi-square (2 degrees of freedom) of that forecast beyond which volatility is clear.
+CLEAR_VOLATILITY = 30.0
+# The calmest windows all count alike, or a flat stretch would take over instead.
 CALM_QUANTILE = 0.25
 
 
@@ -33,7 +33,7 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
         design = np.stack([own, common]) * used
         slopes = np.linalg.solve(design @ design.T + 1e-6 * np.eye(2), design @ size)
         forecast = slopes @ design
-        if forecast @ size * used.sum() > CLEAR_SPELLS * (size @ size):
+        if forecast @ size * used.sum() > CLEAR_VOLATILITY * (size @ size):
             floor = max(np.quantile(1 + forecast[used], CALM_QUANTILE), 0.1)
             weight[:] = (floor / np.maximum(1 + forecast, floor)) ** 2
     return weights

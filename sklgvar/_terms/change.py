@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.significance import SMALLEST_PVALUE, serial_inflation, tail
 from sklgvar._terms.regression import Fit, Regression
@@ -43,7 +43,7 @@ def find_changes(p: int, fits: list[tuple[Dictionary, Fit]]) -> Changes:
     return Changes(
         pvalues,
         np.array(pairs, dtype=int).reshape(-1, 2),
-        np.array(signs, dtype=int).reshape(-1, spells.N_BINS),
+        np.array(signs, dtype=int).reshape(-1, intervals.N_BINS),
     )
 
 
@@ -69,9 +69,9 @@ def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
     k = np.arange(1, 30) * spread
     kuiper = 2 * ((4 * k**2 - 1) * np.exp(-2 * k**2)).sum() if spread > 0.4 else 1.0
 
-    bins, (start, end) = spells.bins(clock), spells.candidates(BRIEF_LENGTHS).T
+    bins, (start, end) = intervals.bins(clock), intervals.candidates(BRIEF_LENGTHS).T
     sums, shares = (
-        np.r_[0, np.cumsum(np.bincount(bins, w, spells.N_BINS))] for w in (scores, scores**2)
+        np.r_[0, np.cumsum(np.bincount(bins, w, intervals.N_BINS))] for w in (scores, scores**2)
     )
     total, share = sums[end] - sums[start], (shares[end] - shares[start]) / (shares[-1] + 1e-300)
     brief = len(start) * tail((total**2 / (share * (1 - share) + 1e-9)).max())
@@ -85,10 +85,10 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
     features = fit.features
     lag = features["lag"][mine & (features["interval"] != 0)][0]
     linear = mine & feature.is_linear(features) & (features["lag"] == lag)
-    centres = (np.arange(spells.N_BINS) + 0.5) / spells.N_BINS
+    centres = (np.arange(intervals.N_BINS) + 0.5) / intervals.N_BINS
     on = np.where(
         features["interval"][:, None],
-        spells.activity(spells.outlines(features["interval"]), centres),
+        intervals.activity(intervals.outlines(features["interval"]), centres),
         1,
     )
     on *= linear[:, None]
@@ -100,7 +100,7 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
     variance = (on * (covariance @ on)).sum(axis=0)
     error = np.sqrt(np.maximum(variance, covariance.diagonal()[linear].min()))
     path = fit.slopes @ on
-    soft = spells.decode(features["interval"][linear])[2].any()
+    soft = intervals.decode(features["interval"][linear])[2].any()
     return np.sign(path) * (
         np.abs(path) > np.maximum(ACTIVE * error, soft * FADED * np.abs(path).max())
     )

@@ -93,10 +93,10 @@ def gather_evidence(
 def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidence]:
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
-    linear, curved = search.scanner.scan(residuals, prior, prior.order)
-    codes = np.where(linear.merit >= curved.merit, linear.code, curved.code)
+    linear, nonlinear = search.scanner.scan(residuals, prior, prior.order)
+    codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
-    chi2 = np.maximum(np.maximum(linear.merit, curved.merit) - 2 * np.log(shares), 0)
+    chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)
     allowed = problem.allowed[[fit.effect for fit in fits]]
     lags = codes % (prior.order + 1)
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`

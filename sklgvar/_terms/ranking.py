@@ -27,13 +27,13 @@ def faint_coefficients(problem: Problem, weights: np.ndarray, chi2: np.ndarray) 
         for earlier in basis:
             rows -= dot(rows, earlier)[:, None] * earlier
         basis.append(rows / (np.sqrt(dot(rows, rows))[:, None] + 1e-12))
-    *own, news = ((rows * root).astype(np.float32) for rows in basis)
+    *own, innovations = ((rows * root).astype(np.float32) for rows in basis)
     causes = problem.states[:, 1].T.astype(np.float32)
     squares, faint = causes**2, np.empty(chi2.shape, np.float32)
     for some in gen_batches(len(faint), _EFFECTS_AT_ONCE):
         whole = (root[some] ** 2).astype(np.float32) @ squares
         left = whole - sum((rows[some] @ causes) ** 2 for rows in own)
-        correlation = news[some] @ causes / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
+        correlation = innovations[some] @ causes / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
         size = np.sqrt(correlation**2 + chi2[some] / max(int(problem.usable.sum()), 1)).clip(max=1)
         faint[some] = np.copysign(FAINT * size, correlation) * problem.allowed[some]
     return faint

@@ -14,7 +14,7 @@ from sklearn.utils import gen_batches
 
 from sklgvar._problem import Viewed, by_lag
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, Shape
 from sklgvar._statistics.least_squares import dot, lagged_products
@@ -81,7 +81,7 @@ class Scanner(Viewed):
     def scan(self, residuals: np.ndarray, prior: Prior, reach: int) -> tuple[Best, Best]:
         """Find each pair's best linear feature and best curve, for `unit_residuals`."""
         size = len(residuals), self.problem.n_variables
-        linear, curved = (
+        linear, nonlinear = (
             Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
         )
         sums = np.zeros(size, np.float32)
@@ -96,16 +96,16 @@ class Scanner(Viewed):
                 linear.offer(sums / self.deviation_of_sum[lag - 1], Shape.AVERAGE, lag, prior)
         for lag in range(1, min(reach, FIRST_LAGS) + 1):
             for shape in COSINES[:3]:
-                curved.offer(residuals @ self.forms[shape][:, lag].T, shape, lag, prior)
+                nonlinear.offer(residuals @ self.forms[shape][:, lag].T, shape, lag, prior)
         for lag in range(1, min(reach, prior.order - 1, feature.SHORT_LAGS) + 1):
             linear.offer(residuals @ self.forms[Shape.CHANGE][:, lag].T, Shape.CHANGE, lag, prior)
             scores = residuals @ self.forms[Shape.INNOVATION][:, lag].T
             linear.offer(scores * (lag + self.spans <= prior.order), Shape.INNOVATION, lag, prior)
             if lag > FIRST_LAGS:
-                curved.offer(
+                nonlinear.offer(
                     residuals @ self.forms[Shape.COSINE_2][:, lag].T, Shape.COSINE_2, lag, prior
                 )
-        return linear, curved
+        return linear, nonlinear
 
     def nominees(
         self, best: Best, allowed: np.ndarray, prior: Prior, count: int
@@ -167,8 +167,8 @@ class Scanner(Viewed):
         self, residuals: np.ndarray, lags: Iterable[int], lengths: tuple[int, ...]
     ) -> tuple[np.ndarray, np.ndarray]:
         """Return the statistic and the feature of each (effect, cause)'s most telling interval."""
-        form, bins = self.forms[Shape.LEVEL], spells.bins(self.problem.clocks[1])
-        size, candidates = (len(residuals), len(form)), spells.candidates(lengths)
+        form, bins = self.forms[Shape.LEVEL], intervals.bins(self.problem.clocks[1])
+        size, candidates = (len(residuals), len(form)), intervals.candidates(lengths)
         best = Best(np.zeros(size, np.float32), np.full(size, len(candidates), np.int32))
         edges, places = np.unique(candidates, return_inverse=True)
         parts = [np.flatnonzero((bins >= a) & (bins < b)) for a, b in pairwise(edges)]
@@ -184,7 +184,7 @@ class Scanner(Viewed):
                 chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
                 best.keep_better(chi2 - np.float32(2 * np.log(lag)), lag * len(candidates) + k)
         best_lag, winner = np.divmod(best.code, len(candidates))
-        codes = spells.encode(*candidates.T)[winner]
+        codes = intervals.encode(*candidates.T)[winner]
         timed = feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, interval=codes)
         return best.merit, timed
 

@@ -9,7 +9,7 @@ the effect reads costs a further 1 / p, as in the risk inflation criterion (Fost
 
 import numpy as np
 
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.features import Shape
 from sklgvar._statistics.sweep import Sweep
 
@@ -62,7 +62,7 @@ class Prior:
         found = self.table[features["shape"], features["lag"]]
         if features["interval"].any():
             timed = features["interval"] != 0
-            found[timed] *= EACH_INTERVAL[spells.decode(features["interval"][timed])[2]]
+            found[timed] *= EACH_INTERVAL[intervals.decode(features["interval"][timed])[2]]
         return found
 
     def undercuts(self, other: "Prior") -> bool:

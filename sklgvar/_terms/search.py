@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape
 from sklgvar._statistics.significance import effective_size
@@ -100,10 +100,10 @@ class Search:
         """Return for each effect its features so far, and then the candidates."""
         scanner, prior, residuals = self.scanner, self.prior, unit_residuals(fits)
         allowed = self.dictionary.problem.allowed[[fit.effect for fit in fits]]
-        linear, curved = scanner.scan(residuals, prior, reach)
+        linear, nonlinear = scanner.scan(residuals, prior, reach)
         nominees: list = [
             scanner.nominees(linear, allowed, prior, NOMINEES),
-            scanner.nominees(curved, allowed, prior, NOMINEES // 2),
+            scanner.nominees(nonlinear, allowed, prior, NOMINEES // 2),
             scanner.products(fits, residuals, prior, reach),
         ]
         if self.time_varying:
@@ -147,7 +147,7 @@ class Search:
         if self.time_varying:
             timed = feature.stack(nominees, features)
             timed = timed[timed["interval"] != 0]
-            codes = np.c_[spells.neighbours(timed["interval"]), np.zeros(len(timed), dtype=int)]
+            codes = np.c_[intervals.neighbours(timed["interval"]), np.zeros(len(timed), dtype=int)]
             found.append(
                 make(Shape.LEVEL, timed["cause"][:, None], timed["lag"][:, None], None, codes)
             )

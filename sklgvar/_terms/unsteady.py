@@ -4,7 +4,7 @@ import numpy as np
 from scipy import special
 
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.regression import Fit, regress
 from sklgvar._terms.scan import FIRST_LAGS, top
@@ -26,7 +26,9 @@ def signs_of_change(
     if search.time_varying:
         return found
     lags = range(1, min(search.prior.order, FIRST_LAGS) + 1)
-    bound = special.chdtri(1, LEVEL / (allowed.size * len(spells.candidates(LENGTHS)) * len(lags)))
+    bound = special.chdtri(
+        1, LEVEL / (allowed.size * len(intervals.candidates(LENGTHS)) * len(lags))
+    )
     rough, timed = search.scanner.intervals(residuals, lags, LENGTHS)
     for k, fit in enumerate(fits):
         chi2 = rough[k] * allowed[fit.effect]

@@ -7,7 +7,7 @@ import numpy as np
 from sklgvar._model import Model
 from sklgvar._networks import PADDING, Networks
 from sklgvar._problem import N_FOLDS, Problem
-from sklgvar._statistics import spells
+from sklgvar._statistics import intervals
 from sklgvar._statistics.features import is_linear, terms_of, variables
 
 # A background below this, in deviations, is rounding.
@@ -39,8 +39,8 @@ def nonlinear_inputs(features: np.ndarray) -> dict[int, list[int]]:
 
 
 def blank_model(problem: Problem, order: int, terms: np.ndarray, networks: Networks) -> Model:
-    """Return a model whose coefficients are 0. Each term is (effect, lag, cause, spell)."""
-    p, (effect, lag, cause, spell) = problem.n_variables, terms.T
+    """Return a model whose coefficients are 0. Each term is (effect, lag, cause, interval)."""
+    p, (effect, lag, cause, interval) = problem.n_variables, terms.T
     return Model(
         order=order,
         binary=problem.binary,
@@ -52,8 +52,8 @@ def blank_model(problem: Problem, order: int, terms: np.ndarray, networks: Netwo
         cause=cause,
         lag=lag,
         constant=np.zeros((len(terms), N_FOLDS)),
-        timed=np.flatnonzero(spell),
-        intervals=spells.outlines(spell[spell != 0]),
+        timed=np.flatnonzero(interval),
+        intervals=intervals.outlines(interval[interval != 0]),
         networks=networks,
         faint=np.broadcast_to(np.float32(0), (p, p)),
         faint_lag=np.broadcast_to(np.int32(1), (p, p)),

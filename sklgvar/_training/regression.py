@@ -12,8 +12,8 @@ from scipy.special import logit
 from sklgvar._design import term_rows
 from sklgvar._model import Model
 from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._statistics.intervals import activity
 from sklgvar._statistics.least_squares import ROUNDING, whitener
-from sklgvar._statistics.spells import activity
 
 _SMALLEST_ERROR = 1e-6
 # A regressor that others explain up to this share of its variance is not whitened any further.

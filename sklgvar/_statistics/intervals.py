@@ -1,20 +1,20 @@
-"""Spells: stretches of a recording in which a coefficient is different.
+"""Intervals: stretches of a recording in which a coefficient is different.
 
-A spell is coded as one whole number, and 0 stands for "always". Time is a clock from 0 to 1.
+An interval is coded as one whole number, and 0 stands for "always". Time is a clock from 0 to 1.
 """
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit
 
-# Spells begin and end on a grid this fine, which places a switch to within 1.25% of the whole.
+# Intervals begin and end on a grid this fine, which places a switch to within 1.25% of the whole.
 N_BINS = 40
-# The scale of a spell's logistic edges: abrupt, gradual and slow.
+# The scale of an interval's logistic edges: abrupt, gradual and slow.
 SOFTNESS = np.array([1e-9, 0.03, 0.1])
 
 
 def encode(start: ArrayLike, end: ArrayLike, softness: ArrayLike = 0) -> np.ndarray:
-    """Code spells from bin `start` up to bin `end`, with edges of ``SOFTNESS[softness]``."""
+    """Code intervals from bin `start` up to bin `end`, with edges of ``SOFTNESS[softness]``."""
     return (np.asarray(softness) * (N_BINS + 1) + start) * (N_BINS + 1) + end
 
 
@@ -25,7 +25,7 @@ def decode(codes: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def outlines(codes: np.ndarray) -> np.ndarray:
-    """Return each spell's start, end and softness on the clock, (n_spells, 3).
+    """Return each interval's start, end and softness on the clock, (n_intervals, 3).
 
     One that touches an end of the clock goes on beyond it.
     """
@@ -36,7 +36,7 @@ def outlines(codes: np.ndarray) -> np.ndarray:
 
 
 def activity(outlines: np.ndarray, clock: np.ndarray) -> np.ndarray:
-    """Return how far each spell is on at each time, from 0 to 1: (n_spells, n)."""
+    """Return how far each interval is on at each time, from 0 to 1: (n_intervals, n)."""
     start, end, softness = outlines.T[..., None]
     return expit((clock - start) / softness) - expit((clock - end) / softness)
 
@@ -47,17 +47,17 @@ def bins(clock: np.ndarray) -> np.ndarray:
 
 
 def candidates(lengths: tuple[int, ...]) -> np.ndarray:
-    """List (start, end) of spells of some lengths, each overlapping the next by half."""
-    spells = {
+    """List (start, end) of intervals of some lengths, each overlapping the next by half."""
+    intervals = {
         (start, start + length)
         for length in lengths
         for start in [*range(0, N_BINS - length, max(length // 2, 1)), N_BINS - length]
     }
-    return np.array(sorted(spells))
+    return np.array(sorted(intervals))
 
 
 def neighbours(codes: np.ndarray) -> np.ndarray:
-    """Return spells like each one, (n_spells, m): with an edge moved, softer, or split off."""
+    """Return intervals like each one, (n_intervals, m): with an edge moved, softer, or split off."""
     start, end, softness = (part[:, None] for part in decode(codes))
     moves = np.array([-4, -2, -1, 1, 2, 4])
     found = [
