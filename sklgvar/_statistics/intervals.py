@@ -57,7 +57,7 @@ def candidates(lengths: tuple[int, ...]) -> np.ndarray:
 
 
 def neighbours(codes: np.ndarray) -> np.ndarray:
-    """Return intervals like each one, (n_intervals, m): with an edge moved, softer, or split off."""
+    """Return intervals like each one, (n_intervals, m): with an end moved, or softer."""
     start, end, softness = (part[:, None] for part in decode(codes))
     moves = np.array([-4, -2, -1, 1, 2, 4])
     found = [

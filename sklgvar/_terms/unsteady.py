@@ -26,9 +26,8 @@ def signs_of_change(
     if search.time_varying:
         return found
     lags = range(1, min(search.prior.order, FIRST_LAGS) + 1)
-    bound = special.chdtri(
-        1, LEVEL / (allowed.size * len(intervals.candidates(LENGTHS)) * len(lags))
-    )
+    n_tests = allowed.size * len(intervals.candidates(LENGTHS)) * len(lags)
+    bound = special.chdtri(1, LEVEL / n_tests)
     rough, timed = search.scanner.intervals(residuals, lags, LENGTHS)
     for k, fit in enumerate(fits):
         chi2 = rough[k] * allowed[fit.effect]
