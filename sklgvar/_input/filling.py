@@ -36,10 +36,10 @@ def mask_extremes(cells: np.ndarray, judged: np.ndarray) -> None:
     for j in np.flatnonzero(judged).tolist():
         sizes = np.abs(cells[j])
         far = sizes[sizes > EXTREME / 2]
-        if not len(far) or _mostly_one_value(cells[j]):  # there, the far readings are the signal
-            continue
         usual = np.sort(far)[-HANDFUL] if len(far) >= HANDFUL else 0
-        cells[j, sizes > max(EXTREME, 2 * usual)] = np.nan
+        extreme = sizes > max(EXTREME, 2 * usual)
+        if extreme.any() and not _mostly_one_value(cells[j]):  # there, far readings are the signal
+            cells[j, extreme] = np.nan
 
 
 def _mostly_one_value(row: np.ndarray) -> bool:

@@ -20,11 +20,12 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
         if not usual:  # in a column that seldom moves, the moves are the signal
             continue
         steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
-        rise, fall = moves[:-1] / usual, -moves[1:] / usual
+        jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
+        rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
         far = np.abs(size) > FAR
-        if far.any() and np.abs(size).max() > 1.645 * np.log10(len(size) / LEVEL):
-            found[j] = read[1:-1][far], size[far] * usual
+        if far.any() and np.abs(size).max() > 1.645 * np.log10((len(moves) - 1) / LEVEL):
+            found[j] = read[jumps[far] + 1], size[far] * usual
     return {j: some for j, some in found.items() if not _responds(steps, j, *some)}
 
 
