@@ -17,7 +17,7 @@ def find_codes(x: np.ndarray) -> list[float]:
 
     A code must also recur, or be a customary one.
     """
-    ends = np.fmin.reduce(x, initial=np.nan), np.fmax.reduce(x, initial=np.nan)
+    ends = (np.fmin.reduce(x), np.fmax.reduce(x)) if len(x) else ()
     if not any(np.count_nonzero(x == end) > 1 or _customary(end) for end in ends):
         return []  # the usual case, which needs no sorting
     levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
