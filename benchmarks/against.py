@@ -84,7 +84,7 @@ def main() -> None:
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     args = parser.parse_args()
     this = Path(__file__).parents[1]
-    special = {
+    special: dict[str, dict[str, tuple[Path, dict]]] = {
         "jobs": {"one job": (this, {}), "two jobs": (this, {"n_jobs": 2})},
         "widest": {"this": (this, {})},
     }

@@ -3,7 +3,8 @@ Predators and prey: signs and coefficient paths
 ===============================================
 
 Eight simulated species live in two separate groups. Prey should raise their predators, predators
-should lower their prey, and no edge should join the groups.
+should lower their prey, and no edge should join the groups. At a false discovery rate of 0.05, one
+in twenty may all the same.
 """
 
 # %%
