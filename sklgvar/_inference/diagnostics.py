@@ -27,8 +27,8 @@ from sklgvar.exceptions import (
 # Removing each recording's level biases a test by about the root of recordings over rows
 # (Nickell, 1981), in standard errors. Beyond this ratio, that makes edges.
 SHORT_PANEL = 4.0
-# A series with this R² from its own past has next to no noise, and no cause could add to that.
-DETERMINISTIC = 0.999
+# A series with this R² from its own past may have no noise, and then no cause can add to it.
+DETERMINISTIC = 0.99
 # In a filter's stop band, the power is below this share of the peak.
 STOP_BAND = 1e-7
 # A band ends where the power is 30 dB below its peak.
