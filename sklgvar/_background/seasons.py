@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft, optimize, special
+from sklearn.utils import gen_batches
 
 from sklgvar._input.filling import persistence
 
@@ -82,7 +83,7 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
     known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
 
     seasons: list[Season] = []
-    parts = [slice(k, k + 2**20 // n) for k in range(0, p, 2**20 // n)]
+    parts = gen_batches(p, 2**20 // n)
     heights, peaks = np.hstack(
         [_tallest_lines(white[some], rounding[some], known) for some in parts]
     )

@@ -70,17 +70,18 @@ def _without_outliers(data: Data) -> Data:
     columns = [j for j in found if not scaling.binary[j]]
     if not columns:
         return data
-    values, actions = table.values.copy(), list(data.preparation)
+    cells, actions = [], list(data.preparation)
     for j, errors in zip(columns, _errors(data, columns), strict=True):
         rows, sizes = table.sort[found[j][0]], found[j][1]
         opening = data.times.steps[rows] < QUICK_ORDER  # a transient, whose causes are not known
         rows = rows[~(opening | (errors[rows] / sizes < 1 - EXPLAINED))]
         if len(rows):
-            values[rows, j] = np.nan
+            cells.append((rows, j))
             words = f"lone outliers with no cause or effect, the first at {table.time[rows[0]]}"
             actions.append(Action(j, "masked", len(rows), words))
-    values.flags.writeable = False
-    table = replace(table, values=values)
+    if not cells:
+        return data
+    table = table.masked(cells)
     scaling = fit_scaling(table, scaling.per_series, scaling.transforms)
     return replace(data, table=table, scaling=scaling, preparation=actions)
 

@@ -28,7 +28,7 @@ NEEDLESS = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """One effect's row of each matrix in `Terms`."""
+    """One effect's row of each matrix that the tests fill."""
 
     pvalues: np.ndarray
     chi2: np.ndarray
@@ -65,7 +65,7 @@ def gather_evidence(
             i = fit.effect
             pvalues[i], chi2[i], influence[i], lags[i], unsteady[i] = vars(found).values()
             weights[i] = precision * (fit.weights > 0)
-            deviation[i] = np.sqrt(fit.squares / (fit.weights.sum() + 1e-300))
+            deviation[i] = np.sqrt(fit.variance)
 
     edges = significant(pvalues, problem.allowed, settings.fdr)
     order, features = _supported(models, edges, settings.order)
@@ -76,7 +76,6 @@ def gather_evidence(
         features=features,
         weights=weights,
         pvalues=pvalues,
-        chi2=chi2,
         influence=influence,
         noise=deviation,
         faint=faint_coefficients(problem, weights, chi2),

@@ -31,6 +31,16 @@ class Fit:
     squares: float  # the weighted sum of squared residuals
     penalty: float  # the part of the score that the features cost
 
+    @property
+    def variance(self) -> float:
+        """The weighted mean of the squared residuals."""
+        return self.squares / (self.weights.sum() + 1e-300)
+
+    @property
+    def own(self) -> np.ndarray:
+        """Which features read nothing but the effect's own past."""
+        return (self.features["cause"] == self.effect) & (self.features["partner"] == self.effect)
+
     def causes(self, p: int) -> list[int]:
         """Return the other variables that it reads, among the `p` of the table."""
         return [j for j in feature.variables(self.features) if j != self.effect and j < p]

@@ -39,12 +39,13 @@ def screen(
         search, fits = _search(Dictionary(problem, False), effects, settings, workers)
         series, drivers = None, no_drivers(p)
         if settings.background and (factors := find_factors(problem, fits)):
-            rival = replace(search, dictionary=Dictionary(problem, False, factors.series(problem)))
+            proposed = factors.series(problem)
+            rival = replace(search, dictionary=Dictionary(problem, False, proposed))
             others = workers.map(rival.with_factors, fits)
             others = workers.map(rival.improve, others, problem.reach, FEW_ROUNDS + 1)
             if np.mean([(fit.features["cause"] >= p).any() for fit in others]) > COMMON:
                 search, fits = rival, others
-                series, drivers = factors.series(problem), factors.drivers(problem)
+                series, drivers = proposed, factors.drivers(problem)
             shared = factors.shared_noise(search.dictionary, fits)
             search = replace(search, dictionary=search.dictionary.less(shared))
             fits = [regress(search.dictionary, f.effect, f.features, f.precision) for f in fits]

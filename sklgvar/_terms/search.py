@@ -56,14 +56,11 @@ class Search:
 
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
         """Start each effect again, from its own past and the hidden factors."""
-        factors, started = self.factor_lags, []
-        for fit in fits:
-            own = fit.features["cause"] == fit.effect
-            features = feature.join(
-                fit.features[own & (fit.features["partner"] == fit.effect)], factors
-            )
-            started.append(regress(self.dictionary, fit.effect, features, fit.precision))
-        return started
+        starts = [feature.join(fit.features[fit.own], self.factor_lags) for fit in fits]
+        return [
+            regress(self.dictionary, fit.effect, features, fit.precision)
+            for fit, features in zip(fits, starts, strict=True)
+        ]
 
     @cached_property
     def factor_lags(self) -> np.ndarray:

@@ -20,7 +20,7 @@ _GAIN = np.array([0, 1, 4, 9, 16, 25, 0, 0, 0, 2, 2, 5])
 
 def sensor_noise(dictionary: Dictionary, fit: Fit) -> float:
     """Estimate its variance in an effect, from the lowest point of its own lags' spectrum."""
-    own = (fit.features["cause"] == fit.effect) & (fit.features["partner"] == fit.effect)
+    own = fit.own
     polynomial = -fit.slopes[own] @ dictionary.lag_weights(fit.features[own])
     polynomial[0] = 1
     share = NOISE_SHARE / (np.abs(fft.rfft(polynomial, 128)) ** 2).max()
@@ -30,7 +30,7 @@ def sensor_noise(dictionary: Dictionary, fit: Fit) -> float:
         correlation = errors[1:] @ errors[:-1] / (errors @ errors + 1e-300)
         most = HIDDEN / np.sqrt(np.count_nonzero(errors) + 1) - correlation * np.sign(slope)
         share = min(share, max(most, 0) / (abs(slope) ** 3 + 1e-9))
-    return float(share * fit.squares / (fit.weights.sum() + 1e-300))
+    return float(share * fit.variance)
 
 
 def noise_products(

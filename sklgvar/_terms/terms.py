@@ -20,7 +20,6 @@ class Terms:
     features: list[np.ndarray]  # one array for each effect, strongest first
     weights: np.ndarray  # (p, n) of each window for each effect
     pvalues: np.ndarray
-    chi2: np.ndarray  # the size of the evidence, where p-values are too small to compare
     influence: np.ndarray  # the deviation of what the cause alone explains; 0 without a feature
     noise: np.ndarray  # (p,) the deviation of what nothing explains
     faint: np.ndarray  # a coefficient too small to matter, that ranks the pairs

@@ -27,9 +27,8 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
     found = []
     for fit, precision in zip(fits, volatility_precisions(problem, fits), strict=True):
         squares = fit.residual**2 * precision
-        if (
-            problem.discrete[fit.effect] or not squares.any()
-        ):  # there, the large errors are the signal
+        # In a discrete effect, the large errors are the signal.
+        if problem.discrete[fit.effect] or not squares.any():
             found.append(fit)
             continue
         sizes = squares[fit.weights > 0]
