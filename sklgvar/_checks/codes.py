@@ -17,18 +17,18 @@ def find_codes(x: np.ndarray) -> list[float]:
 
     A code must also recur, or be a customary one.
     """
-    ends = (np.fmin.reduce(x), np.fmax.reduce(x)) if len(x) else ()
-    if not any(np.count_nonzero(x == end) > 1 or _customary(end) for end in ends):
+    ends = np.fmin.reduce(x), np.fmax.reduce(x)
+    if not any(np.count_nonzero(x == end) > 1 or is_customary(end) for end in ends):
         return []  # the usual case, which needs no sorting
     levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
 
     def suspect(k: int) -> bool:
-        return levels[k] != 0 and (counts[k] > 1 or _customary(levels[k]))
+        return levels[k] != 0 and (counts[k] > 1 or is_customary(levels[k]))
 
     def apart(k: int, first: int, last: int) -> bool:
         """Tell whether level `k` lies far outside the readings, levels `first` to `last`."""
         edge, middle = levels[first if k < first else last], levels[(first + last) // 2]
-        gap, customary = abs(levels[k] - edge), _customary(levels[k])
+        gap, customary = abs(levels[k] - edge), is_customary(levels[k])
         recurs = counts[k] > 1 and last - first + 1 >= MANY_LEVELS
         if recurs and customary:  # a long upper tail must not hide a -999 below
             return gap > abs(edge - middle)
@@ -46,6 +46,7 @@ def find_codes(x: np.ndarray) -> list[float]:
     return []
 
 
-def _customary(value: float) -> bool:
+def is_customary(value: float) -> bool:
+    """Tell whether a value is one that is often used as a code."""
     # Seven digits are what float32 keeps of a code such as -999.9.
     return bool(_CUSTOMARY.fullmatch(f"{value:.7g}"))

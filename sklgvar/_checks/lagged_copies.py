@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
+from scipy.linalg import convolution_matrix
 
 from sklgvar._input.grid import MAX_LAG
 from sklgvar._input.labels import first_few, listing
@@ -32,21 +34,18 @@ def lagged_copy_problems(table: Table) -> Iterator[str]:
 def _lagged_copies(values: np.ndarray) -> Iterator[tuple[int, int, int]]:
     """Yield each copy, its source and the lag."""
     longest = min(MAX_LAG, len(values) // 3)
-    # Where a column curves upwards is the same in any units, and can be looked up at once.
-    curves_up = np.ascontiguousarray((np.diff(values, 2, axis=0) > 0).T)
+    # Where a column curves upwards is the same in any units.
+    curves_up = np.diff(values, 2, axis=0) > 0
     # A slow wave is a lagged copy of any other wave of its period, and a fast one also of itself.
-    turns = np.diff(curves_up).mean(axis=1)
-    columns = np.flatnonzero(turns > 2 / longest).tolist()
-    sources: dict[bytes, list[tuple[int, int]]] = {
-        curves_up[j, longest:].tobytes(): [] for j in columns
-    }
-    for lag in range(1, longest + 1):
-        for j in columns:
-            sources.get(curves_up[j, longest - lag : -lag].tobytes(), []).append((j, lag))
-    for copy in columns:
-        found = sources[curves_up[copy, longest:].tobytes()]
-        if found and copy not in dict(found):
-            source, lag = found[-1]
+    columns = np.flatnonzero(np.diff(curves_up, axis=0).mean(axis=0) > 2 / longest)
+    # Hash that pattern at each lag, by a sum of random whole numbers that floats hold exactly.
+    weights = np.random.default_rng(0).integers(2**40, size=len(curves_up) - longest)
+    shifted = convolution_matrix(weights.astype(float), longest + 1).T[::-1]
+    hashes = shifted @ curves_up[:, columns]  # [lag, column]
+    for k in np.flatnonzero(pd.Index(hashes[0]).isin(hashes[1:].ravel())):
+        lags, sources = np.nonzero(hashes[1:] == hashes[0, k])
+        if k not in sources:
+            copy, source, lag = columns[k], columns[sources[-1]], lags[-1] + 1
             pair = np.c_[values[lag:, copy], values[:-lag, source]]
             pair = pair[~np.isnan(pair).any(axis=1)]
             if np.corrcoef((pair / np.abs(pair).max(axis=0)).T)[0, 1] > _SAME:

@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sklgvar._checks.codes import find_codes
+from sklgvar._checks.codes import find_codes, is_customary
 from sklgvar._checks.piles import find_piles
 from sklgvar._checks.preparation import Action
-from sklgvar._checks.repeats import Repeats, repeated_moves, repeated_readings
+from sklgvar._checks.repeats import Repeats, on_a_line, repeated_moves, repeated_readings
 from sklgvar._checks.smoothing import smoothing_widths
+from sklgvar._input.filling import blocks
 from sklgvar._input.labels import first_few, listing
 from sklgvar._input.table import Table
 
@@ -42,8 +43,7 @@ class _Finding:
 def doubt_readings(table: Table, mask: bool = True) -> Readings:
     """Mask codes, fillers, stuck runs and filled holes; name limits and smoothed columns."""
     findings, codes, limits, repeats, lines = [], {}, [], {}, {}
-    for j, column in enumerate(table.values.T):
-        x = column[table.sort]
+    for j, x in _suspects(table):
         own_codes = find_codes(x)
         piles = find_piles(np.where(np.isin(x, own_codes), np.nan, x))
         limits += [f"{_name(table, j)} on {pile.value:.10g}" for pile in piles if not pile.filler]
@@ -75,6 +75,19 @@ def doubt_readings(table: Table, mask: bool = True) -> Readings:
 def mask_codes(table: Table, codes: dict[int, list[float]]) -> Table:
     """Replace the codes found in an earlier table by NaN. Each row is read by itself."""
     return table.masked([(np.flatnonzero(np.isin(table.values[:, j], codes[j])), j) for j in codes])
+
+
+def _suspects(table: Table) -> Iterator[tuple[int, np.ndarray]]:
+    """Yield the columns that may hold false readings, each with a copy of its values in order.
+
+    Every kind repeats a value, puts three on a line, or is a customary code.
+    """
+    for block in blocks(table.values.T):
+        x = np.ascontiguousarray(table.values[table.sort, block].T)
+        suspect = (np.diff(np.sort(x)) == 0).any(axis=1) | on_a_line(x, np.diff(x))[0].any(axis=1)
+        for ends in np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1):
+            suspect |= [is_customary(end) for end in ends.tolist()]
+        yield from ((block.start + k, x[k]) for k in np.flatnonzero(suspect).tolist())
 
 
 def _false_runs(

@@ -7,6 +7,7 @@ Of the other runs, those too long for chance are stuck, and the rest are filled 
 """
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -47,14 +48,18 @@ def repeated_moves(x: np.ndarray, moves: np.ndarray) -> Repeats:
     if len(moves) < _LONG_RUN or np.mean(moves == 0) > _HELD:
         return Repeats()
     moves = np.where(moves == 0, np.nan, moves)
-    changes = np.diff(moves)
+    return _search(moves, np.diff(moves), *on_a_line(x, moves))
+
+
+def on_a_line(x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the moves that repeat the one before, along the last axis; return the slack too."""
     # Rounding three values on a line changes the move by one unit of the last digit at most.
-    rounding = 1.5 * resolution(x[:: len(x) // _SAMPLE + 1])
-    same = np.abs(changes) <= rounding + _STRAIGHT * np.abs(moves[1:])
-    return _search(moves, changes, same, rounding)
+    rounding = 1.5 * resolution(x[..., :: x.shape[-1] // _SAMPLE + 1])
+    slack = rounding[..., None] + _STRAIGHT * np.abs(moves[..., 1:])
+    return np.abs(np.diff(moves)) <= slack, rounding
 
 
-def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: float) -> Repeats:
+def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -> Repeats:
     """Judge the runs of `y`, where `same[t]` says that item t + 1 repeats item t."""
     repeats = np.flatnonzero(same)
     long_run = (repeats[_LONG_RUN - 1 :] - repeats[: 1 - _LONG_RUN] < _LONG_RUN).any()

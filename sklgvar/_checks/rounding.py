@@ -7,11 +7,11 @@ FALSE_ALARM = 1e-6  # of each test on one column, so that thousands of clean col
 _EXCESS = 3  # rounding gives a value about as many readings as its neighbours, not this many times
 
 
-def resolution(x: np.ndarray) -> float:
-    """Return the least gap between two values, which is no less than the unit of rounding."""
+def resolution(x: np.ndarray) -> np.ndarray:
+    """Return the least gap between values along the last axis, which bounds their rounding."""
     gaps = np.diff(np.sort(x))
-    gaps = gaps[gaps > 0]
-    return float(gaps.min()) if len(gaps) else 0.0
+    gaps[gaps == 0] = np.nan
+    return np.nan_to_num(np.fmin.reduce(gaps, axis=-1, initial=np.nan))
 
 
 def beyond_rounding(hits: int | np.integer, near_misses: int | np.integer) -> bool:

@@ -6,7 +6,7 @@ through every w-th row. A signal that is smooth by nature loses its power steadi
 
 import numpy as np
 import pandas as pd
-from scipy import signal, stats
+from scipy import fft, signal, special
 
 from sklgvar._checks.codes import MANY_LEVELS
 from sklgvar._checks.rounding import FALSE_ALARM
@@ -25,55 +25,51 @@ _LOG_VARIANCE = np.pi**2 / 3
 
 def smoothing_widths(values: np.ndarray, follows: np.ndarray) -> dict[int, int]:
     """Return the width of each column that is smoothed while another is not. Rows are in order."""
-    frame = pd.DataFrame(values[:_ENOUGH_ROWS])
-    widths = range(2, min(int(len(frame) * _NOTCH[1]), _WIDEST) + 1)
-    if not widths:
+    values = values[:_ENOUGH_ROWS]
+    widths = np.arange(2, min(int(len(values) * _NOTCH[1]), _WIDEST) + 1)
+    if not len(widths):
         return {}
-    if frame.isna().any(axis=None):
-        frame = frame.interpolate()
-    moves = np.nan_to_num(np.diff(frame, axis=0)) * follows[1:_ENOUGH_ROWS, None]
-    varies = moves.any(axis=0)
-    moves /= np.where(varies, np.abs(moves).max(axis=0), 1)
-    frequencies, power = signal.periodogram(moves, window="hann", axis=0)
-    log_power = np.log(power + _LEAKAGE * power.mean(axis=0) + np.finfo(float).tiny)
-    notches = [_notches(log_power, frequencies, width) for width in widths]
-    depth, raw = map(np.array, zip(*notches, strict=True))
+    if np.isnan(values).any():
+        values = pd.DataFrame(values).interpolate().to_numpy()
+    moves = np.diff(values, axis=0)
+    moves[np.isnan(moves) | ~follows[1:_ENOUGH_ROWS, None]] = 0
+    largest = np.abs(moves).max(axis=0)
+    moves /= np.where(largest > 0, largest, 1)
+    depth, raw = _notches(moves.astype(np.float32), widths)
 
     found = {}
     for j in np.flatnonzero(depth.any(axis=0)).tolist():
         k = np.flatnonzero(depth[:, j] >= _AS_DEEP * depth[:, j].max())[-1]
         # A switch or a pulse of fixed length has notches too.
-        continuous = frame[j].nunique() >= MANY_LEVELS and np.mean(moves[:, j] != 0) > 0.5
-        if continuous and raw[k, varies].any():
-            found[j] = widths[k]
+        continuous = pd.Series(values[:, j]).nunique() >= MANY_LEVELS
+        if continuous and np.mean(moves[:, j] != 0) > 0.5 and raw[k, largest > 0].any():
+            found[j] = int(widths[k])
     return found
 
 
-def _notches(
-    log_power: np.ndarray, frequencies: np.ndarray, width: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each column's notch at the multiples of 1 / width, and whether it is raw there.
+def _notches(moves: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the depth of the notches at the multiples of 1 / width, and where there are none.
 
-    The notch is given by its depth in log power, and is 0 if it could be chance.
+    Both are [width, column]. A depth is in log power, and is 0 if it could be chance.
     """
-    nearest = np.rint(frequencies * width)
-    offset = frequencies * width - nearest
+    taper = signal.windows.hann(len(moves), sym=False).astype(np.float32)
+    power = np.abs(fft.rfft((moves - moves.mean(axis=0)).T * taper)) ** 2
+    log_power = np.log(power + _LEAKAGE * power.mean(axis=1, keepdims=True) + 1e-30)
+    cycles = np.outer(widths, fft.rfftfreq(len(moves)))
+    offset = np.where(cycles > 0.5, cycles - np.rint(cycles), np.nan)
 
-    def band(limits: tuple[float, float], side: int = 0) -> np.ndarray:
-        inside = (np.abs(offset) >= limits[0]) & (np.abs(offset) <= limits[1])
-        return inside & (nearest > 0) & (side * offset >= 0)
+    def band(distance: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+        """Return the mean log power in a band, and the number of frequencies in it."""
+        inside = ((distance >= limits[0]) & (distance <= limits[1])).astype(np.float32)
+        count = inside.sum(axis=1, keepdims=True)
+        return inside @ log_power.T / np.maximum(count, 1), count
 
-    def level(bins: np.ndarray) -> np.ndarray:
-        return bins @ log_power / bins.sum()
-
-    notch, crest = level(band(_NOTCH)), level(band(_CREST))
-    flank = level(band(_FLANK, -1))
-    error = np.sqrt(_LOG_VARIANCE * (1 / band(_NOTCH).sum() + 1 / band(_FLANK).sum()))
-    least = max(_DEEP, stats.norm.isf(FALSE_ALARM) * error)
-    if width > 2:
-        flank = np.minimum(flank, level(band(_FLANK, 1)))
-    else:
-        # The one notch is at the highest frequency, where a signal that is smooth by nature is
-        # weak too. So it must be deeper, and steeper than the fall that leads up to it.
-        least = np.maximum(least + _ABSENT, crest - flank)
-    return np.where(flank - notch > least, flank - notch, 0), crest - notch < _ABSENT
+    (notch, n_notch), (crest, _) = band(np.abs(offset), _NOTCH), band(np.abs(offset), _CREST)
+    (below, n_below), (above, n_above) = band(-offset, _FLANK), band(offset, _FLANK)
+    depth = np.where(n_above > 0, np.minimum(below, above), below) - notch
+    error = np.sqrt(_LOG_VARIANCE * (1 / n_notch + 1 / (n_below + n_above)))
+    least = np.maximum(_DEEP, -special.ndtri(FALSE_ALARM) * error) + np.zeros_like(depth)
+    # The one notch of width 2 is at the highest frequency, where a signal that is smooth by nature
+    # is weak too. So it must be deeper, and steeper than the fall that leads up to it.
+    least[0] = np.maximum(least[0] + _ABSENT, crest[0] - below[0])
+    return np.where(depth > least, depth, 0), crest - notch < _ABSENT

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from sklgvar._checks.rounding import resolution
+from sklgvar._input.scaling import moments
 from sklgvar._statistics.least_squares import whitener
 
 _EXACT = 1e-4  # error of an equation, in deviations: more than float32 or six digits leave
@@ -42,22 +42,20 @@ class Tie:
 
 def find_ties(sample: np.ndarray) -> list[Tie]:
     """Find the ties among the columns of `sample`, which may hold NaN."""
-    present, frame = ~np.isnan(sample), pd.DataFrame(sample)
-    varies = np.flatnonzero(frame.max() > frame.min())
-    z = (frame - frame.mean()).fillna(0).to_numpy()
-    scale = np.ones(len(frame.columns))
-    # The squares of very large or small readings would overflow or vanish.
-    scale[varies] = np.hypot.reduce(z[:, varies]) / np.sqrt(present[:, varies].sum(axis=0))
-    z = z / scale
+    center, scale = (row[0] for row in moments(sample, np.array([0]))[:2])
+    present, varies = ~np.isnan(sample), np.flatnonzero(scale > 0)
+    scale = np.where(scale > 0, scale, 1)
+    z = (sample - center) / scale
+    z[~present] = 0
 
     multiples = [tie for tie in _multiples(z, varies, scale) if tie.holds(sample)]
     rest = np.setdiff1d(varies, [tie.columns[1] for tie in multiples])
     # Rounding to a unit adds an error whose variance is a twelfth of that unit's square.
-    noise = np.minimum([resolution(x) / np.sqrt(12) for x in sample.T] / scale, _COARSEST)
+    noise = np.minimum(resolution(np.ascontiguousarray(sample.T)) / np.sqrt(12) / scale, _COARSEST)
     columns, rows = _complete_part(present, rest)
     found = []
     if 1 < len(columns) <= _MOST_COLUMNS:
-        found = list(_equations(z[np.ix_(rows, columns)], columns, scale, noise))
+        found = list(_equations(z[rows].take(columns, axis=1), columns, scale, noise))
     if not found and len(rest) > 2:
         found = [tie for tie in _sums_of_all(rest, scale, noise) if tie.holds(sample)]
     return multiples + found

@@ -1,19 +1,30 @@
 """Stand-ins for missing causes, made from each variable's own past alone."""
 
+from collections.abc import Iterator
+
 import numpy as np
+from sklearn.utils import gen_batches
 
 # A reading is extreme beyond this many deviations, and twice as far out as all but a handful.
 EXTREME, HANDFUL = 5.0, 5
+_BLOCK = 2**15  # numbers that are worked on at once: few enough to stay in the processor's cache
+
+
+def blocks(cells: np.ndarray) -> Iterator[slice]:
+    """Split the variables of cells (p, n) into blocks, so that work on one needs little memory."""
+    return gen_batches(len(cells), max(1, _BLOCK // max(1, cells.shape[1])))
 
 
 def persistence(cells: np.ndarray) -> np.ndarray:
     """Return each variable's correlation with its last value, (p,), from cells (p, n) with NaN."""
     found = np.zeros(len(cells))
-    for j, row in enumerate(cells):
-        both = ~np.isnan(row[1:] + row[:-1])
-        now, before = row[1:][both], row[:-1][both]
+    for block in blocks(cells):
+        now, before = cells[block, 1:].copy(), cells[block, :-1].copy()
+        unpaired = np.isnan(now + before)
+        now[unpaired] = before[unpaired] = 0
         # Burg's estimate, which cannot leave [-1, 1].
-        found[j] = 2 * now @ before / max(now @ now + before @ before, 1e-300)
+        squares = np.einsum("ij,ij->i", now, now) + np.einsum("ij,ij->i", before, before)
+        found[block] = 2 * np.einsum("ij,ij->i", now, before) / np.maximum(squares, 1e-300)
     return found
 
 
@@ -22,18 +33,20 @@ def fill(cells: np.ndarray, memory: np.ndarray, reach: int) -> np.ndarray:
 
     A reading more than `reach` cells back may be another recording's, and is not used.
     """
-    position = np.arange(cells.shape[1])
-    for row, rho in zip(cells, memory, strict=True):
-        missing = np.isnan(row)
-        last = np.maximum.accumulate(np.where(missing, -reach - 1, position))[missing]
-        wait = position[missing] - last
-        row[missing] = np.where(wait <= reach, row[np.maximum(last, 0)] * rho**wait, 0.0)
+    for block in blocks(cells):
+        holes = np.flatnonzero(np.isnan(cells[block]))
+        row, cell = np.divmod(holes + block.start * cells.shape[1], cells.shape[1])
+        opens = (np.diff(holes, prepend=-2) > 1) | (cell == 0)
+        wait = 1 + holes - np.maximum.accumulate(holes * opens)
+        forecast = cells[row, cell - wait] * memory[row] ** wait
+        cells[row, cell] = np.where(wait <= np.minimum(reach, cell), forecast, 0.0)
     return cells
 
 
 def mask_extremes(cells: np.ndarray, judged: np.ndarray) -> None:
     """Replace by NaN, in place, the few readings so far out that they could steer everything."""
-    for j in np.flatnonzero(judged).tolist():
+    largest = np.fmax(np.fmax.reduce(cells, axis=1), -np.fmin.reduce(cells, axis=1))
+    for j in np.flatnonzero(judged & (largest > EXTREME)).tolist():
         sizes = np.abs(cells[j])
         far = sizes[sizes > EXTREME / 2]
         usual = np.sort(far)[-HANDFUL] if len(far) >= HANDFUL else 0

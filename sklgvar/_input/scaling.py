@@ -51,7 +51,7 @@ class Scaling:
         if not self.per_series:
             repeats = len(table.series_labels), 1
             return np.tile(self.center, repeats), np.tile(self.scale, repeats)
-        center, scale = _moments(self.transformed(table.in_order(table.values)), table.starts)[:2]
+        center, scale = moments(self.transformed(table.in_order(table.values)), table.starts)[:2]
         if table.labelled and len(self.series_labels):
             known = positions_in(self.series_labels, table.series_labels)
             center[known >= 0] = self.series_center[known[known >= 0]]
@@ -87,7 +87,7 @@ def fit_scaling(table: Table, per_series: bool, transforms: Transforms | None = 
     """Learn the scaling of a table in which every column has a reading."""
     # Summing in time order makes the rounding independent of how the rows were given.
     values = _transformed(table.in_order(table.values), transforms or {})
-    center, scale, low, high = (row[0] for row in _moments(values, np.array([0])))
+    center, scale, low, high = (row[0] for row in moments(values, np.array([0])))
     constant = ~(scale > 0)
     binary = ~constant & ~((values > low) & (values < high)).any(axis=0)
     far = np.maximum(high - center, center - low) > 0.3 * np.sqrt(len(values)) * scale
@@ -96,7 +96,7 @@ def fit_scaling(table: Table, per_series: bool, transforms: Transforms | None = 
     labels = table.series_labels[:0]
     series_center = series_scale = np.empty((0, len(center)))
     if per_series:
-        centers, scales = _moments(values, table.starts)[:2]
+        centers, scales = moments(values, table.starts)[:2]
         constant |= ~binary & ~(scales > 0).any(axis=0)
         if table.labelled:
             labels, series_center, series_scale = table.series_labels, centers, scales
@@ -125,7 +125,7 @@ def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[
     return center + scale * bulk.mean(), scale * bulk.std()
 
 
-def _moments(values: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
+def moments(values: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
     """Return the mean, deviation, minimum and maximum of each run of rows, ignoring NaN."""
 
     def reduce(function: np.ufunc, array: np.ndarray) -> np.ndarray:
