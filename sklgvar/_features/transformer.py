@@ -13,11 +13,12 @@ from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._features.recording import Recording, read_recording
+from sklgvar._features.recording import Recording
 from sklgvar._features.regression import Regression, Term
 from sklgvar._features.selection import searched_lags, select_terms
 from sklgvar._input.containers import is_recording_list
 from sklgvar._input.labels import listing
+from sklgvar._result.tables import input_names
 from sklgvar._storage.pickling import PickledByPublicName
 from sklgvar.exceptions import DataWarning, WeakFitWarning, _warn
 
@@ -178,12 +179,7 @@ class EdgeFeatures(PickledByPublicName, TransformerMixin, BaseEstimator):
         ndarray of shape (n_edges,)
         """
         check_is_fitted(self)
-        names = [str(name) for name in self.estimator_.variable_names_]
-        if input_features is not None:
-            given = [str(name) for name in np.ravel(input_features)]
-            if len(given) != len(names) or (hasattr(self, "feature_names_in_") and given != names):
-                raise ValueError(f"input_features must name the variables {listing(names)}.")
-            names = given
+        names = input_names(self.estimator_._fitted.table, input_features)
         return np.array([f"{names[j]}->{names[i]}" for j, i in self._edges], dtype=object)
 
     def _coefficients(self, recording: Recording) -> list[float]:
@@ -222,4 +218,4 @@ def _read(model: GVARGrangerEstimator, table: Any) -> Recording:
     fitted = model._fitted
     if isinstance(table, pd.DataFrame) and set(table.columns) == set(fitted.table.names):
         table = table[fitted.table.names]
-    return read_recording(fitted, model._read(table, None), searched_lags(fitted))
+    return Recording(fitted, model._read(table, None), searched_lags(fitted))

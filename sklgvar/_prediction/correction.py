@@ -5,10 +5,13 @@ whatever a trend does after the fit's last row. A Kalman filter estimates a leve
 waves in the one-step errors, all variables sharing one gain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from sklgvar._background.parts import Background
 from sklgvar._input.placement import NEW, Times
+from sklgvar._input.table import Table
 
 # Variances of what is not known, in units of the noise's: a level may be anywhere, and the waves
 # of a season are about as large as the noise.
@@ -17,9 +20,32 @@ _UNKNOWN_LEVEL, _UNKNOWN_WAVE = 25.0, 2.0
 _MAX_WAVES = 24
 
 
-def corrections(
-    background: Background, times: Times, errors: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+class Correction(NamedTuple):
+    """What is added to the predictions of a table's rows, and of the steps after its recordings."""
+
+    rows: np.ndarray  # (n_rows, p)
+    ahead: np.ndarray  # (steps, p, n_series)
+    deviation: np.ndarray  # (steps, n_series) the error of `ahead`, in those of the noise
+
+
+def find_correction(
+    background: Background, table: Table, times: Times, errors: np.ndarray, steps: int
+) -> Correction:
+    """Filter the errors (n_rows, p) of each recording, and go on for `steps` steps."""
+    n_series, found = len(table.starts), np.zeros(errors.shape)
+    ahead, variances = np.zeros((steps, errors.shape[1], n_series)), np.zeros((steps, n_series))
+    if not background.in_time:
+        return Correction(found, ahead, variances)
+    for r, rows in enumerate(np.split(table.sort, table.starts[1:])):
+        n, later = len(rows), np.r_[np.zeros(len(rows)), np.arange(1, steps + 1)]
+        extended = times.take(np.pad(rows, (0, steps), mode="edge"), later)
+        unread = np.pad(errors[rows].T, [(0, 0), (0, steps)], constant_values=np.nan)
+        mean, variance = _filter(background, extended, unread)
+        found[rows], ahead[..., r], variances[:, r] = mean.T[:n], mean.T[n:], variance[n:]
+    return Correction(found, ahead, np.sqrt(variances))
+
+
+def _filter(background: Background, times: Times, errors: np.ndarray) -> tuple[np.ndarray, ...]:
     """Forecast each error (p, n) of one recording from those before it. NaN is no error.
 
     Also return the forecasts' own variance (n,), in units of the noise's.

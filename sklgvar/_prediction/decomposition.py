@@ -10,9 +10,8 @@ values would make up the whole variance.
 import numpy as np
 import pandas as pd
 
-from sklgvar._prediction.errors import Errors, training_errors
-from sklgvar._prediction.shocks import Experiment, Shock
-from sklgvar._prediction.simulation import BATCH
+from sklgvar._prediction.errors import Errors
+from sklgvar._prediction.simulation import BATCH, shocked_paths
 from sklgvar._result.fitted import Fitted
 
 # Paths for each cause in a nonlinear model. A wide one has fewer, so that all fill one batch.
@@ -25,26 +24,26 @@ def variance_shares(fitted: Fitted, steps: int) -> pd.DataFrame:
     """Return the shares [effect, cause] in the errors of forecasts `steps` steps ahead."""
     if steps > MAX_STEPS:
         raise ValueError(f"steps must be at most {MAX_STEPS:,}. Ask for fewer steps.")
-    errors, p, names = training_errors(fitted), fitted.model.n_variables, fitted.table.names
+    errors, p, names = Errors(fitted), fitted.model.n_variables, fitted.table.names.to_flat_index()
     linear = not (fitted.model.nonlinear | fitted.model.binary).any()
     n_paths = 1 if linear else int(np.clip(BATCH // p**2, FEWEST_PATHS, MOST_PATHS))
-    slopes = _error_slopes(errors)
-    batch = max(1, BATCH // (n_paths * p * (fitted.reach + 1)))
-    with np.errstate(over="ignore", invalid="ignore"):
-        variances = np.hstack(
-            [
-                _variances(fitted, errors, slopes, causes, steps, n_paths)
-                for causes in np.split(np.arange(p), np.arange(batch, p, batch))
-            ]
-        )
-    if not np.isfinite(variances).all():
+    starts = np.linspace(0, len(errors.windows), n_paths, endpoint=False).astype(int)
+    slopes, sizes = _error_slopes(errors), np.ones((p, 1)) if linear else _redraw(errors, starts)
+
+    squares, batch = np.zeros((p, p)), max(1, BATCH // (n_paths * p * (fitted.reach + 1)))
+    for some in np.split(np.arange(p), np.arange(batch, p, batch)):
+        shock = (slopes[:, some, None] * sizes[some]).reshape(p, -1)
+        paths = shocked_paths(errors, np.tile(starts, len(some)), shock, steps - 1)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for shocked, control, _ in paths:
+                squares[:, some] += ((shocked - control) ** 2).reshape(p, -1, n_paths).sum(axis=2)
+    if not np.isfinite(squares).all():
         raise ValueError(f"The model is unstable, and overflows in {steps} steps. Ask for fewer.")
+    # Dividing by the sizes that were drawn leaves a linear path no sampling error.
+    variances = squares / np.maximum((sizes**2).sum(axis=1), 1e-300) * errors.deviation**2
     variances += np.diag(variances.sum(axis=1) == 0)  # a constant owes nothing to the others
-    return pd.DataFrame(
-        variances / variances.sum(axis=1, keepdims=True),
-        index=names.to_flat_index().rename("effect"),
-        columns=names.to_flat_index().rename("cause"),
-    )
+    shares = variances / variances.sum(axis=1, keepdims=True)
+    return pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
 
 
 def _error_slopes(errors: Errors) -> np.ndarray:
@@ -54,36 +53,18 @@ def _error_slopes(errors: Errors) -> np.ndarray:
     universal threshold (Donoho and Johnstone, 1994) for a row's p - 1 others count as zero.
     """
     correlation, deviation = errors.correlation, errors.deviation
-    chance = np.sqrt(2 * np.log(max(len(deviation) - 1, 1)) / np.maximum(errors.overlap, 1))
+    chance = np.sqrt(2 * np.log(max(len(deviation) - 1, 1)) / errors.overlap)
     kept = (np.abs(correlation) > chance) | np.eye(len(deviation), dtype=bool)
     return correlation * kept * deviation[:, None] / np.where(deviation > 0, deviation, 1)
 
 
-def _variances(
-    fitted: Fitted, errors: Errors, slopes: np.ndarray, causes: np.ndarray, steps: int, n_paths: int
-) -> np.ndarray:
-    """Return the variance (p, len(causes)) that is due to each of some causes' errors."""
-    starts = np.linspace(0, len(errors.windows), n_paths, endpoint=False).astype(int)
-    sizes = np.ones((len(causes), 1)) if n_paths == 1 else _redraw(errors, causes, starts, fitted)
-    experiment = Experiment(fitted, errors, np.tile(starts, len(causes)))
-    shock = Shock((slopes[:, causes, None] * sizes).reshape(len(slopes), -1), moves_drivers=True)
-
-    total = np.zeros(shock.added.shape)
-    for shocked, control, _ in experiment.run(shock, steps - 1, seed=0):
-        total += (shocked - control) ** 2
-    # Dividing by the sizes that were drawn leaves a linear path no sampling error.
-    weight = errors.deviation[causes] ** 2 / np.maximum(
-        (sizes**2).sum(axis=1), np.finfo(float).tiny
+def _redraw(errors: Errors, starts: np.ndarray) -> np.ndarray:
+    """Return the change (p, n) when the errors of some windows are drawn again."""
+    rng, own, chance = (
+        np.random.default_rng(0),
+        errors.filled[:, starts],
+        errors.predicted[:, starts],
     )
-    return total.reshape(len(slopes), len(causes), n_paths).sum(axis=2) * weight
-
-
-def _redraw(errors: Errors, causes: np.ndarray, starts: np.ndarray, fitted: Fitted) -> np.ndarray:
-    """Return the change (len(causes), n) when the errors of some windows are drawn again."""
-    rng, own = np.random.default_rng(0), errors.filled[causes][:, starts]
-    chance = errors.predicted[causes][:, starts]
-    switched = ((rng.random(len(starts)) < chance) - chance) * errors.seen[causes][:, starts]
-    again = np.where(
-        fitted.model.binary[causes, None], switched, own[:, rng.permutation(len(starts))]
-    )
-    return (again - own) * errors.unit[causes]
+    switched = ((rng.random(len(starts)) < chance) - chance) * errors.seen[:, starts]
+    again = np.where(errors.fitted.model.binary[:, None], switched, rng.permutation(own, axis=1))
+    return (again - own) * errors.unit

@@ -1,7 +1,8 @@
 """Draws of how far a model's coefficients may lie from their estimates.
 
 Given its hidden layers the model is a regression, so its coefficients can be drawn without
-training again, by a multiplier bootstrap of its scores (Kline and Santos, 2012).
+training again, by a multiplier bootstrap of its scores (Kline and Santos, 2012). To allow for the
+selection, *open terms*, which the model left out, can be drawn too.
 """
 
 from dataclasses import dataclass, replace
@@ -10,31 +11,22 @@ import numpy as np
 
 from sklgvar._design import MAX_LEVERAGE, Design, newton_step
 from sklgvar._prediction.errors import Errors
-from sklgvar._result.fitted import Fitted
 from sklgvar._statistics.least_squares import dot, orthonormal
-from sklgvar._statistics.volatility import volatility_weights
 
 # The windows are cut into at most this many runs, each with one multiplier.
 MAX_BLOCKS = 500
-# Open terms are those that were not selected, but are drawn too. There are at most so many, and
-# one for so many windows.
+# There are at most so many open terms, and one for so many windows.
 MAX_OPEN_TERMS, WINDOWS_PER_OPEN_TERM = 30, 10
 # Such a term is within a few standard errors of zero, so it gets a prior this many of them wide.
 OPEN_PRIOR = 5.0
 
 
-@dataclass(frozen=True, eq=False)
 class Bootstrap:
     """D sets of multipliers for runs of windows."""
 
-    starts: np.ndarray  # (n_blocks,)
-    multipliers: np.ndarray  # (n_blocks, D)
-
-    @classmethod
-    def sample(cls, n_windows: int, count: int, rng: np.random.Generator) -> "Bootstrap":
-        """Draw `count` sets."""
-        starts = np.unique(np.arange(MAX_BLOCKS) * n_windows // MAX_BLOCKS)
-        return cls(starts, rng.normal(size=(len(starts), count)))
+    def __init__(self, n_windows: int, count: int, rng: np.random.Generator) -> None:
+        self.starts = np.unique(np.arange(MAX_BLOCKS) * n_windows // MAX_BLOCKS)
+        self.multipliers = rng.normal(size=(len(self.starts), count))
 
     def draw(self, influence: np.ndarray) -> np.ndarray:
         """Map each window's influence on some estimates (d, n) to draws of their errors (d, D)."""
@@ -47,7 +39,7 @@ class Draws:
 
     designs: list[Design]  # of the effects that have readings
     changes: list[np.ndarray]  # for each design, (d, D)
-    open_terms: np.ndarray  # (E, 2) causes and lags that any effect may have a weak edge from
+    open_terms: np.ndarray  # (E, 2) their causes and lags
     added: np.ndarray  # (D, E, p) their coefficients
     inflation: np.ndarray  # (p,) how much larger new errors are than those that were fitted
 
@@ -72,44 +64,36 @@ class Draws:
 
 
 def draw_changes(
-    fitted: Fitted, errors: Errors, bootstrap: Bootstrap, open_terms: np.ndarray | None = None
+    errors: Errors, bootstrap: Bootstrap, open_terms: np.ndarray | None = None
 ) -> Draws:
     """Draw changes about the estimates. All effects share their multipliers.
 
-    With `open_terms`, (cause, lag) in order of importance, the draws also allow for the selection:
-    every effect gets the first of those terms, and they lie about the estimates of that larger
-    model, which one Newton step gives.
+    With `open_terms`, (cause, lag) in order of importance, every effect gets the first of them,
+    and the draws lie about the estimates of that larger model, which one Newton step gives.
     """
-    model, series, allowed = fitted.model, errors.series, fitted.graph.allowed
-    refit, p = open_terms is not None, model.n_variables
-    budget = int(np.clip(len(errors.windows) // WINDOWS_PER_OPEN_TERM, 1, MAX_OPEN_TERMS))
+    fitted, series, cells = errors.fitted, errors.series, errors.cells
+    model, refit, p = fitted.model, open_terms is not None, fitted.model.n_variables
+    budget = int(np.clip(len(cells) // WINDOWS_PER_OPEN_TERM, 1, MAX_OPEN_TERMS))
     open_terms = np.zeros((0, 2), dtype=int) if open_terms is None else open_terms[:budget]
-    cells, (open_cause, open_lag) = errors.windows + series.reach, open_terms.T[..., None]
-    open_rows = series.values[open_cause, cells - open_lag] * (errors.grid.age[cells] >= open_lag)
-    weights, estimated = 1.0 * errors.seen, allowed
-    if fitted.settings.penalty == "edge":  # weighted as in the fit
-        weights[~model.binary] *= volatility_weights(errors.values)[~model.binary]
-    else:  # the paper's model has a term for every pair, which only its penalty holds in place
-        estimated = allowed & (fitted.graph.selected | np.eye(p, dtype=bool))
+    cause, lag = open_terms.T[..., None]
+    open_rows = series.values[cause, cells - lag] * (errors.grid.age[cells] >= lag)
 
-    designs = [Design(model, i, estimated[i]) for i in range(p) if weights[i].any()]
+    designs = [Design(model, i, fitted.estimated(i)) for i in range(p) if errors.seen[i].any()]
     windows, changes, inflation = model.windows(series, errors.windows), [], np.ones(p)
     added = np.zeros((bootstrap.multipliers.shape[1], len(open_terms), p))
     for design in designs:
         i, terms = design.effect, design.terms
-        present = ((open_cause == model.cause[terms]) & (open_lag == model.lag[terms])).any(axis=1)
-        absent = np.flatnonzero(~present & allowed[i, open_terms[:, 0]])
-        own, weight = design.rows(*windows), weights[i] * errors.link_slope[i]
-        rows = np.vstack([own, open_rows[absent]])
-        linear = own[: design.n_free + len(terms)]
-        prior = _information(open_rows[absent], linear, weight) / OPEN_PRIOR**2
-        step, influence, inverse = newton_step(
-            rows, weights[i], errors.link_slope[i], errors.values[i], np.r_[design.ridge, prior]
-        )
+        present = ((cause == model.cause[terms]) & (lag == model.lag[terms])).any(axis=1)
+        absent = np.flatnonzero(~present & fitted.graph.allowed[i, cause[:, 0]])
+        own, weights, link = design.rows(*windows), errors.weights[i], errors.link_slope[i]
+        rows, linear = np.vstack([own, open_rows[absent]]), own[: design.n_free + len(terms)]
+        prior = _information(open_rows[absent], linear, weights * link) / OPEN_PRIOR**2
+        ridge = np.r_[design.ridge, prior]
+        step, influence, inverse = newton_step(rows, weights, link, errors.values[i], ridge)
         drawn = bootstrap.draw(influence) + refit * step[:, None]
         changes.append(drawn[: len(own)])
         added[:, absent, i] = drawn[len(own) :].T
-        leverage = dot(inverse @ rows, rows * weight).sum() / errors.seen[i].sum()
+        leverage = dot(inverse @ rows, rows * weights * link).sum() / errors.seen[i].sum()
         inflation[i] = 1 / np.sqrt(1 - min(leverage, MAX_LEVERAGE))
     return Draws(designs, changes, open_terms, added, inflation)
 

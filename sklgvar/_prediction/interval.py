@@ -1,7 +1,6 @@
 """Forecast intervals, from paths with resampled errors and drawn coefficients."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,9 @@ from sklgvar._checks.memory import require_memory
 from sklgvar._input.future import future_times
 from sklgvar._input.table import Table
 from sklgvar._prediction.draws import Bootstrap, draw_changes
-from sklgvar._prediction.errors import training_errors
-from sklgvar._prediction.forecast import Origin, find_origin
-from sklgvar._prediction.simulation import BATCH, Conditions
+from sklgvar._prediction.errors import Errors
+from sklgvar._prediction.forecast import Origin
+from sklgvar._prediction.simulation import Conditions
 from sklgvar._result.fitted import Fitted
 
 # With this many paths, the ends of a 90% interval are exact to about 3% of its half-width.
@@ -27,26 +26,22 @@ def interval_table(
 ) -> pd.DataFrame:
     """Return the mean and the central `coverage` of the paths after each recording."""
     n_series, p = len(table.starts), fitted.model.n_variables
-    per_recording = N_PATHS * p * (fitted.reach + 1)
-    remedy = "Fit fewer variables or a lower order."
-    require_memory(_PER_VALUE * per_recording, "A forecast interval", remedy)
-    origin, errors = find_origin(fitted, table, steps, known), training_errors(fitted)
+    needed = _PER_VALUE * N_PATHS * p * (fitted.reach + 1)
+    require_memory(needed, "A forecast interval", "Fit fewer variables or a lower order.")
+    origin, errors = Origin(fitted, table, steps, known), Errors(fitted)
     first, *rest = future_times(table, steps)
-    bootstrap = Bootstrap.sample(len(errors.windows), N_DRAWS, np.random.default_rng(0))
-    draws = draw_changes(fitted, errors, bootstrap)
-    noise = errors.filled * draws.inflation[:, None]
+    draws = draw_changes(errors, Bootstrap(len(errors.windows), N_DRAWS, np.random.default_rng(0)))
+    noise, filling = errors.filled * draws.inflation[:, None], _filling_deviations(origin)
 
     found, tails = np.empty((3, n_series, steps, p)), [(1 - coverage) / 2, (1 + coverage) / 2]
-    batch = max(1, BATCH // per_recording)
-    for start in range(0, n_series, batch):
-        # Every recording meets the same random numbers, so none depends on the others.
-        some, rng = np.arange(n_series)[start : start + batch], np.random.default_rng(1)
-        filling, future = _filling_errors(origin, some, rng), _future(origin, some, noise, rng)
-        for step, values in enumerate(origin.run(some.repeat(N_PATHS), future, draws, filling)):
-            paths = values.reshape(p, len(some), N_PATHS).swapaxes(0, 1)
-            found[1:, some, step] = np.quantile(paths, tails, axis=-1, method="inverted_cdf")
+    for r in range(n_series):
+        rng = np.random.default_rng(1)  # the same for each, so that none depends on the others
+        start_errors = filling[..., [r]] * rng.normal(size=(p, 1, N_PATHS))
+        future = _future(origin, r, noise, rng)
+        for step, paths in enumerate(origin.run(np.full(N_PATHS, r), future, draws, start_errors)):
             # Taken about one path, the mean of a value that was set is exact.
-            found[0, some, step] = paths[..., 0] + (paths - paths[..., :1]).mean(axis=-1)
+            found[0, r, step] = paths[:, 0] + (paths - paths[:, :1]).mean(axis=1)
+            found[1:, r, step] = np.quantile(paths, tails, axis=1, method="inverted_cdf")
 
     recording, ahead, variable = np.indices((n_series, steps, p)).reshape(3, -1)
     columns = {
@@ -61,31 +56,25 @@ def interval_table(
 
 
 def _future(
-    origin: Origin, recordings: np.ndarray, noise: np.ndarray, rng: np.random.Generator
+    origin: Origin, r: int, noise: np.ndarray, rng: np.random.Generator
 ) -> Iterator[Conditions]:
-    """Yield what the paths of some recordings meet at each step. `noise` is (p, n_windows)."""
-    paths, n_binary = recordings.repeat(N_PATHS), origin.fitted.model.binary.sum()
-    # The error of the estimated level or season lasts for the whole path.
-    lasting = np.tile(_resample(noise, rng), len(recordings))
-    for step, course in enumerate(_time_effect_changes(origin, paths, rng)):
-        now = origin.conditions(step, paths)
-        yield replace(
-            now,
-            background=now.background + course,
-            correction=now.correction + origin.correction_error[step, paths] * lasting,
-            noise=np.tile(_resample(noise, rng), len(recordings)),
-            uniform=np.tile(rng.random((n_binary, N_PATHS)), len(recordings)),
-        )
+    """Yield what the paths of recording `r` meet at each step. `noise` is (p, n_windows)."""
 
+    def resample() -> np.ndarray:
+        """Give each path one window's errors, each about equally often, and centre them."""
+        drawn = noise[:, rng.permutation(np.resize(rng.permutation(noise.shape[1]), N_PATHS))]
+        return drawn - drawn.mean(axis=1, keepdims=True)
 
-def _resample(rows: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Give each path one column of (p, n), each about equally often, and centre them."""
-    drawn = rows[:, rng.permutation(np.resize(rng.permutation(rows.shape[1]), N_PATHS))]
-    return drawn - drawn.mean(axis=1, keepdims=True)
+    lasting = resample()  # the error of an estimated level or season lasts for the whole path
+    for step, change in enumerate(_time_effect_changes(origin, r, rng)):
+        background, clock, correction, *_ = origin.conditions(step, np.array([r]))
+        correction = correction + origin.past.correction.deviation[step, r] * lasting
+        shape = origin.fitted.model.binary.sum(), N_PATHS
+        yield Conditions(background + change, clock, correction, resample(), rng.random(shape))
 
 
 def _time_effect_changes(
-    origin: Origin, paths: np.ndarray, rng: np.random.Generator
+    origin: Origin, r: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray | float]:
     """Yield for each step how far a common time effect may have moved since it was last known.
 
@@ -95,27 +84,21 @@ def _time_effect_changes(
     if course is None:
         yield from [0.0] * steps
         return
-    length = course.values.shape[1]
-    times = (origin.future.date if course.by_date else origin.future.steps).reshape(-1, steps)
-    beyond = np.nan_to_num(times[paths] - course.first - length + 1, nan=np.inf)
+    times = (origin.times.date if course.by_date else origin.times.steps).reshape(-1, steps)[r]
+    beyond = np.nan_to_num(times - course.first - course.values.shape[1] + 1, nan=np.inf)
     history = np.c_[course.values, course.values[:, -2:0:-1]]  # there and back, to have no end
-    starts = np.resize(rng.integers(history.shape[1], size=N_PATHS), len(paths))
-    for step in range(steps):
-        ends = starts + np.clip(beyond[:, step], 0, step + 1).astype(int)
-        yield history.take(ends, axis=1, mode="wrap") - history[:, starts]
+    starts = rng.integers(history.shape[1], size=N_PATHS)
+    for unknown in np.clip(beyond, 0, np.arange(1, steps + 1)).astype(int):
+        yield history.take(starts + unknown, axis=1, mode="wrap") - history[:, starts]
 
 
-def _filling_errors(origin: Origin, recordings: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Draw the errors [variable, lag - 1, path] of the missing readings that were filled in.
+def _filling_deviations(origin: Origin) -> np.ndarray:
+    """Return the error [variable, lag - 1, recording] of the missing readings that were filled in.
 
     Each is an AR(1) forecast from the last reading, so its error grows with the wait.
     """
-    series, memory = origin.series, origin.fitted.memory[:, None, None]
+    series, memory = origin.past.series, origin.fitted.memory[:, None, None]
     position = np.arange(series.observed.shape[1])
     wait = position - np.maximum.accumulate(position * series.observed, axis=1)
-    cells = origin.cells[recordings] - np.arange(series.reach)[:, None]
-    deviation = series.values.std(axis=1)[:, None, None] * np.sqrt(
-        1 - memory ** (2 * wait[:, cells])
-    )
-    drawn = deviation[..., None] * rng.normal(size=(len(memory), 1, 1, N_PATHS))
-    return drawn.reshape(len(memory), series.reach, -1)
+    wait = wait[:, origin.cells - np.arange(series.reach)[:, None]]
+    return series.values.std(axis=1)[:, None, None] * np.sqrt(1 - memory ** (2 * wait))

@@ -1,31 +1,38 @@
 """Predict each row of a table from the rows before it, in the table's units and row order."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from sklearn.metrics import r2_score
 
-from sklgvar._input.grid import Grid, read_rows, require_windows
+from sklgvar._input.grid import read_rows, require_windows
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
-from sklgvar._prediction.correction import corrections
+from sklgvar._prediction.correction import find_correction
 from sklgvar._prediction.units import from_probability
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 
 
-@dataclass(frozen=True, eq=False)
 class OneStep:
-    """A table as the model reads it, and what the model makes of each row."""
+    """A table as the model reads it at some `times`, and what it makes of each row."""
 
-    series: Series
-    grid: Grid
-    times: Times
-    prediction: np.ndarray  # (n_rows, p) standardised, or a probability
-    errors: np.ndarray  # (n_rows, p) before the correction; NaN where there is none to learn from
-    misses: np.ndarray  # (n_rows,) the squared errors after it, summed over the variables
+    def __init__(self, fitted: Fitted, table: Table, times: Times, steps: int) -> None:
+        model, (series, grid) = fitted.model, fitted.series(table, times)
+        self.series, self.grid, self.times = series, grid, times
+        cells = grid.windows(np.array([1, model.order]), read_rows(table))
+        out = model.predict(series, cells - grid.reach)
+        out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
+        out[_reads_missing(fitted, series, cells - grid.reach)] = np.nan
+        # (n_rows, p) standardised, or a probability
+        self.prediction = np.full(table.values.shape, np.nan)
+        self.prediction[grid.rows[cells]] = out.T
+        errors = np.where(model.binary, np.nan, fitted.scaling.apply(table) - self.prediction)
+        self.correction = find_correction(fitted.background, table, times, errors, steps)
+        self.prediction += self.correction.rows
+        self.misses = np.nansum((errors - self.correction.rows) ** 2, axis=1)
 
 
 def predict(fitted: Fitted, table: Table) -> np.ndarray | pd.DataFrame:
@@ -51,18 +58,18 @@ def score(fitted: Fitted, table: Table) -> float:
     return float(np.mean([r2_score(z[known[:, j], j], out[known[:, j], j]) for j in scored] or 0))
 
 
-def placements(fitted: Fitted, table: Table) -> list[OneStep]:
-    """Predict a table for each time at which it may start.
+def placements(fitted: Fitted, table: Table, steps: int = 0) -> list[OneStep]:
+    """Predict a table for each time at which it may start, for a forecast of `steps` steps.
 
     Rows that do not say when they start may be anywhere in a season. But they often follow the
     fit's rows directly, and then its phase is known.
     """
     times, timelines = fitted.place(table), fitted.background.timelines
-    found = [_one_step(fitted, table, times)]
+    found = [OneStep(fitted, table, times, steps)]
     seasonal = [recording for recording, timeline in timelines.items() if timeline.seasons]
     guessed = ~times.known & np.isin(times.recording, seasonal)
     if guessed.any():
-        found.append(_one_step(fitted, table, replace(times, known=times.known | guessed)))
+        found.append(OneStep(fitted, table, replace(times, known=times.known | guessed), steps))
     return found
 
 
@@ -73,25 +80,6 @@ def _predictions(fitted: Fitted, table: Table) -> np.ndarray:
     best = np.zeros(len(table.sort), dtype=int)
     best[table.sort[1:]] = misses.cumsum(axis=1).argmin(axis=0)[:-1]
     return np.choose(best[:, None], [candidate.prediction for candidate in candidates])
-
-
-def _one_step(fitted: Fitted, table: Table, times: Times) -> OneStep:
-    model = fitted.model
-    series, grid = fitted.series(table, times)
-    cells = grid.windows(np.array([1, model.order]), read_rows(table))
-    windows = cells - grid.reach
-    out = model.predict(series, windows)
-    out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
-    out[_reads_missing(fitted, series, windows)] = np.nan
-    prediction = np.full(table.values.shape, np.nan)
-    prediction[grid.rows[cells]] = out.T
-    errors = np.where(model.binary, np.nan, fitted.scaling.apply(table) - prediction)
-    added = np.zeros(errors.shape)
-    if fitted.background.in_time:
-        for rows in np.split(table.sort, table.starts[1:]):
-            added[rows] = corrections(fitted.background, times.take(rows), errors[rows].T)[0].T
-    misses = np.nansum((errors - added) ** 2, axis=1)
-    return OneStep(series, grid, times, prediction + added, errors, misses)
 
 
 def _reads_missing(fitted: Fitted, series: Series, windows: np.ndarray) -> np.ndarray:

@@ -3,22 +3,26 @@
 Everything is in standardised units, and the last axis runs over the n paths.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from sklgvar._prediction.draws import Draws
+from sklgvar._prediction.errors import Errors
 from sklgvar._prediction.units import from_probability
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 
 # Paths are run in batches of about this many numbers.
 BATCH = 2**22
+# After a shock, a nonlinear variable is kept within its range, widened at each end by this share
+# of it, and by so much more for each standard deviation of the shock.
+MARGIN, MARGIN_PER_SHOCK = 0.1, 0.5
 
 
-@dataclass(frozen=True, eq=False)
-class Conditions:
+class Conditions(NamedTuple):
     """What the paths meet at one step, apart from their own past."""
 
     background: np.ndarray  # (p, n)
@@ -29,7 +33,7 @@ class Conditions:
     uniform: np.ndarray | None = None
 
 
-class Simulator:
+class Paths:
     """Paths that go on from some cells (n,) of a series.
 
     A network knows nothing far beyond the data, and its output can run away when it is fed back.
@@ -42,7 +46,7 @@ class Simulator:
         series: Series,
         cells: np.ndarray,
         bounds: tuple[np.ndarray, np.ndarray],
-        draws: Draws | None = None,
+        draws: Draws | None,
     ) -> None:
         self.fitted, self.bounds, self.draws = fitted, bounds, draws
         # As [variable, lag, path]. Lag 0 waits for the next step.
@@ -62,39 +66,67 @@ class Simulator:
         self.values[:, lags] += shock
         self.states[:, lags] += shock
 
-    def drivers(self) -> np.ndarray:
-        """Return what the paths so far say of the hidden drivers, (n_drivers, n)."""
-        return self.fitted.background.drivers.at(self.values)
-
-    def step(self, now: Conditions, drivers: np.ndarray | None = None) -> np.ndarray:
+    def step(self, now: Conditions, control: "Paths | None" = None) -> np.ndarray:
         """Take a step, and return it (p, n) before the bounds, with two-valued variables' means.
 
-        Hidden drivers are inferred from the paths. An intervention moves no driver, so the paths
-        that have one take the `drivers` of paths that have none.
+        Hidden drivers are inferred from the paths. But an intervention moves no driver, so paths
+        that have one take the drivers of a `control` that has none, and has yet to take this step.
         """
-        binary = self.fitted.model.binary[:, None]
+        model, scaling, binary = self.fitted.model, self.fitted.scaling, self.fitted.model.binary
         self.values[:, 0], self.states[:, 0], self.clocks[0] = 0, now.background, now.clock
-        predicted = self._predict(self.drivers() if drivers is None else drivers)
-        free = predicted + now.noise
+        drivers = self.fitted.background.drivers.at((control or self).values)
+        windows = self.values, self.states, self.clocks, drivers
+        mean = model.output(*windows) + (0 if self.draws is None else self.draws.change(*windows))
+        mean[binary] = expit(mean[binary])
+
+        free, level = mean + now.noise, now.background + now.correction
         bounded = np.clip(free, *self.bounds)
         self.held = (bounded != free).any(axis=0)
-
-        outcome = predicted.copy()
-        if now.uniform is not None:
-            outcome[binary[:, 0]] = now.uniform < predicted[binary[:, 0]]
-        level, scaling = now.background + now.correction, self.fitted.scaling
-        self.states[:, 0] = np.where(binary, from_probability(scaling, outcome), bounded + level)
+        state, expected = bounded + level, free + level
+        state[binary] = mean[binary] if now.uniform is None else now.uniform < mean[binary]
+        expected[binary] = mean[binary]
+        self.states[:, 0] = from_probability(scaling, state)
         self.values[:, 0] = self.states[:, 0] - now.background
-        self.values, self.states, self.clocks = (
-            np.roll(array, 1, axis=-2) for array in (self.values, self.states, self.clocks)
-        )
-        return np.where(binary, from_probability(scaling, predicted), free + level)
+        self.values, self.states, self.clocks = (np.roll(x, 1, axis=-2) for x in windows[:3])
+        return from_probability(scaling, expected)
 
-    def _predict(self, drivers: np.ndarray) -> np.ndarray:
-        """Return the next deviation from the background, or a probability, (p, n)."""
-        model, windows = self.fitted.model, (self.values, self.states, self.clocks, drivers)
-        out = model.output(*windows)
-        if self.draws is not None:
-            out += self.draws.change(*windows)
-        out[model.binary] = expit(out[model.binary])
-        return out
+
+def shocked_paths(
+    errors: Errors,
+    starts: np.ndarray,
+    shock: np.ndarray,
+    steps: int,
+    *,
+    base: np.ndarray | float = 0.0,
+    moves_drivers: bool = True,
+    seed: int = 0,
+    draws: Draws | None = None,
+) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
+    """Run on from some windows (n,) of the fit twice, under the same resampled errors.
+
+    `shock` (p, n) is added to the first row of one path, and `base` to that of the other. For
+    steps 0 to `steps`, yield both (p, n), and which of the shocked paths met a bound (n,).
+    """
+    series, model, cells = errors.series, errors.fitted.model, errors.cells[starts]
+    low, high = series.values.min(axis=1, keepdims=True), series.values.max(axis=1, keepdims=True)
+    margin = (MARGIN + MARGIN_PER_SHOCK * max(np.abs(shock).max(), np.abs(base).max())) * (
+        high - low
+    )
+    margin[model.binary | ~model.nonlinear] = np.inf
+    bounds = low - margin, high + margin
+    shocked, control = (Paths(errors.fitted, series, cells, bounds, draws) for _ in range(2))
+    shocked.push(shock)
+    control.push(base)
+    shocked.clocks[:] = control.clocks[:] = 1  # the coefficients at the end of a recording
+    yield shocked.last, control.last, shocked.held
+
+    present, rng = np.append(errors.grid.present, False), np.random.default_rng(seed)
+    for _ in range(steps):
+        # The background goes on as it did, and stays where the rows end.
+        cells = cells + present[cells + 1]
+        now = Conditions(
+            background=series.state[:, cells] - series.values[:, cells],
+            noise=errors.filled[:, rng.integers(len(errors.cells), size=len(cells))],
+            uniform=rng.random((model.binary.sum(), len(cells))),
+        )
+        yield shocked.step(now, None if moves_drivers else control), control.step(now), shocked.held

@@ -11,8 +11,9 @@ from sklearn.covariance import oas
 
 from sklgvar._input.table import Table
 from sklgvar._input.time import split_step
-from sklgvar._prediction.errors import Errors, training_errors
+from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
+from sklgvar._result.tables import ranked_pairs
 
 # From 0 to 0.5 there are this many frequency steps, and more if a long lag makes narrow peaks.
 FEWEST_STEPS, STEPS_PER_LAG = 128, 16
@@ -24,21 +25,18 @@ SMALLEST_ERROR = 1e-6
 
 def spectra_table(fitted: Fitted) -> pd.DataFrame:
     """List each edge's causality at each frequency, in the order of `edges`."""
-    graph, model, names = fitted.graph, fitted.model, fitted.table.names.to_flat_index()
-    effects, causes = np.nonzero(graph.selected & ~np.eye(len(names), dtype=bool))
-    first = np.argsort(-graph.strength[effects, causes], kind="stable")
-    effects, causes = effects[first], causes[first]
+    model, names = fitted.model, fitted.table.names.to_flat_index()
+    effects, causes = ranked_pairs(fitted).T
     frequencies = np.linspace(0, 0.5, max(FEWEST_STEPS, STEPS_PER_LAG * model.order) + 1)
 
-    errors = training_errors(fitted)
+    errors = Errors(fitted)
     # In units of each variable's error, whose covariance is then their correlation.
     deviation = np.maximum(errors.deviation, SMALLEST_ERROR)
-    windows = model.windows(
-        errors.series, errors.windows[:: len(errors.windows) // MAX_WINDOWS + 1]
-    )
+    stride = len(errors.windows) // MAX_WINDOWS + 1
+    windows = model.windows(errors.series, errors.windows[::stride])
     slopes = [model.slopes(lag, *windows).tocsc() for lag in range(1, model.order + 1)]
     to_errors = errors.unit * errors.link_slope.mean(axis=1, keepdims=True) / deviation[:, None]
-    precision = _precision(errors)
+    precision = _precision(errors, deviation)
     strength = np.empty((len(effects), len(frequencies)))
     for cause in np.unique(causes).tolist():
         n_lags, edges = model.lag[model.cause == cause].max(initial=1), causes == cause
@@ -93,10 +91,9 @@ def geweke(
     return np.maximum(np.log(variance / np.abs(own_part) ** 2), 0).T
 
 
-def _precision(errors: Errors) -> np.ndarray:
+def _precision(errors: Errors, deviation: np.ndarray) -> np.ndarray:
     """Invert the errors' correlation, shrunk so that a wide table has one (Chen et al., 2010)."""
-    deviation = np.maximum(errors.deviation, SMALLEST_ERROR)[:, None]
-    shrinkage = oas((errors.standardised / deviation).T, assume_centered=True)[1]
+    shrinkage = oas(errors.standardised.T / deviation, assume_centered=True)[1]
     values, vectors = np.linalg.eigh(errors.correlation)
     # Missing readings can leave a pairwise correlation matrix with negative eigenvalues.
     return vectors / ((1 - shrinkage) * np.maximum(values, 0) + shrinkage) @ vectors.T

@@ -1,42 +1,40 @@
 """Go between the standardised units of the model and those of the data, as [variable, path]."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 
 
-@dataclass(frozen=True, eq=False)
 class Units:
-    """The scaling of n paths, which may belong to different recordings."""
+    """The scaling of a table's recordings. `where` (n,) is the recording of each path."""
 
-    scaling: Scaling
-    center: np.ndarray  # (p, n)
-    scale: np.ndarray  # (p, n)
+    def __init__(self, scaling: Scaling, table: Table) -> None:
+        self.scaling = scaling
+        self.center, self.scale = (each.T for each in scaling.center_scale(table))
 
-    def restore(self, z: np.ndarray) -> np.ndarray:
+    def restore(self, z: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return standardised values (p, n) in the data's units."""
-        return self.scaling.in_units((self.center + z * self.scale).T).T
+        return self.scaling.in_units((self.center[:, where] + z * self.scale[:, where]).T).T
 
-    def standardise(self, values: np.ndarray) -> np.ndarray:
+    def standardise(self, values: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Undo `restore`."""
-        return (self.scaling.transformed(values.T).T - self.center) / self.scale
+        return (self.scaling.transformed(values.T).T - self.center[:, where]) / self.scale[:, where]
 
-    def difference(self, z: np.ndarray, base: np.ndarray) -> np.ndarray:
+    def difference(self, z: np.ndarray, base: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return how far `z` lies above `base` in the data's units."""
-        # Without the centre, which would cost digits.
-        found, transformed = (z - base) * self.scale, list(self.scaling.transforms)
-        if transformed:
-            found[transformed] = (self.restore(z) - self.restore(base))[transformed]
+        found = (z - base) * self.scale[:, where]  # adding a large centre would cost digits
+        if rescaled := list(self.scaling.transforms):
+            found[rescaled] = (self.restore(z, where) - self.restore(base, where))[rescaled]
         return found
 
-
-def path_units(scaling: Scaling, table: Table, recordings: np.ndarray) -> Units:
-    """Return the units of paths that lie in these recordings (n,) of a table."""
-    center, scale = scaling.center_scale(table)
-    return Units(scaling, center[recordings].T, scale[recordings].T)
+    def derivatives(self, j: int, z: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Return the derivative of `restore` for variable `j` at z (n,), and that of its log."""
+        scale = self.scale[j, where]
+        if j not in self.scaling.transforms:
+            return scale, 0 * scale
+        width, transformed = self.scaling.transforms[j][1], self.center[j, where] + z * scale
+        return scale * width * np.cosh(transformed), scale * np.tanh(transformed)
 
 
 def standardised_range(scaling: Scaling) -> np.ndarray:
@@ -48,11 +46,3 @@ def from_probability(scaling: Scaling, out: np.ndarray) -> np.ndarray:
     """Replace the probabilities in (p, n) by the standardised values they lead one to expect."""
     low, high = standardised_range(scaling)
     return np.where(scaling.binary[:, None], low + out * (high - low), out)
-
-
-def to_probability(scaling: Scaling, values: np.ndarray) -> np.ndarray:
-    """Replace two-valued variables' means in (p, n), in the data's units, by probabilities."""
-    values, binary = values.copy(), scaling.binary
-    low, high = scaling.levels[binary].T[..., None]
-    values[binary] = np.clip((values[binary] - low) / (high - low), 0, 1)
-    return values

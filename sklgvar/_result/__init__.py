@@ -1,1 +1,1 @@
-"""What reads a fitted model: tables, the summary, predictions and storage."""
+"""What a fit learns, and the tables and the summary that are read from it."""

@@ -45,6 +45,12 @@ class Fitted:
         """The longest lag that a prediction reads, for the terms or for the hidden drivers."""
         return self.background.reach(self.model.order)
 
+    def estimated(self, effect: int) -> np.ndarray:
+        """Mark an effect's estimated causes, (p,). The paper's penalties hold the rest near 0."""
+        causes = self.graph.selected[effect] | (self.settings.penalty == "edge")
+        causes[effect] = True
+        return causes & self.graph.allowed[effect]
+
     def place(self, table: Table) -> Times:
         """Say where the rows of a later table lie in the fit's time."""
         return (place_as_before if self.settings.format_2 else place_rows)(self.table, table)

@@ -1,11 +1,11 @@
-"""The coefficients along a table."""
+"""The coefficients and the background along a table."""
 
 import numpy as np
 import pandas as pd
 
+from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.tables import window_table
 
 
 def all_paths(fitted: Fitted) -> np.ndarray:
@@ -13,24 +13,9 @@ def all_paths(fitted: Fitted) -> np.ndarray:
     (series, _, windows), model = fitted.training_series(), fitted.model
     paths = np.empty((len(windows), model.order, *model.faint.shape))
     for lag in range(1, model.order + 1):
-        model.matrices(
-            lag, series.states[:, lag][:, windows], series.clocks[lag, windows], paths[:, lag - 1]
-        )
+        state, clock = series.states[:, lag][:, windows], series.clocks[lag, windows]
+        model.matrices(lag, state, clock, paths[:, lag - 1])
     return paths
-
-
-def one_path(fitted: Fitted, effect: int, cause: int, lag: int) -> pd.DataFrame:
-    """Follow one coefficient through the training windows."""
-    series, grid, windows = fitted.training_series()
-    path = fitted.model.path(
-        effect, cause, lag, series.states[:, lag][:, windows], series.clocks[lag, windows]
-    )
-    read = series.states if fitted.model.recorded[effect] else series.lagged
-    values = np.where(series.seen[cause, lag, windows], read[cause, lag, windows], np.nan)
-    rows = grid.rows[windows + grid.reach - lag]
-    return window_table(fitted).assign(
-        lagged_row=rows, coefficient=path, contribution=path * values
-    )
 
 
 def row_paths(fitted: Fitted, table: Table) -> np.ndarray:
@@ -42,3 +27,14 @@ def row_paths(fitted: Fitted, table: Table) -> np.ndarray:
         model.matrices(lag, z.T, clock, paths[:, lag - 1])
     paths[np.isnan(z).any(axis=1)] = np.nan
     return paths.reshape(len(z), -1)
+
+
+def background_paths(fitted: Fitted) -> pd.DataFrame:
+    """Return each variable's mean, trend, seasons and levels at each training row, in its units."""
+    table, index = fitted.table, fitted.table.index
+    if index is None and table.columns is not None:  # formats 1 and 2 did not store the index
+        levels = [table.series_labels.to_flat_index()[table.series], table.time]
+        one_level = len(table.starts) == 1 or table.time.is_unique
+        index = table.time if one_level else pd.MultiIndex.from_arrays(levels)
+    standardised = fitted.background.at(fitted_times(table)).T
+    return pd.DataFrame(fitted.scaling.invert(standardised, table), index, table.names)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from sklgvar._checks.memory import require_memory
 from sklgvar._inference.graph import REASONS
+from sklgvar._input.later import variable_features
 from sklgvar._input.placement import elapsed_steps, fitted_times
 from sklgvar._input.table import Table
 from sklgvar._result.fitted import Fitted
@@ -64,11 +65,9 @@ def window_table(fitted: Fitted) -> pd.DataFrame:
 def period_table(fitted: Fitted) -> pd.DataFrame:
     """List the stretches of time in which each edge is active, strongest edge first."""
     graph, table, rows = fitted.graph, fitted.table, fitted.window_rows
-    changing = (
-        {}
-        if graph.changes is None
-        else dict(zip(map(tuple, graph.changes.pairs.tolist()), graph.changes.signs, strict=True))
-    )
+    changing = {}
+    if graph.changes is not None:
+        changing = dict(zip(map(tuple, graph.changes.pairs), graph.changes.signs, strict=True))
     # Time runs within each recording, so the longest one lends its labels.
     longest = rows[table.series[rows] == np.bincount(table.series[rows]).argmax()]
     bins = intervals.bins(fitted_times(table).clock[longest])
@@ -113,20 +112,24 @@ def digraph(edges: pd.DataFrame, names: pd.Index) -> Any:
     return graph
 
 
-def feature_names(table: Table, order: int, given: Any) -> np.ndarray:
-    """Name each coefficient, in the order [lag, effect, cause]."""
+def input_names(table: Table, given: Any) -> list[str]:
+    """Return the variables' names as text: those of the fit, or those that an earlier step gave."""
     names = [str(name) for name in table.names]
-    if given is not None:
-        # A pipeline hands on the time column's name too.
-        given = [str(name) for name in given if name != table.time.name or name in names]
-        if len(given) != len(names):
-            raise ValueError(
-                f"input_features should have length equal to the {len(names)} variables, got "
-                f"{len(given)}."
-            )
-        if table.columns is not None and table.names.inferred_type == "string" and given != names:
-            raise ValueError("input_features is not equal to feature_names_in_.")
-        names = given
+    if given is None:
+        return names
+    given = [str(name) for name in variable_features(table, given)]
+    if len(given) != len(names):
+        raise ValueError(
+            f"input_features should have length equal to the {len(names)} variables, got "
+            f"{len(given)}."
+        )
+    if table.columns is not None and table.names.inferred_type == "string" and given != names:
+        raise ValueError("input_features is not equal to feature_names_in_.")
+    return given
+
+
+def feature_names(names: list[str], order: int) -> np.ndarray:
+    """Name each coefficient, in the order [lag, effect, cause]."""
     count = order * len(names) ** 2
     each = 80 + 2 * sum(map(len, names)) / len(names)  # a Python string and two pointers to it
     require_memory(count * each, f"Naming {count:,} coefficients", "Use edges() or coef_path().")

@@ -1,14 +1,13 @@
 """Shared shocks of a wide table, which its principal components measure well."""
 
 import numpy as np
-from scipy import linalg
 
-from sklgvar._statistics.least_squares import dot, orthonormal
+from sklgvar._statistics.least_squares import dot
 
 MAX_SHOCKS = 8
 _VARIABLES_PER_COMPONENT = 5
-# A shock is present if an eigenvalue is 1.5 times the next and the noise's largest. All that
-# are 1.25 times the noise's largest then count.
+# There are shocks if an eigenvalue is the first of these times both the next one and the largest
+# that noise gives. Each one that is the second of these times that largest is then a shock.
 _FIRST_GAP, _FURTHER_GAP = 1.5, 1.25
 # Each step's errors are shrunk to this many times the median size, so outliers make no shock.
 _LARGEST_STEP = 1.5
@@ -25,7 +24,7 @@ def without_components(errors: np.ndarray, seen: np.ndarray) -> np.ndarray:
     for _ in range(1 if seen.all() else _EM_ROUNDS):
         scores = np.linalg.lstsq(loadings, filled)[0]
         filled = np.where(seen, errors, errors @ scores.T / (seen @ scores.T**2 + _TINY) @ scores)
-    # A component stays in if one variable explains all but noise of it: that is a hub, no shock.
+    # A component that is one variable's error plus noise comes from a hub of links, and stays in.
     lengths = (np.linalg.norm(rows, axis=1) + _TINY for rows in (scores, filled))
     closest = np.abs(scores @ filled.T / np.outer(*lengths)).max(axis=1)
     unexplained = (loadings**2).sum(axis=0) * (1 - closest**2)
@@ -37,7 +36,8 @@ def _shared_loadings(errors: np.ndarray) -> np.ndarray:
     """Return the loadings (p, n_shocks) of the components that stand above the noise."""
     p, n = errors.shape
     most = min(p // _VARIABLES_PER_COMPONENT, MAX_SHOCKS)
-    values, vectors = _leading(_innovations(errors), most + 1)
+    vectors, roots, _ = np.linalg.svd(_innovations(errors), full_matrices=False)
+    values = roots[: most + 1] ** 2 / (n - 1)
     mean_of_rest = (p - np.cumsum(values[:-1])) / (p - np.arange(1, most + 1))
     edge = mean_of_rest * _noise_edge(p, n)
     if not (values[:-1] > _FIRST_GAP * np.maximum(values[1:], edge)).any():
@@ -61,13 +61,3 @@ def _innovations(errors: np.ndarray) -> np.ndarray:
 def _noise_edge(p: int, n: int) -> float:
     """Return the largest eigenvalue of uncorrelated noise (Marchenko and Pastur, 1967)."""
     return (1 + np.sqrt(p / n)) ** 2
-
-
-def _leading(rows: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the largest eigenvalues and eigenvectors (p, count) of the rows' covariance."""
-    p, n = rows.shape
-    if p > n:
-        values, vectors = _leading(rows.T, count)
-        return values * p / n, orthonormal((rows @ vectors).T).T
-    values, vectors = linalg.eigh(rows @ rows.T / n, subset_by_index=(p - count, p - 1))
-    return values[::-1], vectors[:, ::-1]

@@ -36,7 +36,8 @@ def find_directions(
     judged = np.flatnonzero((known == 0) & ~binary[first] & ~binary[second])
     direction, leaning = known.copy(), known.copy()
     held: dict[int, set[int]] = {}
-    # A pair is judged given its other causes, which the round before has suggested.
+    # A pair is judged given the other causes of both. So the links are judged in rounds, each of
+    # which takes those causes from the directions that fitted better in the one before.
     for _ in range(_ROUNDS):
         causes: list[set[int]] = [set() for _ in errors]
         for i, j, way in zip(first.tolist(), second.tolist(), leaning, strict=True):

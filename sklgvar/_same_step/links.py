@@ -1,14 +1,11 @@
 """Links within one step: pairs whose one-step errors depend on each other, given the others'."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from sklgvar._input.labels import listing
-from sklgvar._prediction.errors import reads_any, training_errors
-from sklgvar._problem import by_lag
+from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
 from sklgvar._same_step.directions import find_directions
 from sklgvar._same_step.partial import partial_out
@@ -25,14 +22,6 @@ MAX_NEIGHBOURS, WINDOWS_PER_NEIGHBOUR = 40, 5
 _NOTABLE, _SUMMARY_LEVEL = 0.2, 0.01
 
 
-@dataclass(frozen=True, eq=False)
-class _Tests:
-    """Matrices (p, p), filled above the diagonal."""
-
-    pvalues: np.ndarray
-    correlations: np.ndarray
-
-
 def link_table(fitted: Fitted) -> pd.DataFrame:
     """List the same-step links, strongest first."""
     errors, seen = _comparable_errors(fitted)
@@ -42,19 +31,18 @@ def link_table(fitted: Fitted) -> pd.DataFrame:
         z = fitted.scaling.apply(fitted.table)[:, columns]
         columns = columns[np.argsort(np.nanmean(np.abs(z), axis=0), kind="stable")]
     seen, allowed = seen[columns], fitted.graph.allowed[np.ix_(columns, columns)]
-    cleared = without_shared_shocks(errors[columns], seen)
+    cleared, shock_pvalues = without_shared_shocks(errors[columns], seen)
 
     pairs = np.triu(allowed | allowed.T, 1)
-    tests = _test_pairs(cleared.errors, seen, pairs, fdr, len(errors))
-    if cleared.pvalues is not None:
-        np.maximum(tests.pvalues, cleared.pvalues, out=tests.pvalues)
-    first, second = np.nonzero(significant(tests.pvalues, pairs, fdr))
+    pvalues, correlations = _test_pairs(cleared, seen, pairs, fdr, len(errors))
+    np.maximum(pvalues, shock_pvalues, out=pvalues)
+    first, second = np.nonzero(significant(pvalues, pairs, fdr))
     binary = fitted.model.binary[columns]
-    direction = find_directions(cleared.errors, seen, first, second, allowed, binary)
+    direction = find_directions(cleared, seen, first, second, allowed, binary)
 
     ends = columns[first], columns[second]
     turned = np.where(direction == 0, ends[0] > ends[1], direction < 0)
-    names, correlation = fitted.table.names.to_flat_index(), tests.correlations[first, second]
+    names, correlation = fitted.table.names.to_flat_index(), correlations[first, second]
     table = pd.DataFrame(
         {
             "cause": names[np.where(turned, ends[1], ends[0])],
@@ -62,7 +50,7 @@ def link_table(fitted: Fitted) -> pd.DataFrame:
             "directed": direction != 0,
             "strength": np.abs(correlation),
             "sign": np.sign(correlation).astype(int),
-            "pvalue": tests.pvalues[first, second],
+            "pvalue": pvalues[first, second],
         }
     )
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
@@ -93,10 +81,9 @@ def describe_same_step(fitted: Fitted, has_edges: bool) -> str:
 
 def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     """Return errors (p, n) of variance 1, weighted for volatility, and which of them count."""
-    found = training_errors(fitted)
+    found = Errors(fitted)
     # Where a cause is missing, all its effects share the error of its filled value.
-    missing = by_lag(~found.series.observed, found.series.reach)
-    seen = found.seen & ~reads_any(fitted.graph, missing, found.windows)
+    seen = found.seen & ~found.rest_on(~found.series.observed)
     counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
     errors = (found.values - (found.values * seen).sum(axis=1, keepdims=True) / counts) * seen
     seen &= (np.abs(errors).max(axis=1) > SMALLEST_ERROR)[:, None]
@@ -108,29 +95,29 @@ def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
 
 def _test_pairs(
     errors: np.ndarray, seen: np.ndarray, pairs: np.ndarray, fdr: float, n_columns: int
-) -> _Tests:
-    """Test the marked pairs of which one is the other's neighbour; the rest get a p-value of 1."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the p-values and partial correlations (p, p) of the marked pairs of neighbours."""
     p, n = errors.shape
     covariance = errors @ errors.T / n
     # About one neighbour gets in by chance, which does less harm than missing one.
     least_share = special.chdtri(1, 1 / max(n_columns, 2)) / n
     neighbours = [_neighbours(covariance, i, n, least_share) for i in range(p)]
-    tests = _Tests(np.ones((p, p)), np.zeros((p, p)))
+    pvalues, correlations = np.ones((p, p)), np.zeros((p, p))
     for i, j in {(min(a, b), max(a, b)) for a in range(p) for b in neighbours[a]}:
         if not pairs[i, j]:
             continue
         # Given either one's neighbours, the other variables add nothing. The fewer cost less power.
         given = min(neighbours[i] - {j}, neighbours[j] - {i}, key=len)
         main = partial_out(errors, seen, i, j, given)
-        tests.correlations[i, j], pvalue = main.correlation, main.pvalue
+        correlations[i, j], pvalue = main.correlation, main.pvalue
         # Holding a common effect fixed makes its causes depend on each other. So a link must
         # also show without the variables that could be one.
         common = neighbours[i] & neighbours[j]
         for left_out in {frozenset(s) for s in (given, common, *({k} for k in common)) if s}:
             if pvalue <= fdr:
                 pvalue = max(pvalue, partial_out(errors, seen, i, j, given - left_out).pvalue)
-        tests.pvalues[i, j] = pvalue
-    return tests
+        pvalues[i, j] = pvalue
+    return pvalues, correlations
 
 
 def _neighbours(covariance: np.ndarray, i: int, n: int, least_share: float) -> set[int]:

@@ -4,9 +4,6 @@ F holds the loadings of shared shocks. It is fitted robustly, so that linked pai
 it, and its rank is chosen by BIC.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
 
 from sklgvar._statistics.significance import tail
@@ -19,21 +16,16 @@ TOLERANCES = np.r_[np.geomspace(8, 2, 40), np.full(20, 2.0)]
 INLYING, _LAST_ROUNDS = 3.5**2, 20
 # A weak normal prior on the entries of F, which are of the size of correlations.
 PRIOR_DEVIATION = 0.5
-# With a longer row of F, one variable would measure a factor better than all others: it is a hub.
+# A variable with a longer row of F would be the shock itself: a hub of links, which must stay.
 MAX_LENGTH = 1.0
 
 
-@dataclass(frozen=True, eq=False)
 class LowRank:
-    """Estimates (p, p), whose diagonal is not read, and their variances."""
+    """Estimates (p, p) with their variances, and the chi-square that one parameter costs."""
 
-    estimates: np.ndarray
-    variances: np.ndarray
-    penalty: float  # for one parameter, in chi-square
-
-    @cached_property
-    def information(self) -> np.ndarray:
-        return (1 - np.eye(len(self.variances))) / self.variances
+    def __init__(self, estimates: np.ndarray, variances: np.ndarray, penalty: float) -> None:
+        self.estimates, self.penalty = estimates, penalty
+        self.information = (1 - np.eye(len(variances))) / variances  # the diagonal is not read
 
     def best_factors(self, max_rank: int, rng: np.random.Generator) -> np.ndarray:
         """Return the F (p, rank) that costs least. Its rank may be 0."""
@@ -52,9 +44,9 @@ class LowRank:
         weights = self.information * (misfit < INLYING)
         covariances = np.linalg.inv(_grams(factors, weights))
         uncertainty = np.einsum("ja,iab,jb->ij", factors, covariances, factors)
-        # Given the factors, each precision is this many times larger, and so is its error.
-        sharper = 1 + (factors**2).sum(axis=1)
-        spread = np.outer(sharper, sharper) + (uncertainty + uncertainty.T) * self.information
+        # Once the shocks are given, a variable's precision and its error grow by this factor.
+        growth = 1 + (factors**2).sum(axis=1)
+        spread = np.outer(growth, growth) + (uncertainty + uncertainty.T) * self.information
         return tail(misfit / spread)
 
     def _misfit(self, factors: np.ndarray) -> np.ndarray:

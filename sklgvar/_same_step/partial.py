@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._statistics.least_squares import orthonormal
-from sklgvar._statistics.significance import tail
+from sklgvar._statistics.significance import serial_inflation, tail
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +28,7 @@ class Partial:
             return 1.0
         # The robust variance fails on mostly-zero data, and the classical one on heavy tails.
         spread = max(float(np.mean((self.first * self.second) ** 2)), 1.0)
-        # Bartlett's formula for the variance of a correlation between two AR(1) series.
-        first, second = (max(_autocorrelation(x), 0) for x in (self.first, self.second))
-        product = min(first * second, 0.99)
-        spread *= (1 + product) / (1 - product)
+        spread *= float(serial_inflation(self.first, self.second))
         return float(tail(self.dof * self.correlation**2 / spread))
 
 
@@ -47,7 +44,3 @@ def partial_out(errors: np.ndarray, seen: np.ndarray, i: int, j: int, given: Set
     pair = rows[:2] - rows[:2] @ basis.T @ basis
     pair /= pair.std(axis=1, keepdims=True) + 1e-100
     return Partial(pair[0], pair[1], dof)
-
-
-def _autocorrelation(x: np.ndarray) -> float:
-    return float(x[1:] @ x[:-1] / (x @ x + 1e-100))

@@ -5,8 +5,6 @@ one to it (the model of Chandrasekaran, Parrilo and Willsky, 2012, though not th
 shock is accepted only if it has a better BIC than links, so a hub or a chain is left alone.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sklgvar._same_step.components import MAX_SHOCKS, without_components
@@ -22,19 +20,14 @@ RIDGE = 1e-6
 _FILL_ROUNDS = 15
 
 
-@dataclass(frozen=True, eq=False)
-class Cleared:
-    """Errors without the shocks that they shared."""
+def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Clear errors (p, n) that have variance 1 where they are `seen`, and are 0 elsewhere.
 
-    errors: np.ndarray  # (p, n) filled in where there was no error
-    pvalues: np.ndarray | None = None  # (p, p) that the shocks alone explain a pair
-
-
-def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
-    """Clear errors (p, n) that have variance 1 where they are `seen`, and are 0 elsewhere."""
+    Also return the p-values (p, p) that the shocks alone explain a pair; 0 if that is not tested.
+    """
     p, n = errors.shape
     if p > MAX_INVERTED or n < WINDOWS_PER_VARIABLE * p:
-        return Cleared(without_components(errors, seen))
+        return without_components(errors, seen), np.zeros((p, p))
     rng = np.random.default_rng(0)
     errors = _filled(errors, seen, rng)
     precision = _precision(errors)
@@ -45,7 +38,7 @@ def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
     partial = LowRank(-precision / np.outer(root, root), variance, penalty=np.log(n))
     factors = partial.best_factors(min(p // VARIABLES_PER_SHOCK, MAX_SHOCKS), rng)
     if not factors.size:
-        return Cleared(errors)
+        return errors, np.zeros((p, p))
 
     # Given the errors, the shocks are normal. Taking out their mean alone would take too much and
     # leave all pairs negatively correlated, so a draw is taken out. It is made orthogonal to the
@@ -54,7 +47,7 @@ def without_shared_shocks(errors: np.ndarray, seen: np.ndarray) -> Cleared:
     draw = orthonormal(np.vstack([errors, rng.normal(size=(weights.shape[1], n))]))[p:]
     shocks = weights.T @ errors + np.sqrt(n) * draw
     loadings = np.linalg.solve(precision + weights @ weights.T, weights)
-    return Cleared(errors - loadings @ shocks, partial.pvalues(factors))
+    return errors - loadings @ shocks, partial.pvalues(factors)
 
 
 def _precision(errors: np.ndarray) -> np.ndarray:

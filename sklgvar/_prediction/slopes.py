@@ -1,6 +1,6 @@
 """How large an edge is: its slope in the data's units, and the share of error that it removes."""
 
-from functools import reduce
+from functools import cache, partial, reduce
 
 import numpy as np
 import pandas as pd
@@ -9,15 +9,15 @@ from scipy.special import stdtrit
 
 from sklgvar._design import RIDGE, Design, Edit, as_it_is, newton_step
 from sklgvar._networks import PADDING, QUADRATURE
-from sklgvar._prediction.errors import Errors, training_errors
+from sklgvar._prediction.errors import Errors
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
+from sklgvar._result.tables import window_table
 from sklgvar._statistics.least_squares import dot, whitener
-from sklgvar._statistics.volatility import volatility_weights
 
 SLOPE_COLUMNS = ["slope", "slope_low", "slope_high"]
 COVERAGE = 0.95
-# The networks' prior biases sharp bends, so intervals use one with this many times its variance.
+# The networks' prior smooths sharp curves, so intervals use one with this many times its variance.
 _UNDERSMOOTHING = 100
 # Half the width of the differences that stand for derivatives, in deviations.
 _STEP = 1e-4
@@ -25,50 +25,42 @@ _STEP = 1e-4
 _PIECE = 20_000
 
 
-def path_intervals(
-    fitted: Fitted, effect: int, cause: int, lag: int, path: pd.DataFrame
-) -> pd.DataFrame:
-    """Add to a pair's `path` its slope, and the intervals of the slope and the coefficient."""
-    found, coefficient = np.zeros((5, len(path))), path["coefficient"].to_numpy()
+def path_table(fitted: Fitted, effect: int, cause: int, lag: int) -> pd.DataFrame:
+    """Follow one coefficient and its slope through the training windows, with their intervals."""
+    model, (series, grid, windows) = fitted.model, fitted.training_series()
+    state, clock = series.states[:, lag][:, windows], series.clocks[lag, windows]
+    path, found = model.path(effect, cause, lag, state, clock), np.zeros((5, len(windows)))
     if fitted.graph.allowed[effect, cause]:
-        regression = _Regression(fitted, training_errors(fitted), effect, (cause, lag))
-        series, _, windows = fitted.training_series()
+        regression = _Regression(Errors(fitted), effect, (cause, lag))
         recordings = fitted.table.series[fitted.window_rows]
-        for start in range(0, len(windows), _PIECE):
-            part = slice(start, start + _PIECE)
+        for part in (slice(start, start + _PIECE) for start in range(0, len(windows), _PIECE)):
             where = cause, lag, series, windows[part]
-            predicted = fitted.model.predict(series, windows[part])[effect]
-            found[:3, part] = regression.interval(
-                *regression.slopes(*where, recordings[part], predicted)
-            )
-            found[3:, part] = regression.interval(
-                coefficient[part], regression.coefficients(*where)
-            )[1:]
-    columns = [*SLOPE_COLUMNS, "coefficient_low", "coefficient_high"]
-    return path.join(pd.DataFrame(found.T, columns=columns))
+            predicted = model.predict(series, windows[part])[effect]
+            slopes = regression.slopes(*where, recordings[part], predicted)
+            found[:3, part] = regression.interval(*slopes)
+            found[3:, part] = regression.interval(path[part], regression.coefficients(*where))[1:]
+    read = (series.states if model.recorded[effect] else series.lagged)[cause, lag, windows]
+    return window_table(fitted).assign(
+        lagged_row=grid.rows[windows + grid.reach - lag],
+        coefficient=path,
+        contribution=path * np.where(series.seen[cause, lag, windows], read, np.nan),
+        **dict(zip([*SLOPE_COLUMNS, "coefficient_low", "coefficient_high"], found, strict=True)),
+    )
 
 
 def lag_table(fitted: Fitted, edges: np.ndarray) -> pd.DataFrame:
     """List the mean slope of some (effect, cause) at each lag that they use."""
-    model, errors = fitted.model, training_errors(fitted)
-    lines: dict[tuple, list] = {}
-    recordings = fitted.table.series[errors.grid.rows[errors.windows + errors.grid.reach]]
-    for effect in np.unique(edges[:, 0]).tolist():
-        regression, terms = _Regression(fitted, errors, effect), model.terms(effect)
-        where = errors.series, errors.windows, recordings, errors.predicted[effect]
-        for cause in edges[edges[:, 0] == effect, 1].tolist():
-            lines[effect, cause] = []
-            for lag in np.unique(model.lag[terms[model.cause[terms] == cause]]).tolist():
-                means = (
-                    x.mean(axis=-1, keepdims=True) for x in regression.slopes(cause, lag, *where)
-                )
-                lines[effect, cause].append(
-                    (cause, effect, lag, *regression.interval(*means)[:, 0])
-                )
-    rows = np.reshape([line for pair in edges.tolist() for line in lines[tuple(pair)]], (-1, 6))
-    (cause, effect, lag), names = rows[:, :3].T.astype(int), fitted.table.names.to_flat_index()
-    slopes = dict(zip(SLOPE_COLUMNS, rows[:, 3:].T, strict=True))
-    return pd.DataFrame({"cause": names[cause], "effect": names[effect], "lag": lag} | slopes)
+    model, errors, lines = fitted.model, Errors(fitted), []
+    regression = cache(partial(_Regression, errors))
+    for i, j in edges.tolist():
+        where = errors.series, errors.windows, errors.recordings, errors.predicted[i]
+        for lag in np.unique(model.lag[(model.effect == i) & (model.cause == j)]).tolist():
+            means = (x.mean(axis=-1, keepdims=True) for x in regression(i).slopes(j, lag, *where))
+            lines.append((j, i, lag, *regression(i).interval(*means)[:, 0]))
+    columns, names = np.reshape(lines, (-1, 6)).T, fitted.table.names.to_flat_index()
+    cause, effect, lags = columns[:3].astype(int)
+    slopes = dict(zip(SLOPE_COLUMNS, columns[3:], strict=True))
+    return pd.DataFrame({"cause": names[cause], "effect": names[effect], "lag": lags} | slopes)
 
 
 def error_removed(fitted: Fitted, edges: np.ndarray) -> np.ndarray:
@@ -76,13 +68,12 @@ def error_removed(fitted: Fitted, edges: np.ndarray) -> np.ndarray:
     shares = np.zeros(len(edges))
     if not len(edges):
         return shares
-    errors, model = training_errors(fitted), fitted.model.copy(0)
+    errors, model = Errors(fitted), fitted.model.copy(0)
     for effect in np.unique(edges[:, 0]).tolist():
-        design = Design(model, effect, _estimated(fitted, effect))
-        seen = errors.seen[effect]
-        windows, target = errors.windows[seen], _target(fitted, errors, effect)[seen]
+        design, seen = Design(model, effect, fitted.estimated(effect)), errors.seen[effect]
+        windows, target = errors.windows[seen], _target(errors, effect)[seen]
         rows = design.rows_at(errors.series, windows)
-        ridge = design.ridge * _ridge_scale(design, rows, target, errors.values[effect, seen])
+        ridge = _ridge(design, rows, target, errors.values[effect, seen])
         with_all = _error_variance(rows, target, ridge)
         for k in np.flatnonzero(edges[:, 0] == effect).tolist():
             rows = design.rows_at(errors.series, windows, _without(edges[k, 1]))
@@ -98,25 +89,16 @@ class _Regression:
     a lag, is estimated too if the model left it out.
     """
 
-    def __init__(
-        self, fitted: Fitted, errors: Errors, effect: int, term: tuple[int, int] | None = None
-    ) -> None:
-        model, causes = fitted.model, _estimated(fitted, effect)
+    def __init__(self, errors: Errors, effect: int, term: tuple[int, int] | None = None) -> None:
+        model, causes = errors.fitted.model, errors.fitted.estimated(effect)
         if term is not None:
             model, causes[term[0]] = model.with_term(effect, *term), True
-        self.fitted, self.design = fitted, Design(model, effect, causes)
+        self.units, self.design = errors.units, Design(model, effect, causes)
         seen, residuals = errors.seen[effect], errors.values[effect]
-        weights, chance = 1.0 * seen, errors.predicted[effect]
-        if fitted.settings.penalty == "edge" and not model.binary[effect]:  # as in the fit
-            weights *= volatility_weights(residuals[None])[0]
-            weights *= seen.sum() / max(weights.sum(), 1e-12)
-        link = chance * (1 - chance) if model.binary[effect] else 1.0
-        rows, target = (
-            self.design.rows_at(errors.series, errors.windows),
-            _target(fitted, errors, effect),
-        )
-        ridge = self.design.ridge * _ridge_scale(self.design, rows * seen, target * seen, residuals)
-        ridge /= _UNDERSMOOTHING
+        weights, link = errors.weights[effect], errors.link_slope[effect]
+        rows = self.design.rows_at(errors.series, errors.windows)
+        ridge = _ridge(self.design, rows * seen, _target(errors, effect) * seen, residuals)
+        ridge = ridge / _UNDERSMOOTHING
         self.step, influence, inverse = newton_step(rows, weights, link, residuals, ridge)
 
         starts = np.arange(0, len(seen), round(len(seen) ** (1 / 3)))
@@ -145,12 +127,14 @@ class _Regression:
             for size in (_STEP, -_STEP)
         )
         if model.binary[i]:
-            unit, bend = predicted * (1 - predicted), 1 - 2 * predicted
+            unit, curvature = predicted * (1 - predicted), 1 - 2 * predicted
         else:
             level = predicted + series.states[i, 0, windows] - series.lagged[i, 0, windows]
-            unit, bend = self._unit(i, level, recordings)
-        unit = unit / self._unit(cause, series.states[cause, lag, windows], recordings)[0]
-        return unit * slope, unit * ((up - down) / (2 * _STEP) + bend * slope * (up + down) / 2)
+            unit, curvature = self.units.derivatives(i, level, recordings)
+        state = series.states[cause, lag, windows]
+        unit = unit / self.units.derivatives(cause, state, recordings)[0]
+        gradient = (up - down) / (2 * _STEP) + curvature * slope * (up + down) / 2
+        return unit * slope, unit * gradient
 
     def coefficients(self, cause: int, lag: int, series: Series, windows: np.ndarray) -> np.ndarray:
         """Return the derivatives (d, n) of a coefficient by the estimates."""
@@ -175,40 +159,21 @@ class _Regression:
         middle, half = slope + self.step @ gradient, self.quantile * np.sqrt(variance)
         return np.stack([slope, np.minimum(middle - half, slope), np.maximum(middle + half, slope)])
 
-    def _unit(self, j: int, z: np.ndarray, recordings: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the derivative of a reading by its standardised value, and that of its log."""
-        scaling = self.fitted.scaling
-        center, scale = (x[recordings, j] for x in scaling.center_scale(self.fitted.table))
-        if j not in scaling.transforms:
-            return scale, 0 * scale
-        width, transformed = scaling.transforms[j][1], center + z * scale
-        return scale * width * np.cosh(transformed), scale * np.tanh(transformed)
 
-
-def _estimated(fitted: Fitted, effect: int) -> np.ndarray:
-    """Mark the causes that count, (p,). The paper's model has terms for all, but most are 0."""
-    causes = fitted.graph.selected[effect] | (fitted.settings.penalty == "edge")
-    causes[effect] = True
-    return causes & fitted.graph.allowed[effect]
-
-
-def _target(fitted: Fitted, errors: Errors, effect: int) -> np.ndarray:
+def _target(errors: Errors, effect: int) -> np.ndarray:
     """Return what an effect's terms predict, (n,): 0 or 1 if it is two-valued."""
-    if fitted.model.recorded[effect] and not fitted.model.binary[effect]:
-        return errors.series.states[effect, 0, errors.windows]
+    if errors.fitted.model.recorded[effect] and not errors.fitted.model.binary[effect]:
+        return errors.series.state[effect, errors.cells]
     return errors.predicted[effect] + errors.values[effect]
 
 
-def _ridge_scale(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> float:
+def _ridge(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Follow training, whose prior for a network is as wide as what it adds to a linear fit."""
     if design.model.binary[design.effect] or not design.networks:
-        return 1.0
-    linear = design.ridge == 0
-    noise, variance = (
-        np.mean(errors**2),
-        _error_variance(rows[linear], target, design.ridge[linear]),
-    )
-    return float(max(noise / max(variance - noise, 0.01 * variance), 1e-4) / RIDGE)
+        return design.ridge
+    linear, noise = design.ridge == 0, np.mean(errors**2)
+    variance = _error_variance(rows[linear], target, design.ridge[linear])
+    return design.ridge / RIDGE * max(noise / max(variance - noise, 0.01 * variance), 1e-4)
 
 
 def _error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
