@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
@@ -24,82 +23,73 @@ _STRAIGHT = 7  # a link meets a box squarely for the length of its head
 _MAX_STRETCH = 1.5  # a small graph spreads into spare room, until its boxes would dwarf the names
 
 
-@dataclass(frozen=True)
 class Boxes:
-    """A drawing that starts at the top left, with y pointing down."""
+    """A drawing that starts at the top left, with y pointing down.
 
-    labels: list[str]
-    centres: np.ndarray  # (n_features, 2)
-    sizes: np.ndarray  # (n_features, 2)
-    linked: np.ndarray  # the variables in the layers; the others stand in rows below
-    routes: list[np.ndarray]  # for each link, (n_points, 2) from cause to effect
+    The `linked` variables stand in layers that run `down` or across, and the others in rows below.
+    """
 
-    @property
-    def extent(self) -> np.ndarray:
-        """The width and height of the whole."""
-        return np.vstack([self.centres + self.sizes / 2, *self.routes]).max(axis=0) + _GAP / 2
+    def __init__(
+        self, labels: list[str], linked: np.ndarray, layers: Layers, down: bool, room: np.ndarray
+    ) -> None:
+        sizes = np.array([text_points(label) for label in labels]) + _PADDING
+        axes = [1, 0] if down else [0, 1]  # from (x, y) to (along the flow, across it), and back
+        centres, stop_sizes = _place_stops(layers, sizes[linked][:, axes])
+        routes = [route[:, axes] for route in _routes(layers, centres, stop_sizes)]
+
+        width, height = (centres + stop_sizes / 2).max(axis=0)[axes]
+        places = np.zeros_like(sizes)
+        places[linked] = centres[: len(linked), axes]
+        sizes[linked] = stop_sizes[: len(linked), axes]
+        alone = np.setdiff1d(np.arange(len(labels)), linked)
+        if len(alone):
+            sizes[alone] = sizes[alone].max(axis=0)
+            cell = sizes[alone[0]] + _GAP
+            # The rows are as wide as the layers, or as gives the whole the shape of the room.
+            area = width * height + len(alone) * cell.prod()
+            per_row = max(1, max(width, np.sqrt(area * room[0] / room[1])) // cell[0])
+            row, column = np.divmod(np.arange(len(alone)), per_row)
+            places[alone] = (np.c_[column, row] + 0.5) * cell + [0, height + 2 * _GAP]
+        self.labels, self.linked, self.centres, self.sizes = labels, linked, places, sizes
+        self.routes = routes  # for each link, (n_points, 2) from cause to effect
+        self.extent = np.vstack([places + sizes / 2, *routes]).max(axis=0) + _GAP / 2
 
     def scale(self, room: np.ndarray) -> float:
         """Return the share of the full size at which the drawing fits into `room`."""
         return min(1.0, *(room / self.extent))
 
+    def draw(self, ax: Axes, room: np.ndarray) -> float:
+        """Draw the variables, paler if they have no link; return the points in a data unit."""
+        from matplotlib.patches import FancyBboxPatch
+
+        scale = self.scale(room)
+        for k, ((x, y), (width, height)) in enumerate(zip(self.centres, self.sizes, strict=True)):
+            linked = k in self.linked
+            box = FancyBboxPatch(
+                (x - width / 2, y - height / 2), width, height,
+                boxstyle="round,pad=0,rounding_size=3", linewidth=0.7 * scale,
+                facecolor="0.95" if linked else "white", edgecolor="0.45" if linked else "0.8",
+            )  # fmt: skip
+            ax.add_patch(box)
+            ax.annotate(
+                self.labels[k], (x, y), ha="center", va="center", fontsize=FONT * scale,
+                color="black" if linked else "0.4", **LITERAL,
+            )  # fmt: skip
+        unit = min(_MAX_STRETCH, *(room / self.extent))
+        (left, top), (right, bottom) = (self.extent + np.outer([-1, 1], room / unit)) / 2
+        # With a fixed aspect, a title or a legend would make the boxes too narrow for their names.
+        ax.set(xlim=(left, right), ylim=(bottom, top), aspect="auto")
+        return unit
+
 
 def fit_boxes(names: list[str], linked: np.ndarray, layers: Layers, room: np.ndarray) -> Boxes:
     """Lay the layers across or down, with names whole or wrapped, as keeps the names largest."""
     choices = [
-        _lay_out(labels, linked, layers, down, room)
+        Boxes(labels, linked, layers, down, room)
         for labels in wordings(names)
         for down in (False, True)
     ]
     return max(choices, key=lambda boxes: boxes.scale(room))
-
-
-def draw_boxes(ax: Axes, boxes: Boxes, room: np.ndarray) -> float:
-    """Draw the variables, paler if they have no link; return the points in a data unit."""
-    from matplotlib.patches import FancyBboxPatch
-
-    scale = boxes.scale(room)
-    for k, ((x, y), (width, height)) in enumerate(zip(boxes.centres, boxes.sizes, strict=True)):
-        linked = k in boxes.linked
-        box = FancyBboxPatch(
-            (x - width / 2, y - height / 2), width, height,
-            boxstyle="round,pad=0,rounding_size=3", linewidth=0.7 * scale,
-            facecolor="0.95" if linked else "white", edgecolor="0.45" if linked else "0.8",
-        )  # fmt: skip
-        ax.add_patch(box)
-        ax.annotate(
-            boxes.labels[k], (x, y), ha="center", va="center", fontsize=FONT * scale,
-            color="black" if linked else "0.4", **LITERAL,
-        )  # fmt: skip
-    unit = min(_MAX_STRETCH, *(room / boxes.extent))
-    (left, top), (right, bottom) = (boxes.extent + np.outer([-1, 1], room / unit)) / 2
-    # With a fixed aspect, a title or a legend would make the boxes too narrow for their names.
-    ax.set(xlim=(left, right), ylim=(bottom, top), aspect="auto")
-    return unit
-
-
-def _lay_out(
-    labels: list[str], linked: np.ndarray, layers: Layers, down: bool, room: np.ndarray
-) -> Boxes:
-    sizes = np.array([text_points(label) for label in labels]) + _PADDING
-    axes = [1, 0] if down else [0, 1]  # from (x, y) to (along the flow, across it), and back
-    centres, stop_sizes = _place_stops(layers, sizes[linked][:, axes])
-    routes = [route[:, axes] for route in _routes(layers, centres, stop_sizes)]
-
-    width, height = (centres + stop_sizes / 2).max(axis=0)[axes]
-    places = np.zeros_like(sizes)
-    places[linked] = centres[: len(linked), axes]
-    sizes[linked] = stop_sizes[: len(linked), axes]
-    alone = np.setdiff1d(np.arange(len(labels)), linked)
-    if len(alone):
-        sizes[alone] = sizes[alone].max(axis=0)
-        cell = sizes[alone[0]] + _GAP
-        # The rows are as wide as the layers, or as gives the whole the shape of the room.
-        area = width * height + len(alone) * cell.prod()
-        per_row = max(1, max(width, np.sqrt(area * room[0] / room[1])) // cell[0])
-        row, column = np.divmod(np.arange(len(alone)), per_row)
-        places[alone] = (np.c_[column, row] + 0.5) * cell + [0, height + 2 * _GAP]
-    return Boxes(labels, places, sizes, linked, routes)
 
 
 def _place_stops(layers: Layers, name_sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

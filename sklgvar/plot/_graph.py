@@ -10,12 +10,13 @@ import pandas as pd
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._boxes import Boxes, draw_boxes, fit_boxes
+from sklgvar.plot._boxes import Boxes, fit_boxes
 from sklgvar.plot._circle import circle_crossings, circle_room, draw_circle, fit_circle
 from sklgvar.plot._layers import arrange, causal_rank, layer_numbers
 from sklgvar.plot._style import (
     FONT,
     SIGN_COLORS,
+    SIGN_KEY,
     SMALLEST_FONT,
     add_legend,
     get_axes,
@@ -39,6 +40,7 @@ _LARGEST_PAGE = 2 * _PAGE
 _LEGEND = np.array([290, 30])
 _BORDER = np.array([20, 40])  # leaves room for a title
 _COMFORTABLE_FONT = 8
+_ENDS = ["cause", "effect"]
 _DASHES = (0, (2.5, 1.5))
 
 
@@ -76,51 +78,41 @@ def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = 
         ax = get_axes(None, max(width, _LEGEND[0]) / 72, (height + _LEGEND[1]) / 72, bare=True)
     room = size_points(ax)
     if boxes is None:
-        routes, scale = draw_circle(ax, names, links[["cause", "effect"]].to_numpy(), room)
+        routes, scale = draw_circle(ax, names, links[_ENDS].to_numpy(), room)
         _draw_links(ax, links, routes, scale, unit=1)
     else:
-        unit = draw_boxes(ax, boxes, room)
+        unit = boxes.draw(ax, room)
         _draw_links(ax, links, boxes.routes, boxes.scale(room), unit)
     ax.set_axis_off()
     if links.empty:
         return say_empty(ax)
-    _add_key(ax, links, same_step)
+    label = "same step (none)" if links["lagged"].all() else "same step"
+    dashed = [{"label": label, "color": "0.3", "linestyle": _DASHES}] if same_step else []
+    add_legend(ax, SIGN_KEY + dashed, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     return ax
 
 
 def _links(model: GVARGrangerEstimator, same_step: bool) -> pd.DataFrame:
     """List what to draw, with variables as positions and `weight` as a share of the strongest."""
-    names, edges = model.variable_names_, model.edges()
-    lagged = edges[["sign"]].assign(
-        cause=column_positions(edges["cause"], names, "cause"),
-        effect=column_positions(edges["effect"], names, "effect"),
-        weight=_shares(np.sqrt(edges["error_removed"].to_numpy())),  # a partial correlation
-        directed=True,
-        lagged=True,
-    )
-    lagged = lagged.astype({"cause": int, "effect": int})
-    lagged = lagged.sort_values(["effect", "cause"], ignore_index=True)
-    if not same_step or (table := model.same_step_links()).empty:
-        return lagged
-    within = table[["sign", "directed"]].assign(
-        cause=column_positions(table["cause"], names, "cause"),
-        effect=column_positions(table["effect"], names, "effect"),
-        weight=_shares(table["strength"].to_numpy()),
-        lagged=False,
-    )
-    return pd.concat([lagged, within], ignore_index=True)
 
+    def read(table: pd.DataFrame, strength: pd.Series, lagged: bool) -> pd.DataFrame:
+        weight = strength.astype(float).clip(lower=np.finfo(np.float32).tiny)
+        ends = {end: column_positions(table[end], model.variable_names_, end) for end in _ENDS}
+        table = table.assign(**ends, weight=weight / weight.max(), lagged=lagged)
+        return table.astype(dict.fromkeys(_ENDS, int)).sort_values(_ENDS[::-1])
 
-def _shares(strengths: np.ndarray) -> np.ndarray:
-    strengths = np.maximum(np.abs(strengths), np.finfo(np.float32).tiny)
-    return strengths / strengths.max(initial=0)
+    edges = model.edges().assign(directed=True)
+    tables = [read(edges, np.sqrt(edges["error_removed"]), True)]  # a partial correlation
+    if same_step and len(within := model.same_step_links()):
+        tables.append(read(within, within["strength"], False))
+    return pd.concat(tables, ignore_index=True)
 
 
 def _in_layers(names: list[str], links: pd.DataFrame, ax: Axes | None) -> Boxes | None:
     """Lay the graph out in layers, or return None if the circle reads better."""
     if not 0 < len(links) <= _MAX_LENGTH:
         return None
-    columns = links[["cause", "effect"]].to_numpy()
+    columns = links[_ENDS].to_numpy()
     linked = np.unique(columns)
     ends, weights = np.searchsorted(linked, columns), links["weight"].to_numpy()
     directed = links["directed"].to_numpy(dtype=bool)
@@ -188,14 +180,3 @@ def _arrow(route: np.ndarray, head_length: float) -> tuple[np.ndarray, np.ndarra
     # The shaft ends within the head, so that no seam shows between them.
     shaft = np.vstack([route[travelled < shaft_length], base + 0.1 * ahead])
     return shaft, np.array([route[-1], base + wing, base - wing])
-
-
-def _add_key(ax: Axes, links: pd.DataFrame, same_step: bool) -> None:
-    from matplotlib.lines import Line2D
-
-    handles = [Line2D([], [], color=SIGN_COLORS[sign], linewidth=2.5) for sign in (1, -1)]
-    labels = ["positive", "negative"]
-    if same_step:
-        handles.append(Line2D([], [], color="0.3", linewidth=1.5, linestyle=_DASHES))
-        labels.append("same step (none)" if links["lagged"].all() else "same step")
-    add_legend(ax, handles, labels, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)

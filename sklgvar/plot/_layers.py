@@ -31,7 +31,11 @@ class Layers:
 
 
 def causal_rank(n: int, ends: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Rank `n` variables so that few links, and weak ones, point back (Eades, Lin and Smyth)."""
+    """Rank `n` variables so that few links, and weak ones, point back.
+
+    Sinks go last, as in the greedy rule of Eades, Lin and Smyth (1993). Without one, the variable
+    whose links point outwards most goes first.
+    """
     flow = np.zeros((n, n))  # [effect, cause]
     np.add.at(flow, (ends[:, 1], ends[:, 0]), weights)
     waiting = np.ones(n, dtype=bool)

@@ -80,16 +80,14 @@ def plot_matrix(
     ax.plot([-0.5, p - 0.5], [-0.5, p - 0.5], color="0.8", linewidth=0.8)
 
     cell = min(size_points(ax).min(), 72 * side) / p
-    handles, size = [], min(0.6 * cell, 10)
+    key, size = [], min(0.6 * cell, 10)
     for label, mask, marker, face in marks:
-        effect, cause = np.nonzero(mask)
-        handles += ax.plot(
-            cause, effect, marker, markersize=0.4 * size if marker == "o" else size,
-            mfc=face, mec="black", mew=min(1.2, size / 5), label=label,
-        )  # fmt: skip
-    labels = [f"{label} ({mask.sum()})" for label, mask, *_ in marks]
+        look: dict = {"marker": marker, "ms": 0.4 * size if marker == "o" else size, "ls": ""}
+        look |= {"mfc": face, "mec": "black", "mew": min(1.2, size / 5)}
+        ax.plot(*np.nonzero(mask.T), label=label, **look)
+        key.append(look | {"label": f"{label} ({mask.sum()})"})
     add_legend(
-        ax, handles, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3,
+        ax, key, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3,
         markerscale=7 / size, handletextpad=0.1, columnspacing=0.8, borderaxespad=0.1,
     )  # fmt: skip
 

@@ -14,6 +14,7 @@ from sklgvar.plot._style import (
     LINE_HEIGHT,
     LITERAL,
     SIGN_COLORS,
+    SIGN_KEY,
     SMALLEST_FONT,
     add_legend,
     get_axes,
@@ -22,7 +23,7 @@ from sklgvar.plot._style import (
     size_points,
     text_inches,
 )
-from sklgvar.plot._time import label_time_axis, time_places
+from sklgvar.plot._time import time_axis, time_places
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -84,8 +85,11 @@ def plot_periods(estimator: object, *, ax: Axes | None = None) -> Axes:
     ax.set(xlim=(steps[0] - step / 2, steps[-1] + step / 2), ylim=(count - 0.5, -0.5))
     ax.grid(axis="y", color="0.9")
     ax.set_axisbelow(True)
-    label_time_axis(ax, time)
-    _add_key(ax, steady[count:])
+    time_axis(ax, time)
+    counts = {"changing": (~steady[count:]).sum(), "steady": steady[count:].sum()}
+    if left_out := " and ".join(f"{n} {kind}" for kind, n in counts.items() if n):
+        ax.set_xlabel(f"{ax.get_xlabel()}\nEdges not shown: {left_out}")
+    add_legend(ax, SIGN_KEY)
     return ax
 
 
@@ -103,14 +107,3 @@ def _first_changes(bars: pd.DataFrame, first: float, last: float) -> pd.Series:
     changes = bars["start"].where(bars["start"] > first, stops)
     by_edge = changes.groupby([bars["cause"], bars["effect"]], sort=False)
     return by_edge.min().sort_values(kind="stable")
-
-
-def _add_key(ax: Axes, left_out_is_steady: np.ndarray) -> None:
-    from matplotlib.patches import Patch
-
-    counts = {"changing": (~left_out_is_steady).sum(), "steady": left_out_is_steady.sum()}
-    left_out = " and ".join(f"{count} {kind}" for kind, count in counts.items() if count)
-    if left_out:
-        ax.set_xlabel(f"{ax.get_xlabel()}\nEdges not shown: {left_out}")
-    handles = [Patch(color=SIGN_COLORS[sign]) for sign in (1, -1)]
-    add_legend(ax, handles, ["positive", "negative"])

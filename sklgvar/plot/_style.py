@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
+from itertools import cycle, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,12 +15,47 @@ if TYPE_CHECKING:
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
 SIGN_COLORS = {1: COLORS[1], -1: COLORS[0], 0: "#777777"}
+SIGN_KEY = [
+    {"label": label, "color": SIGN_COLORS[sign], "linewidth": 2.5}
+    for label, sign in [("positive", 1), ("negative", -1)]
+]
 # For text that holds the user's names, which must not be read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+TITLE: dict[str, Any] = {"fontsize": "medium", **LITERAL}
 FONT = 10  # points, for names that have room
 SMALLEST_FONT = 5  # smaller names cannot be read
 LINE_HEIGHT = 1.3  # in font sizes, at which lines of text keep apart
+MAX_VECTOR = 5000  # more points than this are drawn as an image
 _WRAP = 18  # characters: two or three words a line
+
+
+class Lines:
+    """Axes with a legend, for one line or more in the style of each label."""
+
+    def __init__(self, ax: Axes | None, labels: list[str], ylabel: str, note: str = "") -> None:
+        text = "\n".join([*labels, note]).splitlines()
+        self.ax = get_axes(ax, 6 + text_inches(text, 8), max(3.6, 1 + 0.2 * len(text)))
+        self.ax.set(ylabel=ylabel, xmargin=0)
+        # Once the colours have run out, they come again with dashes.
+        looks = zip(labels, cycle(product(["-", "--", ":"], COLORS)), strict=False)
+        self.styles: list[dict] = [
+            {"label": x, "linestyle": dash, "color": c} for x, (dash, c) in looks
+        ]
+        if labels:
+            add_legend(self.ax, self.styles, title=note, title_fontsize="small", alignment="left")
+
+    def draw(self, k: int, x: np.ndarray, y: np.ndarray, *band: np.ndarray, **style: Any) -> None:
+        """Draw a line for label `k`, and its `band` from a lower to an upper bound."""
+        (line,) = self.ax.plot(x, y, **self.styles[k] | style)
+        if band:
+            look: dict = {"color": line.get_color(), "alpha": 0.15, "linewidth": 0}
+            self.ax.fill_between(x, band[0], band[1], rasterized=len(x) > MAX_VECTOR, **look)
+
+
+def left_out(shown: Sized, among: Sized, asked: Any) -> str:
+    """Say how many lines are not shown, unless the user `asked` for certain ones."""
+    count = len(among) - len(shown)
+    return f"{count} of {len(among)} not shown" if count and asked is None else ""
 
 
 def require_matplotlib() -> None:
@@ -73,8 +109,11 @@ def size_points(ax: Axes) -> np.ndarray:
     return np.array(ax.bbox.size) * 72 / ax.figure.dpi
 
 
-def add_legend(ax: Axes, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
-    """Add a legend, by default to the right of the Axes, where it hides no data."""
+def add_legend(ax: Axes, styles: Sequence[dict[str, Any]], **options: Any) -> None:
+    """Add a legend of lines in some labelled styles; by default to the right, off the data."""
+    from matplotlib.lines import Line2D
+
+    handles, labels = [Line2D([], [], **style) for style in styles], [s["label"] for s in styles]
     options = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "small"} | options
     # The labels go in afterwards, as matplotlib may drop those that start with an underscore.
     legend = ax.legend(handles, ["-"] * len(labels), frameon=False, **options)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from datetime import timedelta
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,22 +19,23 @@ _MICROSECONDS_A_DAY = 86_400e6
 _MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
 
 
-def label_time_axis(ax: Axes, time: pd.Index) -> None:
-    """Label the x axis for times of this kind; dates are shown in their own zone."""
+def time_axis(ax: Axes, time: pd.Index) -> np.ndarray:
+    """Label the x axis, with dates in their own zone, and return the times' places on it."""
     from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 
+    places = time_places(time)
     ax.set_xlabel("time (s)" if time.dtype.kind == "m" else "time")
     if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex):
         zone = getattr(time, "tz", None)
         locator = AutoDateLocator(tz=zone)
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, zone))
     elif is_cftime(time):  # matplotlib knows no such calendar, so the dates do the arithmetic
-        places = time_places(time)
         layout = "%Y-%m-%d" if np.ptp(places) > 5 else "%m-%d %H:%M"
         ax.locator_params("x", nbins=5)
         ax.xaxis.set_major_formatter(
             lambda place, _: (time[0] + timedelta(days=place - places[0])).strftime(layout)
         )
+    return places
 
 
 def time_places(time: pd.Index) -> np.ndarray:
@@ -48,7 +49,13 @@ def time_places(time: pd.Index) -> np.ndarray:
     return np.asarray(time.total_seconds() if isinstance(time, pd.TimedeltaIndex) else time)
 
 
-def window_places(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
+def along_windows(ax: Axes, windows: pd.DataFrame, values: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Return places on the x axis and `values` (..., n_windows), with a NaN at each break."""
+    places, breaks = _window_places(ax, windows), np.flatnonzero(np.diff(windows["segment"])) + 1
+    return np.insert(places, breaks, places[breaks]), np.insert(values, breaks, np.nan, axis=-1)
+
+
+def _window_places(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
     """Label the x axis, and return each window's place on it."""
     time = pd.Index(windows["time"])
     starts = np.flatnonzero(~windows["series"].duplicated())
@@ -66,5 +73,4 @@ def window_places(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
             for start in starts[1:]:
                 ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
         return np.arange(len(time))
-    label_time_axis(ax, time)
-    return time_places(time)
+    return time_axis(ax, time)

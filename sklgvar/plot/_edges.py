@@ -1,4 +1,4 @@
-"""Single edges up close: their coefficients over time and against the state."""
+"""Single edges up close: over time, against the state, and by frequency."""
 
 from __future__ import annotations
 
@@ -7,18 +7,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
-from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._lines import line_style, read_edges
-from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes, say_empty, text_inches
-from sklgvar.plot._time import window_places
+from sklgvar.plot._style import (
+    COLORS,
+    LITERAL,
+    MAX_VECTOR,
+    TITLE,
+    Lines,
+    get_axes,
+    left_out,
+    say_empty,
+)
+from sklgvar.plot._time import along_windows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MAX_VECTOR = 5000  # more points than this are drawn as an image
+_TICKS = np.array([0.05, 0.125, 0.25, 0.5])  # cycles a step: periods of 20, 8, 4 and 2 steps
 
 
 def plot_coef_paths(
@@ -51,34 +59,20 @@ def plot_coef_paths(
     model = find_estimator(estimator)
     if kind not in ("coefficient", "slope"):
         raise ValueError(f'kind must be "coefficient" or "slope", got {kind!r}.')
-    pairs = read_edges(model.edges().head(5) if edges is None else edges)
+    pairs = _read_edges(model.edges().head(5) if edges is None else edges, model.variable_names_)
     paths = [_with_interval(model.coef_path(*pair), kind) for pair in pairs]
-    labels = [_edge_name(model, *pair) for pair in pairs]
-    ax = get_axes(ax, 6.5 + text_inches("\n".join(labels).splitlines(), 8))
-    ax.set_ylabel(kind)
+    lines = Lines(ax, [_edge_name(*pair) for pair in pairs], kind)
     if not pairs:
-        return say_empty(ax)
+        return say_empty(lines.ax)
 
-    windows = model.windows_
-    time = window_places(ax, windows)
-    breaks = np.flatnonzero(np.diff(windows["segment"])) + 1
-    time = np.insert(time, breaks, time[breaks])
-    alone = np.insert(~windows["segment"].duplicated(keep=False).to_numpy(), breaks, False)
-    ax.axhline(0, color="0.7", linewidth=0.8)
-    lines = []
-    for k, path in enumerate(paths):
-        middle, low, high = np.insert(path, breaks, np.nan, axis=1)
-        lines += ax.plot(
-            time, middle, **line_style(k), linewidth=1.1, label=labels[k],
-            marker="." if alone.any() else "", markevery=alone,  # one step makes no line
-        )  # fmt: skip
-        ax.fill_between(
-            time, low, high, color=lines[-1].get_color(), alpha=0.2, linewidth=0,
-            rasterized=len(time) > _MAX_VECTOR,
-        )  # fmt: skip
-    _limit_height(ax, np.hstack(paths))
-    add_legend(ax, lines, labels)
-    return ax
+    time, broken = along_windows(lines.ax, model.windows_, paths)
+    gap = np.pad(np.isnan(broken[0, 0]), 1, constant_values=True)
+    alone = gap[:-2] & ~gap[1:-1] & gap[2:]  # one step makes no line, so it gets a marker
+    lines.ax.axhline(0, color="0.7", linewidth=0.8)
+    for k, path in enumerate(broken):
+        lines.draw(k, time, *path, linewidth=1.1, marker="." * alone.any().item(), markevery=alone)
+    _limit_height(lines.ax, np.hstack(paths))
+    return lines.ax
 
 
 def plot_effect(
@@ -120,12 +114,12 @@ def plot_effect(
         raise ValueError(f'kind must be "contribution", "coefficient" or "slope", got {kind!r}.')
     if (cause is None) != (effect is None):
         raise ValueError("Give both cause and effect, or neither for the strongest edge.")
+    names = model.variable_names_
     if cause is None:
-        edges = model.edges()
-        if edges.empty:
+        if not (strongest := _read_edges(model.edges().head(1), names)):
             return say_empty(get_axes(ax))
-        cause, effect = edges["cause"].iloc[0], edges["effect"].iloc[0]
-    path, names = model.coef_path(cause, effect, lag), model.variable_names_
+        cause, effect = strongest[0]
+    path = model.coef_path(cause, effect, lag)
     (column,) = column_positions([cause if against is None else against], names, "against")
     path = path[path["lagged_row"] >= 0]  # -1 stands for a row that the table does not have
     x, (y, low, high) = model.X_fit_[path["lagged_row"], column], _with_interval(path, kind)
@@ -136,16 +130,72 @@ def plot_effect(
     ax.axhline(0, color="0.7", linewidth=0.8)
     ax.scatter(
         x[known], y[known], s=9, color=COLORS[0], linewidths=0,
-        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > _MAX_VECTOR,
+        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > MAX_VECTOR,
     )  # fmt: skip
-    some = np.flatnonzero(known)[:: count // _MAX_VECTOR + 1]
+    some = np.flatnonzero(known)[:: count // MAX_VECTOR + 1]
     faint = float(np.clip(30 / count, 0.02, 0.3))
     ax.vlines(x[some], low[some], high[some], color=COLORS[0], alpha=faint, zorder=0.5)
     _limit_height(ax, np.array([y, low, high])[:, known])
-    ax.set_title(_edge_name(model, cause, effect), fontsize="medium", **LITERAL)
+    ax.set_title(_edge_name(*_read_edges([(cause, effect)], names)[0]), **TITLE)
     ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
     ax.set_ylabel(kind)
     return ax
+
+
+def plot_spectra(
+    estimator: object, edges: Iterable[tuple] | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Draw the estimator's ``edge_spectra``, with the periods along the top.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    edges : list of (cause, effect), or DataFrame, default=None
+        The edges to draw, or rows of the estimator's ``edges()``. By default, the six strongest.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    selected = _read_edges(model.edges(), model.variable_names_)
+    pairs = selected[:6] if edges is None else _read_edges(edges, model.variable_names_)
+    for pair in pairs:
+        if pair not in selected:
+            raise ValueError(f"edges holds {pair!r}, which is not among the estimator's edges().")
+    table, labels = model.edge_spectra(), [_edge_name(*pair) for pair in pairs]
+    lines = Lines(ax, labels, "Granger causality (nats)", left_out(pairs, selected, edges))
+    if not pairs:
+        return say_empty(lines.ax)
+
+    curves = table[["frequency", "strength"]].to_numpy().reshape(len(selected), -1, 2)
+    for k, pair in enumerate(pairs):
+        lines.draw(k, *curves[selected.index(pair)].T)
+    lines.ax.set(xlabel="frequency (cycles a step)", ylim=(0, None))
+    title, step = "period", table["period"].iloc[-1] / 2
+    if isinstance(step, pd.Timedelta):
+        fits = (name for name in ("days", "hours", "minutes") if pd.Timedelta(1, name) <= step)
+        unit = next(fits, "seconds")
+        title, step = f"period ({unit})", step / pd.Timedelta(1, unit)
+    top = lines.ax.secondary_xaxis("top", xlabel=title)
+    top.set_xticks(_TICKS, [f"{period:.4g}" for period in step / _TICKS])
+    return lines.ax
+
+
+def _read_edges(edges: Any, names: pd.Index) -> list[tuple]:
+    """Return the labels of each (cause, effect) in a list, or in rows of `edges()`."""
+    pairs = list(edges[["cause", "effect"]].values if isinstance(edges, pd.DataFrame) else edges)
+    if any(not is_list_like(pair) or len(pair) != 2 for pair in pairs):
+        raise ValueError(f"edges must be a list of (cause, effect) pairs, got {edges!r}.")
+    positions = column_positions([end for pair in pairs for end in pair], names, "edges")
+    return list(zip(names[positions[::2]], names[positions[1::2]], strict=True))
+
+
+def _edge_name(cause: Any, effect: Any) -> str:
+    return f"{cause}\n→ {effect}" if len(f"{cause}{effect}") > 36 else f"{cause} → {effect}"
 
 
 def _with_interval(path: pd.DataFrame, kind: str) -> np.ndarray:
@@ -164,9 +214,3 @@ def _limit_height(ax: Axes, path: np.ndarray) -> None:
         shown = np.r_[0, path[0], np.quantile(path[1:], [0.02, 0.98], axis=1).ravel()]
         if room := 0.1 * np.ptp(shown):
             ax.set_ylim(shown.min() - room, shown.max() + room)
-
-
-def _edge_name(model: GVARGrangerEstimator, cause: Any, effect: Any) -> str:
-    names = model.variable_names_
-    cause, effect = (str(names[k]) for k in column_positions([cause, effect], names, "edges"))
-    return cause + ("\n" if len(cause + effect) > 36 else " ") + f"→ {effect}"

@@ -1,4 +1,4 @@
-"""A search's scores over lam and gamma."""
+"""How a fit went: its losses, the agreement that chose its threshold, and a search's scores."""
 
 from __future__ import annotations
 
@@ -8,10 +8,85 @@ import numpy as np
 from sklearn.pipeline import Pipeline
 
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar.plot._style import LITERAL, get_axes
+from sklgvar._search.lookup import find_estimator
+from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_LOSSES: dict[str, dict] = {
+    "prediction_loss": {"label": "prediction", "color": COLORS[0]},
+    "sparsity_loss": {"label": "sparsity", "color": COLORS[1]},
+    "smoothness_loss": {"label": "smoothness", "color": COLORS[2]},
+    "valid_loss": {"label": "held-out error", "color": COLORS[3], "linestyle": "--"},
+}
+
+
+def plot_history(estimator: object, *, ax: Axes | None = None) -> Axes:
+    """Draw the loss's terms and the held-out error at each epoch, on a logarithmic axis.
+
+    A term that is zero throughout, such as smoothness with ``gamma=0``, is left out.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        A fitted estimator, or something that holds one.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    history = find_estimator(estimator).net_.history
+    ax = get_axes(ax, 6.5)
+    shown = {key: style for key, style in _LOSSES.items() if any(history[:, key])}
+    for key, style in shown.items():
+        ax.plot(np.arange(1, len(history) + 1), history[:, key], marker=".", **style)
+    ax.locator_params(axis="x", integer=True)
+    ax.set(xlabel="epoch", ylabel="loss", yscale="log")
+    add_legend(ax, [*shown.values()])
+    return ax
+
+
+def plot_stability(estimator: object, *, ax: Axes | None = None) -> Axes:
+    """Draw the agreement of the forward and time-reversed graphs, and the threshold it chose.
+
+    Parameters
+    ----------
+    estimator : GVARGrangerEstimator, Pipeline or search
+        An estimator fitted with ``selection="stability"``, or something that holds one.
+    ax : matplotlib.axes.Axes, default=None
+        Where to draw; by default, a new figure.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    model = find_estimator(estimator)
+    if not hasattr(model, "agreement_"):
+        raise ValueError('There is no agreement curve to draw. Fit with selection="stability".')
+    ax = get_axes(ax)
+    curve, levels = model.agreement_, np.linspace(0, 1, len(model.agreement_))
+    # Several levels may agree equally well; the threshold tells which of them was taken.
+    tied = levels[curve >= curve.max() - 1e-9]
+    strengths = np.r_[
+        model.edges(include_rejected=True).strength, model.strength_matrix_.diagonal()
+    ]
+    best = tied[np.abs(np.quantile(strengths, tied) - model.threshold_).argmin()]
+    ax.plot(levels, curve, ".-", color=COLORS[0])
+    chosen: dict = {
+        "label": f"chosen: strength ≥ {model.threshold_:.3g}",
+        "color": COLORS[1],
+        "ls": "--",
+    }
+    chance: dict = {"label": "chance", "color": "0.6", "ls": ":"}
+    ax.axvline(best, **chosen)
+    ax.axhline(0.5, **chance)
+    ax.set(xlabel="quantile of the strengths", ylabel="agreement with time reversed")
+    ax.set_ylim(-0.03, 1.03)
+    add_legend(ax, [chosen, chance], loc="best", bbox_to_anchor=None)
+    return ax
 
 
 def plot_search(search: Any, *, metric: str | None = None, ax: Axes | None = None) -> Axes:
