@@ -1,4 +1,4 @@
-"""Compact cMLP and cLSTM, after Tank et al., "Neural Granger Causality".
+"""Compact cMLP and cLSTM, after Tank et al. (2021), "Neural Granger Causality".
 
 Each target has its own network, with a group lasso on the input weights of each cause. Proximal
 steps set whole groups to zero, and a group's norm is the pair's strength. There are no signs.

@@ -91,7 +91,8 @@ def above_largest_gap(scores: NDArray) -> NDArray:
     """Mark the scores that training raised, and that lie above the largest gap between them.
 
     The gap must lie in the upper half, and not just below the top score, which is usually the
-    target's own. If there is no such gap, all raised scores are marked.
+    target's own. If there is no such gap, all raised scores are marked; among more than five
+    variables, the authors' code then keeps only the top one.
     """
     ranked = np.sort(scores)[::-1]
     places = [i for i in range(1, (len(scores) - 1) // 2) if ranked[i] > FIRST_ATTENTION]

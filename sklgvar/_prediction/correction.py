@@ -46,10 +46,7 @@ def find_correction(
 
 
 def _filter(background: Background, times: Times, errors: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Forecast each error (p, n) of one recording from those before it. NaN is no error.
-
-    Also return the forecasts' own variance (n,), in units of the noise's.
-    """
+    """Apply `kalman_forecasts` to one recording, for the parts of its background not known."""
     recording, known = int(times.recording[0]), bool(times.known[0])
     frequencies = _unknown_frequencies(background, times)
     beyond = (times.steps >= times.span) | (times.steps < 0) | (not known)
@@ -59,17 +56,28 @@ def _filter(background: Background, times: Times, errors: np.ndarray) -> tuple[n
     unknown_level = not known and (
         background.drift > 0 or (recording == NEW and background.levels is not None)
     )
-    found, variance = np.zeros(errors.shape), np.zeros(errors.shape[1])
     if not (len(frequencies) or unknown_level or drift.any()):
-        return found, variance
+        return np.zeros(errors.shape), np.zeros(errors.shape[1])
 
     phases = 2 * np.pi * np.outer(times.steps, frequencies)
     design = np.c_[np.ones(len(phases)), np.cos(phases), np.sin(phases)]
     # Rows that begin well after the fit's may have drifted all that while.
     unseen = max(times.steps[0] - times.span, 0) * background.drift
     waves = np.tile(_UNKNOWN_WAVE / np.arange(1, len(frequencies) + 1), 2)
-    covariance = np.diag(np.r_[_UNKNOWN_LEVEL if unknown_level else unseen, waves])
-    state, read = np.zeros((len(errors), len(covariance))), ~np.isnan(errors)
+    prior = np.r_[_UNKNOWN_LEVEL if unknown_level else unseen, waves]
+    return kalman_forecasts(errors, design, prior, drift)
+
+
+def kalman_forecasts(
+    errors: np.ndarray, design: np.ndarray, prior: np.ndarray, drift: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Regress errors (p, n) on a `design` (n, d) step by step, skipping NaN.
+
+    The coefficients start at 0 with the variances `prior`, and the first one's grows by `drift`.
+    Return each error's forecast from those before it, and that forecast's variance (n,).
+    """
+    found, variance, covariance = np.zeros(errors.shape), np.zeros(len(design)), np.diag(prior)
+    state, read = np.zeros((len(errors), len(prior))), ~np.isnan(errors)
     for t, row in enumerate(design):
         covariance[0, 0] += drift[t]
         found[:, t], variance[t] = state @ row, row @ covariance @ row
