@@ -113,6 +113,16 @@ def test_a_labelled_truth_is_matched_by_name_behind_steps_that_return_arrays(fir
     assert make_ba_scorer(chain_truth())(pipeline(first).fit(chain().iloc[:, ::-1])) == 1
 
 
+@pytest.mark.parametrize("container", ["default", "pandas"])
+@pytest.mark.parametrize("prefixed", [False, True])
+def test_names_that_hold_two_underscores_are_matched_too(prefixed, container):
+    names = {"a": "north__rain", "b": "south__rain", "c": "rain", "d": "_d"}
+    first = make_column_transformer((StandardScaler(), ["rain"]), remainder="passthrough")
+    model = pipeline(first if prefixed else StandardScaler()).set_output(transform=container)
+    model.fit(chain().rename(columns=names).iloc[:, ::-1])
+    assert make_ba_scorer(chain_truth().rename(index=names, columns=names))(model) == 1
+
+
 @pytest.mark.parametrize("form", ["routed", "routed to a pipeline", "MultiIndex", "list"])
 def test_splitting_by_recording(form, by_recording):
     model = pipeline(scaler()) if "pipeline" in form else estimator()

@@ -26,7 +26,7 @@ def find_estimator(obj: object) -> GVARGrangerEstimator:
     return found[0]
 
 
-def column_names(obj: Any) -> list | None:
+def column_names(obj: Any) -> list:
     """Follow the names of X's columns through a pipeline, whose steps may return bare arrays."""
     names = None
     for step in _steps(obj):
@@ -38,8 +38,7 @@ def column_names(obj: Any) -> list | None:
                 names = step.get_feature_names_out(names)
             except (AttributeError, ValueError):  # an earlier step changed the columns unseen
                 names = None
-    # A ColumnTransformer writes the name of its part first, as in "scale__rain".
-    return None if names is None else [str(name).split("__")[-1] for name in names]
+    return [] if names is None else list(names)
 
 
 def _steps(obj: Any) -> list:

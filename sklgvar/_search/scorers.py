@@ -40,11 +40,10 @@ class _GraphScorer:
         model = find_estimator(estimator)
         function, attribute = _METRICS[self.metric]
         graph = getattr(model, attribute)
-        if model._labelled:
-            graph = pd.DataFrame(graph, model.variable_names_, model.variable_names_)
-        elif isinstance(self.truth, pd.DataFrame):
-            names = column_names(estimator) or []
-            if len(names) == len(graph) and set(names) == set(self.truth):
+        if isinstance(self.truth, pd.DataFrame):
+            names = model.variable_names_ if model._labelled else column_names(estimator)
+            names = [_without_prefix(name, self.truth.columns) for name in names]
+            if model._labelled or (len(names) == len(graph) and set(names) == set(self.truth)):
                 graph = pd.DataFrame(graph, names, names)
         return function(self.truth, graph)
 
@@ -53,6 +52,13 @@ class _GraphScorer:
 
     def __repr__(self) -> str:
         return f"make_graph_scorer(<{len(self.truth)} variables>, {self.metric!r})"
+
+
+def _without_prefix(name: object, labels: pd.Index) -> object:
+    """Find a name among the labels, though a ColumnTransformer writes "rain" as "scale__rain"."""
+    parts = name.split("__") if isinstance(name, str) else []
+    endings = ("__".join(parts[k:]) for k in range(len(parts)))
+    return next((ending for ending in endings if ending in labels), name)
 
 
 def make_graph_scorer(truth: ArrayLike, metric: str) -> Callable[..., float]:
