@@ -12,10 +12,10 @@ from sklearn.utils.validation import check_is_fitted
 
 from sklgvar._checks.codes import find_codes
 from sklgvar._checks.piles import find_piles
-from sklgvar._checks.readings import mask_codes
+from sklgvar._checks.readings import mask_codes, suspect_columns
 from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
 from sklgvar._input.forbidden import column_positions
-from sklgvar._input.labels import first_few, listing
+from sklgvar._input.labels import first_few
 from sklgvar._input.later import check_columns, read_later
 from sklgvar._input.parameters import is_count
 from sklgvar._input.table import Form, Table, read_table
@@ -237,13 +237,11 @@ class Differencer(
 def _codes_to_mask(table: Table, differenced: np.ndarray) -> dict[int, list[float]]:
     """Find codes and name fillers, which no later step could recognise in the differences."""
     codes, masked, kept = {}, [], []
-    for j in np.flatnonzero(differenced).tolist():
-        x, name = table.values[table.sort, j], listing(table.names[[j]])
-        if found := find_codes(x):
-            codes[j] = found
-            masked += [f"{code:.10g} in {name}" for code in found]
-        piles = find_piles(np.where(np.isin(x, found), np.nan, x))
-        kept += [f"{pile.value:.10g} in {name}" for pile in piles if pile.filler]
+    for j, x in suspect_columns(table):
+        if differenced[j]:
+            codes[j] = find_codes(x)
+            masked += [f"{code:.10g} in {table.quote(j)}" for code in codes[j]]
+            kept += [f"{filler:.10g} in {table.quote(j)}" for filler in find_piles(x, codes[j])[0]]
     if masked:
         _warn(
             "Values that look like codes for a missing reading are taken as missing: "

@@ -349,7 +349,7 @@ def test_refusals_are_the_same_in_every_method(message, chain_model):
         ("t;a;b\n1;2;3\n2;3;4", "sep=';'"),
         ("t,a\tb\n1,2\t3\n2,3\t4", r"sep='\\t'"),
         ("t,a\n1,0.5\n2,(0.7)", r"such as '\(0.7\)'"),
-        ('t,a\n1,0.5\n2,"1,234.5"', "such as '1,234.5'.*thousands"),
+        ('t,a\n1,0.5\n2,"1,234.5"', "such as '1,234.5'. Read the file with thousands"),
         ("t,a\n01/01/2020,1\n13/01/2020,2", "dayfirst"),
     ],
 )

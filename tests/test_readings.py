@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import chain, fit
+from conftest import CHAIN, chain, fit, signed_edges
 from scipy import interpolate, signal
 
 from sklgvar._checks.readings import doubt_readings, mask_codes
@@ -182,6 +182,17 @@ def test_a_smoothed_column_is_named_beside_raw_ones(how, width):
     said = doubt(X.assign(b=SMOOTHERS[how](X.b, width)))[1]
     assert f"smoothed over {width} steps" in said and "between: 'b'." in said
     assert doubt(X.apply(SMOOTHERS[how], args=(width,)))[1] == ""
+
+
+@pytest.mark.parametrize("column", [0, 63, 199])
+def test_one_false_reading_is_found_anywhere_in_a_wide_table(column):
+    data = np.random.default_rng(0).normal(size=(400, 200))
+    data[17, column] = -999
+    assert np.argwhere(doubt(data)[0]).tolist() == [[17, column]]
+
+
+def test_exponential_smoothing_keeps_the_graph():
+    assert signed_edges(fit(X.assign(b=X.b.ewm(alpha=0.3).mean()), order="auto")) == CHAIN
 
 
 def test_what_is_masked_is_listed_and_can_be_kept():

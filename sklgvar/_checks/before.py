@@ -14,7 +14,6 @@ from sklgvar._checks.readings import doubt_readings
 from sklgvar._checks.rows import row_problems
 from sklgvar._input.forbidden import allowed_edges, outside_drivers
 from sklgvar._input.grid import longest_lag, make_grid, read_rows, require_windows
-from sklgvar._input.labels import listing
 from sklgvar._input.parameters import Settings
 from sklgvar._input.scaling import Scaling, fit_scaling
 from sklgvar._input.table import Table
@@ -27,7 +26,7 @@ def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
     """Raise, or give each warning that applies once, and return what is to be fitted."""
     empty = np.isnan(table.values).all(axis=0)
     if empty.any():
-        raise ValueError(f"X holds only NaN in {listing(table.names[empty])}. Drop such columns.")
+        raise ValueError(f"X holds only NaN in {table.quote(empty)}. Drop such columns.")
     _require_rows(table, settings.order or 1)
     n_rows, p = table.values.shape
     require_memory_to_fit(n_rows, p, settings.order or longest_lag(table), settings)
@@ -64,5 +63,5 @@ def _constant_columns(table: Table, scaling: Scaling) -> Iterator[str]:
         within = " within each recording" if scaling.per_series else ""
         yield (
             f"Columns that are constant{within} get no edges: "
-            f"{listing(table.names[scaling.constant])}. Drop them to silence this warning."
+            f"{table.quote(scaling.constant)}. Drop them to silence this warning."
         )

@@ -17,9 +17,6 @@ def find_codes(x: np.ndarray) -> list[float]:
 
     A code must also recur, or be a customary one.
     """
-    ends = np.fmin.reduce(x), np.fmax.reduce(x)
-    if not any(np.count_nonzero(x == end) > 1 or is_customary(end) for end in ends):
-        return []  # the usual case, which needs no sorting
     levels, counts = np.unique(x[~np.isnan(x)], return_counts=True)
 
     def suspect(k: int) -> bool:

@@ -21,6 +21,7 @@ def column_problems(table: Table) -> Iterator[str]:
     pairs, totals, constants = [], [], []
     for tie in sorted(ties, key=lambda tie: tie.columns.tolist()):
         names, positive = table.names[tie.columns], tie.weights > 0
+        # In an equation such as a + b - total = 0, the total is the one column with the other sign.
         minority = positive if 2 * positive.sum() < len(positive) else ~positive
         if len(names) == 2:
             pairs.append(f"({listing(names)})")

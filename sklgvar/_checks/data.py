@@ -37,7 +37,7 @@ class Data:
         return self.scaling.apply(self.table)
 
     def less_outside_drivers(self) -> np.ndarray:
-        """Return what the outside drivers leave of `z`: a user may have given the background."""
+        """Return `z` less its regression on the outside drivers, which may record a background."""
         z, outside = self.z(), outside_drivers(self.allowed) & ~self.scaling.constant
         if outside.any():
             drivers = np.nan_to_num(z[:, outside])

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.linalg import convolution_matrix
 
 from sklgvar._input.grid import MAX_LAG
-from sklgvar._input.labels import first_few, listing
+from sklgvar._input.labels import first_few
 from sklgvar._input.table import Table
 
 _FEWEST_ROWS, _ENOUGH_ROWS = 20, 500
@@ -21,7 +21,7 @@ def lagged_copy_problems(table: Table) -> Iterator[str]:
     if len(values) < _FEWEST_ROWS:
         return
     phrases = [
-        f"{listing(table.names[[copy]])} is {listing(table.names[[source]])} at lag {lag}"
+        f"{table.quote(copy)} is {table.quote(source)} at lag {lag}"
         for copy, source, lag in _lagged_copies(values)
     ]
     if phrases:

@@ -79,7 +79,7 @@ def _calendar_columns(table: Table, wanted: np.ndarray) -> str | None:
     if joined is None:
         return None
     time, used = joined
-    names = listing(table.names[list(used)])
+    names = table.quote(list(used))
     moves = np.diff(ticks(time)[table.sort])[table.jumps[1:] > 0]
     backwards = (moves < 0).sum() > (moves > 0).sum()
     several = time.has_duplicates or len(table.series_labels) > 1
@@ -106,7 +106,7 @@ def _key_columns(table: Table, wanted: np.ndarray) -> str | None:
         keys = [[outer, j] for j in codes if _label_each_row(groups, codes[j])]
         if not keys:
             continue
-        # If the two labels recur together, a third marks the people.
+        # If pairs of the two labels recur, as (day, prompt) does, look for a third: the person.
         frame = pd.DataFrame(codes).assign(series=series)
         choices = [keys[0], *([j, *keys[0]] for j in [*ids, *codes])]
         found = next((key for key in choices if not frame.duplicated(["series", *key]).any()), None)
@@ -129,7 +129,10 @@ def _key_columns(table: Table, wanted: np.ndarray) -> str | None:
 
 
 def _groupings(table: Table, codes: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray]]:
-    """Yield the columns that could be an outer key, each with the group that it puts a row in."""
+    """Yield the columns that could be an outer key, each with the group that it puts a row in.
+
+    Such a column has one run for each value, or counts up and starts again, as a diary's day does.
+    """
     within = table.jumps[1:] > 0
     for j, column in codes.items():
         moves = np.diff(table.values[table.sort, j])
@@ -145,7 +148,7 @@ def _groupings(table: Table, codes: dict[int, np.ndarray]) -> Iterator[tuple[int
 
 
 def _label_each_row(first: np.ndarray, second: np.ndarray) -> bool:
-    """Tell whether no pair of codes repeats, where by chance many would."""
+    """Tell whether no pair of labels repeats, though by chance many would."""
     n_rows, width = len(first), int(second.max()) + 1
     cells = (int(first.max()) + 1) * width
     if cells < n_rows or n_rows**2 / (2 * cells) < _MIN_COLLISIONS:
@@ -166,15 +169,13 @@ def _counting_columns(table: Table, wanted: np.ndarray) -> Iterator[str]:
     ]
     if not counters:
         return
-    found = (
-        f"Columns that count the rows were fitted as variables: {listing(table.names[counters])}."
-    )
+    found = f"Columns that count the rows were fitted as variables: {table.quote(counters)}."
     if not table.numeric_time:
         yield f"{found} X already has dates, so set_index is not needed: drop them."
         return
     # A file's own row numbers may count up beside years that count down.
     j = max(counters, key=lambda j: (suggests_time(table.names[j]), falls[j]))
-    name = listing(table.names[[j]])
+    name = table.quote(j)
     frame, (label,) = _as_frame(table, [j])
     if len(table.series_labels) > 1 and table.series_name is None:
         label = f"[recordings, {label}]"

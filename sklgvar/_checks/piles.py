@@ -1,11 +1,9 @@
 """Find a pile of readings on one value of a continuous column, and judge what it is.
 
 A pile is a value that the column comes to far more often than to the values around it. It is a
-*filler* if it stands for readings that were not taken, and *doubtful* if it may hide the true
-ones, as a sensor's limit does. Otherwise it is a real state, such as a dry day.
+*filler* if it stands for readings that were not taken, and a *limit* if it may hide the true
+ones, as the end of a sensor's range does. Otherwise it is a real state, such as a dry day.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -21,19 +19,20 @@ _EXACT = 1e-6  # of the range: the error of a mean in single precision
 _FARTHER = 0.6  # Mann and Whitney's probability, which is 0.5 if two samples are alike
 
 
-@dataclass(frozen=True)
-class Pile:
-    """A value that is no plain reading."""
+def find_piles(x: np.ndarray, codes: list[float]) -> tuple[list[float], list[float]]:
+    """Return the fillers and the limits of a column that is in time order, leaving out `codes`."""
+    x = np.where(np.isin(x, codes), np.nan, x)
+    kinds = {value: _judge(x, value, rival) for value, rival in _piles(x)}
+    return [v for v in kinds if kinds[v] == "filler"], [v for v in kinds if kinds[v] == "limit"]
 
-    value: float
-    filler: bool
 
-
-def find_piles(x: np.ndarray) -> list[Pile]:
-    """Judge a column's least, greatest and commonest value. `x` is in time order."""
+def _piles(x: np.ndarray) -> list[tuple[float, int]]:
+    """Test the least, greatest and commonest value. Return each pile with its rival's visits."""
     arrivals = x[~np.isnan(x) & (np.diff(x, prepend=np.nan) != 0)]
     levels, visits = np.unique(arrivals, return_counts=True)
     if visits.max(initial=1) == 1:
+        return []
+    if len(levels) < MANY_LEVELS:
         return []
     # The levels of a computed column, such as a sine, come back a rounding error apart.
     distinct = np.flatnonzero(np.diff(levels, prepend=-np.inf) > 1e-12 * np.median(np.abs(levels)))
@@ -47,27 +46,24 @@ def find_piles(x: np.ndarray) -> list[Pile]:
         commonest: np.sort(visits[1:-1])[-2],
         -1: visits[:-1][-_AROUND:].max(),
     }
-    piles = [
-        _judge(x, float(levels[k]), rival)
-        for k, rival in rivals.items()
-        if beyond_rounding(visits[k], rival)
-    ]
-    return [pile for pile in piles if pile]
+    return [(float(levels[k]), n) for k, n in rivals.items() if beyond_rounding(visits[k], n)]
 
 
-def _judge(x: np.ndarray, value: float, rival: int) -> Pile | None:
+def _judge(x: np.ndarray, value: float, rival: int) -> str:
+    """Return "filler", "limit" or "real"."""
     on_pile = x == value
     others = x[~on_pile & ~np.isnan(x)]
     share = on_pile.sum() / (on_pile.sum() + len(others))
-    if _TAIL < np.mean(others < value) < 1 - _TAIL:
-        filler = _is_centre(value, others, rival) or _is_jumped_to(x, value)
-        return Pile(value, filler=True) if filler else None
-    if np.abs(others - value).min() > stats.iqr(others):  # it stands apart
+    if _TAIL < np.mean(others < value) < 1 - _TAIL:  # it lies among the readings
+        return "filler" if _is_centre(value, others, rival) or _is_jumped_to(x, value) else "real"
+    if np.abs(others - value).min() > stats.iqr(others):  # it stands apart from them
         stays = np.diff(np.flatnonzero(np.diff(np.r_[False, on_pile, False])))[::2]
-        return Pile(value, filler=bool(np.median(stays) <= _BRIEF)) if share < _USUAL else None
-    # Amounts end at zero by nature. Any other limit is likely to be the sensor's.
+        if share >= _USUAL:
+            return "real"
+        return "filler" if np.median(stays) <= _BRIEF else "limit"
+    # It is their edge. Amounts end at zero by nature, and any other end is likely the sensor's.
     doubtful = _is_jumped_to(x, value) if value == 0 else share > _TAIL
-    return Pile(value, filler=False) if doubtful else None
+    return "limit" if doubtful else "real"
 
 
 def _is_centre(value: float, others: np.ndarray, rival: int) -> bool:

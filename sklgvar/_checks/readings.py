@@ -1,7 +1,9 @@
 """Replace values that are no real readings by NaN, and say what was found."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -11,13 +13,16 @@ from sklgvar._checks.preparation import Action
 from sklgvar._checks.repeats import Repeats, on_a_line, repeated_moves, repeated_readings
 from sklgvar._checks.smoothing import smoothing_widths
 from sklgvar._input.filling import blocks
-from sklgvar._input.labels import first_few, listing
+from sklgvar._input.labels import first_few
 from sklgvar._input.table import Table
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2
 _CODES = "codes for a missing reading"
 _FILLERS = "stand-ins for readings that were not taken (such as zero or the mean)"
+
+# By kind of false reading: the column, its rows in time order, and any detail in words.
+_Findings = dict[str, list[tuple[int, Any, str]]]
 
 
 @dataclass(eq=False)
@@ -30,45 +35,44 @@ class Readings:
     messages: list[str] = field(default_factory=list)
 
 
-@dataclass(frozen=True, eq=False)
-class _Finding:
-    """Some readings of one column that are to be masked."""
-
-    column: int
-    rows: np.ndarray | range  # in time order
-    kind: str
-    detail: str = ""
-
-
 def doubt_readings(table: Table, mask: bool = True) -> Readings:
     """Mask codes, fillers, stuck runs and filled holes; name limits and smoothed columns."""
-    findings, codes, limits, repeats, lines = [], {}, [], {}, {}
-    for j, x in _suspects(table):
-        own_codes = find_codes(x)
-        piles = find_piles(np.where(np.isin(x, own_codes), np.nan, x))
-        limits += [f"{_name(table, j)} on {pile.value:.10g}" for pile in piles if not pile.filler]
-        fillers = [pile.value for pile in piles if pile.filler]
-        for kind, values in (_CODES, own_codes), (_FILLERS, fillers):
+    findings: _Findings = defaultdict(list)
+    missing, limited, repeats, lines = {}, [], {}, {}
+    for j, x in suspect_columns(table):
+        codes = find_codes(x)
+        fillers, limits = find_piles(x, codes)
+        limited += [f"{table.quote(j)} on {limit:.10g}" for limit in limits]
+        for kind, values in (_CODES, codes), (_FILLERS, fillers):
             if values:
                 rows, quoted = np.flatnonzero(np.isin(x, values)), (f"{v:.10g}" for v in values)
-                findings.append(_Finding(j, rows, kind, f"at {', '.join(quoted)}"))
-                codes[j] = own_codes + fillers
+                findings[kind].append((j, rows, f" at {', '.join(quoted)}"))
+                missing[j] = codes + fillers
                 x[rows] = np.nan
         moves = np.where(table.follows[1:], np.diff(x), np.nan)
         repeats[j] = repeated_readings(x, moves)
         lines[j] = Repeats() if repeats[j].period else repeated_moves(x, moves)
-    findings += _false_runs(table, repeats, lines)
+    _add_runs(findings, table, repeats, lines)
 
-    found = _apply(table, findings, codes) if mask else Readings(table)
-    if limits:
+    found = _apply(table, findings, missing) if mask else Readings(table)
+    if limited:
         found.messages.append(
-            f"Readings pile up on one value: {first_few(limits, ', ')}. If that is a sensor's "
+            f"Readings pile up on one value: {first_few(limited, ', ')}. If that is a sensor's "
             "limit or stands for no reading, it hides the true values and can create false "
             "edges: replace it with NaN. If it is a real state, the graph holds."
         )
-    widths = smoothing_widths(found.table.in_order(found.table.values), table.follows)
+    widths = smoothing_widths(table.in_order(found.table.values), table.follows)
     widths |= {j: period for j in repeats if (period := repeats[j].period or lines[j].period)}
-    found.messages += _about_smoothing(table, widths)
+    for width in sorted(set(widths.values())):
+        found.messages.append(
+            f"Columns that seem to be smoothed over {width} steps, or read less often than the "
+            f"rows (every {width} steps) and repeated or interpolated in between: "
+            f"{table.quote(sorted(j for j in widths if widths[j] == width))}. Unless they really "
+            "move so, edges may be false or missed, since smoothing can turn arrows round. Fit the "
+            f"raw readings, or keep one row a period, with X.iloc[first::{width}]. The graph is "
+            "then that of the longer step: brief effects are lost, and indirect ones can look "
+            "direct."
+        )
     return found
 
 
@@ -77,7 +81,7 @@ def mask_codes(table: Table, codes: dict[int, list[float]]) -> Table:
     return table.masked([(np.flatnonzero(np.isin(table.values[:, j], codes[j])), j) for j in codes])
 
 
-def _suspects(table: Table) -> Iterator[tuple[int, np.ndarray]]:
+def suspect_columns(table: Table) -> Iterator[tuple[int, np.ndarray]]:
     """Yield the columns that may hold false readings, each with a copy of its values in order.
 
     Every kind repeats a value, puts three on a line, or is a customary code.
@@ -90,52 +94,33 @@ def _suspects(table: Table) -> Iterator[tuple[int, np.ndarray]]:
         yield from ((block.start + k, x[k]) for k in np.flatnonzero(suspect).tolist())
 
 
-def _false_runs(
-    table: Table, repeats: dict[int, Repeats], lines: dict[int, Repeats]
-) -> Iterator[_Finding]:
+def _add_runs(
+    findings: _Findings, table: Table, repeats: dict[int, Repeats], lines: dict[int, Repeats]
+) -> None:
     # One call usually fills a whole table, so the columns' evidence is pooled (Stouffer's method).
     scores = [found.backward for found in repeats.values() if len(found.filled)]
     backward = bool(sum(scores) > _BACKWARD * np.sqrt(len(scores)))
     for j, found in repeats.items():
         for run in found.stuck:
-            where = f"in rows {table.sort[run[0]]} to {table.sort[run[-1]]}"
-            yield _Finding(j, run, "readings that are stuck on one value", where)
+            where = f" in rows {table.sort[run[0]]} to {table.sort[run[-1]]}"
+            findings["readings that are stuck on one value"].append((j, run, where))
         if len(found.filled):
             way = "backward" if backward else "forward"
-            yield _Finding(j, found.filled - backward, f"holes that were filled {way}")
+            findings[f"holes that were filled {way}"].append((j, found.filled - backward, ""))
         if len(rows := np.concatenate([lines[j].filled, *(run[1:] for run in lines[j].stuck)])):
-            yield _Finding(j, rows, "holes that were filled along a straight line")
+            findings["holes that were filled along a straight line"].append((j, rows, ""))
 
 
-def _apply(table: Table, findings: list[_Finding], codes: dict[int, list[float]]) -> Readings:
+def _apply(table: Table, findings: _Findings, codes: dict[int, list[float]]) -> Readings:
     """Mask and record the findings, with one message for each kind."""
-    found = Readings(table.masked([(table.sort[f.rows], f.column) for f in findings]), codes)
-    for each in findings:
-        words = f"{each.kind} {each.detail}".strip()
-        found.actions.append(Action(each.column, "masked", len(each.rows), words))
-    for kind in dict.fromkeys(each.kind for each in findings):
-        same = [each for each in findings if each.kind == kind]
-        places = [f"{_name(table, each.column)} {each.detail}".strip() for each in same]
-        found.messages.append(
-            f"{sum(len(each.rows) for each in same)} values look like {kind}, and are taken as "
+    cells, actions, messages = [], [], []
+    for kind, same in findings.items():
+        cells += [(table.sort[rows], j) for j, rows, _ in same]
+        actions += [Action(j, "masked", len(rows), kind + detail) for j, rows, detail in same]
+        places = [table.quote(j) + detail for j, _, detail in same]
+        messages.append(
+            f"{sum(len(rows) for _, rows, _ in same)} values look like {kind}, and are taken as "
             f"missing: {first_few(places, '; ')}. See preparation_. Replace them with NaN to "
             "silence this warning, or set prepare=None if they are real."
         )
-    return found
-
-
-def _about_smoothing(table: Table, widths: dict[int, int]) -> Iterator[str]:
-    for width in sorted(set(widths.values())):
-        names = table.names[sorted(j for j in widths if widths[j] == width)]
-        yield (
-            f"Columns that seem to be smoothed over {width} steps, or read less often than the "
-            f"rows (every {width} steps) and repeated or interpolated in between: "
-            f"{listing(names)}. Unless they really move so, edges may be false or missed, since "
-            "smoothing can turn arrows round. Fit the raw readings, or keep one row a period, with "
-            f"X.iloc[first::{width}]. The graph is then that of the longer step: brief effects are "
-            "lost, and indirect ones can look direct."
-        )
-
-
-def _name(table: Table, column: int) -> str:
-    return listing(table.names[[column]])
+    return Readings(table.masked(cells), codes, actions, messages)

@@ -71,6 +71,7 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -
     start = start[~np.isnan(y[start])]
     if len(start) < _LONG_RUN or np.ptp(y[start]) == 0:
         return Repeats()
+    # The values of the runs are binned into levels.
     typical = np.quantile(np.abs(np.diff(y[start])), 0.75)
     width = max(rounding, _BLUR * typical) or resolution(y[start])
     _, level, visits = np.unique(np.rint(y[start] / width), return_inverse=True, return_counts=True)
@@ -98,9 +99,8 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -
 
     misses = _near_misses(level, visits)
     coarse = misses > _COARSE * len(start)
-    stuck = free & (
-        length > (_LONG_RUN * usual[-1] if coarse else _longest_by_chance(length[free]))
-    )
+    longest = _LONG_RUN * usual[-1] if coarse else _longest_by_chance(length[free])
+    stuck = free & (length > longest)
     if stuck.mean() > _STALLING:  # a set-point with ramps between its holds
         return Repeats()
     filled = free & ~stuck & (length > 1)
@@ -139,17 +139,17 @@ def _catching_up(before: np.ndarray, after: np.ndarray, runs: np.ndarray) -> flo
 def _is_held(lengths: np.ndarray, catching_up: float) -> bool:
     """Tell an input that is held from a column with filled holes, by its ordinary runs."""
     share = 1 - 1 / lengths.mean()
-    # Holes at random leave a share `1 - share` of the runs one row long; a held input has few.
+    # If a share of the rows were holes at random, 1 - share of the runs would be one row long.
     if share > _NEARLY_ALL or np.mean(lengths == 1) < (1 - share) / 2:
         return True
     return share > _HELD and abs(catching_up) < 4  # standard errors
 
 
 def _near_misses(level: np.ndarray, visits: np.ndarray) -> int:
-    """Count the moves to the next level, on a scale so coarse that its levels recur."""
+    """Count the moves that almost repeat a level, which shows how many would do so by chance."""
     recurs = visits[level] > 1
     to_next = np.count_nonzero((np.abs(np.diff(level)) == 1) & (recurs[1:] | recurs[:-1]))
-    # Where a few levels are far more common than the rest, returns to them tell more of chance.
+    # If a few levels are very common, chance is better measured by repeats two runs apart.
     return int(max(to_next, 2 * np.count_nonzero(level[2:] == level[:-2])))
 
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from sklgvar._input.labels import listing
 from sklgvar._input.table import Table
 from sklgvar._input.time import count_steps
 
@@ -21,7 +20,7 @@ def row_problems(table: Table) -> Iterator[str]:
         yield (
             f"{counts.sum()} of {missing.size} readings are missing (NaN). Each effect is fitted "
             "where it and its main causes were read. The worst column is "
-            f"{listing(table.names[[counts.argmax()]])}, with {counts.max()} missing readings."
+            f"{table.quote(counts.argmax())}, with {counts.max()} missing readings."
         )
     if table.labelled and _differenced_as_one(table):
         yield (

@@ -45,19 +45,16 @@ def read_frame(
     for j, (name, dtype) in enumerate(frame.dtypes.items()):
         if isinstance(dtype, np.dtype) and dtype.kind in "biuf" and name not in categories:
             continue
-        dates = as_dates(frame.iloc[:, j])
+        column = frame.iloc[:, j]
         # A duration may be a variable as well as a time axis, so it is not guessed at.
-        if dates is None or dates.dtype.kind == "m":
-            column = frame.iloc[:, j]
-            if isinstance(dtype, pd.CategoricalDtype) and known is None:
-                categories[name] = list(dtype.categories)
-            elif name in categories:
-                column = _as_categories(name, column, categories[name])
-            elif isinstance(dtype, pd.CategoricalDtype):
-                column = _as_numbers(name, column)
-            converted[j] = _read_column(name, column)
-        else:
+        if (dates := as_dates(column)) is not None and dates.dtype.kind != "m":
             times[j] = dates.rename(name)
+            continue
+        if known is not None:
+            column = _as_in_fit(name, column, known.get(name))
+        elif isinstance(dtype, pd.CategoricalDtype):
+            categories[name] = list(dtype.categories)
+        converted[j] = _read_column(name, column)
     if len(times) > 1:
         raise ValueError(
             f"X has several columns of dates: {listing(frame.columns[list(times)])}. Keep only "
@@ -85,8 +82,18 @@ def _finite_floats(values: np.ndarray, names: pd.Index) -> np.ndarray:
     return values
 
 
-def _as_categories(name: Any, column: pd.Series, categories: list) -> pd.Series:
-    """Number a column's values as in fit, whatever its dtype is now."""
+def _as_in_fit(name: Any, column: pd.Series, categories: list | None) -> pd.Series:
+    """Number a column's values as in fit, where it had `categories` or else held numbers."""
+    if categories is None:
+        own = getattr(column.dtype, "categories", None)
+        if own is None or len(own) > 2:  # more than two are refused when read, as in fit
+            return column
+        if own.dtype.kind in "biuf":
+            return column.astype(np.float64)
+        raise ValueError(
+            f"Column {name!r} has the categories {listing(own)}, but held numbers in fit. Map the "
+            "categories to those numbers."
+        )
     values = column.astype(object)
     codes = values.map({category: code for code, category in enumerate(categories)})
     unseen = values[values.notna() & codes.isna()]
@@ -97,18 +104,6 @@ def _as_categories(name: Any, column: pd.Series, categories: list) -> pd.Series:
     raise ValueError(
         f"Column {name!r} holds {listing(unseen[:1])}, but had only the categories "
         f"{listing(categories)} in fit. Rename it, or replace it with NaN."
-    )
-
-
-def _as_numbers(name: Any, column: pd.Series) -> pd.Series:
-    """Take the values, not the codes, of a column that was not categorical in fit."""
-    if len(column.cat.categories) > 2:
-        return column  # refused when it is read, as in fit
-    if column.cat.categories.dtype.kind in "biuf":
-        return column.astype(np.float64)
-    raise ValueError(
-        f"Column {name!r} has the categories {listing(column.cat.categories)}, but held numbers "
-        "in fit. Map the categories to those numbers."
     )
 
 
@@ -152,7 +147,9 @@ def _text_problem(name: Any, text: pd.Series) -> str:
         if "," in example:
             remedy += ", after removing thousands separators or making a decimal comma a point"
     elif re.fullmatch(r"\s*[-+]?[\d. ]*(,\d+)+(\.\d*)?([eE][-+]?\d+)?\s*", example):
-        remedy = 'Read the file with decimal="," (or thousands=",")'
+        remedy = 'Read the file with thousands=","'
+        if not re.search(r",\d+[.,]", example):  # one comma, last, may be either
+            remedy = 'Read the file with decimal="," (or thousands=",")'
     elif re.fullmatch(r"[−–][\d.,]+|\([\d.,]+\)|[\d.,]+-", example.strip()):
         # Coercing such a column would blank every negative reading.
         remedy = "Write negative numbers with a leading '-', then convert it with astype(float)"

@@ -5,7 +5,6 @@ from functools import cached_property
 
 import numpy as np
 
-from sklgvar._input.labels import listing
 from sklgvar._input.table import Table
 
 ABSENT = -1
@@ -111,7 +110,7 @@ def require_windows(table: Table, order: int, found: int, minimum: int) -> None:
     missing, longest = np.isnan(table.values).sum(axis=0), np.bincount(table.series).max()
     if missing.any() and longest >= order + minimum and not (empty or gaps):
         # The rows are there, so it is a score that lacks the causes of its predictions.
-        worst = listing(table.names[[missing.argmax()]])
+        worst = table.quote(missing.argmax())
         remedies = [f"Give rows without NaN, or fit without {worst}, which has {missing.max()}"]
     if len(table.series_labels) > 1 and n_columns > longest:
         remedies.append("pass numpy.swapaxes(X, 1, 2) if X is transposed as (trial, channel, time)")

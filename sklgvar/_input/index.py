@@ -1,6 +1,6 @@
 """Decide which levels of a frame's index are time, and which name the recordings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -45,8 +45,9 @@ def read_axes(
         for k in range(int(listed), index.nlevels)
         if series_name is None or index.names[k] != series_name
     ]
+    dates = Axes(column, time_source="" if column is None else f"the column {column.name!r}")
     if not free:
-        return Axes(column, time_source=_column_source(column))
+        return dates
     rival = None
     if calendar := join_calendar({k: index.get_level_values(k) for k in free}):
         own, time_levels = calendar
@@ -58,15 +59,10 @@ def read_axes(
     ids = index.droplevel(list(time_levels)) if others else None
     series_source = name_levels(index, others) if others else ""
 
-    if column is not None:
-        if isinstance(own, pd.DatetimeIndex) and not own.equals(column):
-            raise ValueError(
-                f"X has two time axes, its index and the column {column.name!r}. Drop one."
-            )
-        return Axes(column, ids, False, _column_source(column), series_source)
-    time = as_time(own)
-    if time is None:
-        return Axes(ids=ids, series_source=series_source)
+    if column is not None and isinstance(own, pd.DatetimeIndex) and not own.equals(column):
+        raise ValueError(f"X has two time axes, its index and {dates.time_source}. Drop one.")
+    if column is not None or (time := as_time(own)) is None:
+        return replace(dates, ids=ids, series_source=series_source)
     if index.nlevels - listed > 1:
         source = name_levels(index, time_levels)
         return Axes(time, ids, False, source, series_source, time_levels, rival)
@@ -80,28 +76,28 @@ def name_levels(index: pd.Index, levels: Any) -> str:
     return f"index level{'s' * (len(names) > 1)} {', '.join(names)}"
 
 
-def _column_source(column: pd.Index | None) -> str:
-    return "" if column is None else f"the column {column.name!r}"
-
-
 def _time_level(index: Any, values: np.ndarray | None, free: list[int]) -> tuple[int, int | None]:
-    """Choose the level that holds time. Also return a rival, if the choice is in doubt."""
+    """Choose the level that holds time. Also return a rival, if the choice is in doubt.
+
+    The names and types of the levels decide, except between two nested counters, such as a day
+    and the prompts within it. There time is the counter along which the readings are alike.
+    """
     if len(free) == 1:
         return free[0], None
     best, last = max(free, key=lambda k: _evidence(index, k)), free[-1]
     if values is None or says_time(index.names[best]):
         return best, None
-    # A counter after the level that looks like time may count its prompts, or a panel's units.
-    deep, name = index.nlevels > 2, index.names[last]
-    unit = suggests_series(name) and str(name).lower() != "trial"
-    counters = _counts(index.levels[last]) and (deep or _counts(index.levels[best]))
-    if counters and best == free[-2] and not unit:
+    two_levels, name = index.nlevels == 2, index.names[last]
+    counts_units = suggests_series(name) and str(name).lower() != "trial"  # as "station" does
+    counters = _counts(index.levels[last]) and (not two_levels or _counts(index.levels[best]))
+    if counters and best == free[-2] and not counts_units:
         if _runs_along(index, values, best, last):
             return best, None
         if _runs_along(index, values, last, best):
-            return last, None if deep else best  # two levels may be days and sensors in a row
-        return (last, best) if deep else (best, last)
-    if deep or not _could_be_time(index.levels[other := 1 - best]):
+            # With no level for the recordings, `last` may number sensors that stand side by side.
+            return last, best if two_levels else None
+        return (best, last) if two_levels else (last, best)
+    if not two_levels or not _could_be_time(index.levels[other := 1 - best]):
         return best, None
     named = suggests_time(index.names[other]) or str(index.names[other]).lower() == "sample"
     return best, other if named or _runs_along(index, values, other, best) else None
@@ -148,6 +144,7 @@ def _evidence(index: pd.MultiIndex, k: int) -> tuple:
         says_time(name),
         suggests_time(name) or dated,
         level.dtype.kind in "iuf",
+        # A last level named "sample" counts within recordings; a first of floats is in seconds.
         k == index.nlevels - 1 and str(name).lower() == "sample",
         k == 0 and level.dtype.kind == "f",
         k,

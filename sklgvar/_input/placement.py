@@ -12,8 +12,8 @@ from sklgvar._input.time import steps_between
 from sklgvar.exceptions import DataWarning, _warn
 
 NEW = -1
-# If any rows recur among so many of the fit's, it takes this many in a row to identify a time.
-_SAMPLE_ROWS, _OPENING_ROWS = 2000, 20
+_SAMPLE_ROWS = 2000  # of the fit, to see whether rows recur by chance
+_OPENING_ROWS = 20  # consecutive rows that identify a time if they do
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +64,9 @@ def place_rows(fitted: Table, table: Table) -> Times:
     overlaps them. Any other is taken to follow the fit's rows, or to start at 0 if it is new.
     """
     _check_step(fitted, table)
-    count, by_label = len(table.starts), fitted.labelled and table.labelled
-    recording = np.full(count, 0 if len(fitted.starts) == count == 1 else NEW)
-    if by_label:
-        recording = positions_in(fitted.series_labels, table.series_labels)
+    recording, by_label = match_recordings(fitted, table), fitted.labelled and table.labelled
     fitted_dates = start_dates(fitted, fitted)
-    date = start_dates(fitted, table) if _share_a_clock(fitted, table) else np.full(count, np.nan)
+    date = np.where(_share_a_clock(fitted, table), start_dates(fitted, table), np.nan)
     start = np.where(recording == NEW, np.nan, date - fitted_dates[recording])
 
     unplaced = np.flatnonzero(np.isnan(start) & ~(by_label & (recording == NEW)))
@@ -80,10 +77,15 @@ def place_rows(fitted: Table, table: Table) -> Times:
 
     known, spans = ~np.isnan(start), lengths(fitted)
     start = np.where(known, start, np.where(recording == NEW, 0, spans[recording]))
-    rows, steps = table.series, elapsed_steps(table)
-    return Times(
-        recording[rows], known[rows], start[rows] + steps, date[rows] + steps, int(spans.max())
-    )
+    starts = Times(recording, known, start, date, int(spans.max()))
+    return starts.take(table.series, elapsed_steps(table))
+
+
+def match_recordings(fitted: Table, table: Table) -> np.ndarray:
+    """Return each recording's number in the fit, by its label or as the only one; or NEW."""
+    if fitted.labelled and table.labelled:
+        return positions_in(fitted.series_labels, table.series_labels)
+    return np.full(len(table.starts), 0 if len(fitted.starts) == len(table.starts) == 1 else NEW)
 
 
 def start_dates(fitted: Table, table: Table) -> np.ndarray:
@@ -134,18 +136,22 @@ def _overlaps(
     fitted_steps, steps, found = elapsed_steps(fitted), elapsed_steps(table), {}
     for r in unplaced.tolist():
         among = fitted.sort if recording[r] == NEW else fitted_rows[recording[r]]
-        rows = _find_opening(table.values, later_rows[r], fitted.values, among, length)
+        rows = find_opening(table.values, later_rows[r], fitted.values, among, length)
         if not rows and recording[r] != NEW:
-            rows = _find_opening(fitted.values, among, table.values, later_rows[r], length)[::-1]
+            rows = find_opening(fitted.values, among, table.values, later_rows[r], length)[::-1]
         if rows:
             found[r] = fitted.series[rows[1]], fitted_steps[rows[1]] - steps[rows[0]]
     return found
 
 
-def _find_opening(
+def find_opening(
     values: np.ndarray, rows: np.ndarray, others: np.ndarray, among: np.ndarray, length: int
 ) -> tuple[int, ...]:
-    """Return the first of `rows` with a reading, and its one twin `among` the others, if any."""
+    """Look for the first `length` of `rows` among the rows `among` of another table, `others`.
+
+    Returns where they begin in each table, if they occur exactly once. Leading rows of only NaN
+    are skipped.
+    """
     opening = rows[np.isnan(values[rows]).all(axis=1).argmin() :][:length]
     matches = np.arange(len(among) - len(opening) + 1)
     for k, row in enumerate(values[opening]):

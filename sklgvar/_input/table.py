@@ -6,6 +6,7 @@ put in order and their steps counted (`time`).
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,7 @@ class Table:
     time_levels: tuple[int, ...] = ()  # the levels of `index` that make up `time`
     rival_level: int | None = None  # another level of `index` that could have been time
 
-    @property
+    @cached_property
     def names(self) -> pd.Index:
         """Column labels, or x0, x1, ... for an array."""
         return default_names(self.values.shape[1]) if self.columns is None else self.columns
@@ -64,7 +65,7 @@ class Table:
         """Where each recording begins in `sort`."""
         return np.flatnonzero(self.jumps == 0)
 
-    @property
+    @cached_property
     def dated(self) -> bool:
         """Whether the times are the caller's own, and not a count of the rows from 0."""
         if self.time.dtype.kind not in "iu":
@@ -73,7 +74,7 @@ class Table:
         numbers_steps = np.array_equal(self.time[self.sort], positions(self.series[self.sort]))
         return not (numbers_rows or numbers_steps)
 
-    @property
+    @cached_property
     def numeric_time(self) -> bool:
         """Whether the times are plain numbers, and no dates, periods or durations."""
         return on_calendar(self.time, self.step).dtype.kind in "iuf"
@@ -87,6 +88,10 @@ class Table:
     @property
     def form(self) -> Form:
         return Form(self.columns, self.step, self.categories, self.series_name, self.time.name)
+
+    def quote(self, columns: Any) -> str:
+        """Name one column or several for a message, given their positions or a mask."""
+        return listing(self.names[np.atleast_1d(columns)])
 
     def masked(self, cells: list[tuple[np.ndarray, int]]) -> "Table":
         """Return the table with NaN at each (rows, column); itself if there are no such rows."""
@@ -108,8 +113,8 @@ def read_table(
 ) -> Table:
     """Convert and check `X`, without warning and without changing it.
 
-    With `need_order=False`, for work done row by row, a plain numeric index is not read as time,
-    so it may be shuffled.
+    `earlier` is the form of the fit's table. With `need_order=False`, for work done row by row, a
+    plain numeric index is not read as time, so it may be shuffled.
     """
     form = earlier or Form()
     data, listed, container = unpack(X)

@@ -18,7 +18,7 @@ _ROUNDING = 0.01  # of a step; absorbs rounding in float times
 _MIN_ON_GRID = 0.9  # a regular axis may have a few stray rows
 _MIN_SINGLE_STEPS = 0.4  # with fewer, the grid is just the resolution of irregular times
 _OUTAGE = 10  # times a long interval; random arrivals almost never wait so long
-_DAY = 86_400
+_DAY, _SECOND = 86_400, np.timedelta64(1, "s")
 _DAYS_IN_MONTH = 30.437
 _MONTH_SLACK = 5.5  # days, for February and for months dated by a working day
 
@@ -117,8 +117,8 @@ def steps_between(origin: Any, times: pd.Index, step: Any) -> np.ndarray | None:
         return None
     if getattr(axis, "tz", None) is not None:
         axis = axis.tz_convert(start.tz)
-    clock, size = split_step(step)
-    return _measure(start, axis, clock) / size if clock in _clocks(axis) else None
+    spans, (clock, size) = _measure(start, axis), split_step(step)
+    return spans[clock] / size if clock in spans else None
 
 
 def split_step(step: Any) -> tuple[str, Any]:
@@ -143,34 +143,28 @@ def _join_step(clock: str, size: Any) -> Any:
     return pd.DateOffset(months=size) if clock == "month" else pd.DateOffset(seconds=size)
 
 
-def _clocks(time: pd.Index) -> list[str]:
-    """List the clocks on which an axis can be measured."""
-    if isinstance(time, pd.DatetimeIndex):
-        return ["month", "wall", "elapsed", "business"]
-    if is_cftime(time):
-        return ["month", "elapsed"]
-    return ["elapsed" if time.dtype.kind == "m" else "number"]
-
-
-def _measure(start: Any, end: Any, clock: str) -> np.ndarray:
-    """Return `end - start` on one clock."""
-    if clock == "month":
-        return _months(end) - _months(start)
-    if clock == "number":
-        return ticks(end) - ticks(start)
+def _measure(start: Any, end: Any) -> dict[str, np.ndarray]:
+    """Return `end - start` on each clock that the axis has."""
     if is_cftime(end):
-        return (ticks(end) - ticks(start)) / 1e6
-    if getattr(end, "tz", None) is not None:
-        zone = "UTC" if clock == "elapsed" else end.tz
-        start, end = (time.tz_convert(zone).tz_localize(None) for time in (start, end))
-    if clock == "business":
-        return np.busday_count(start.to_numpy("M8[D]"), end.to_numpy("M8[D]"))
-    return (end.to_numpy() - start.to_numpy()) / np.timedelta64(1, "s")
+        first, last = (np.array([12 * t.year + t.month for t in time]) for time in (start, end))
+        return {"month": last - first, "elapsed": (ticks(end) - ticks(start)) / 1e6}
+    if end.dtype.kind not in "mM":
+        return {"number": ticks(end) - ticks(start)}
+    elapsed = (end.to_numpy(end.dtype.base) - start.to_numpy(start.dtype.base)) / _SECOND  # in UTC
+    if end.dtype.kind == "m":
+        return {"elapsed": elapsed}
+    first, last = (time.tz_localize(None).to_numpy() for time in (start, end))
+    return {
+        "month": (last.astype("M8[M]") - first.astype("M8[M]")).astype(np.int64),
+        "wall": (last - first) / _SECOND,
+        "elapsed": elapsed,
+        "business": np.busday_count(first.astype("M8[D]"), last.astype("M8[D]")),
+    }
 
 
 def _intervals(start: Any, end: Any) -> dict[str, np.ndarray]:
     """Measure the intervals on every clock that they suit. Earlier clocks win ties."""
-    spans = {clock: _measure(start, end, clock) for clock in _clocks(end)}
+    spans = _measure(start, end)
     if "month" in spans:
         days = 30 if is_cftime(end) and end[0].calendar == "360_day" else _DAYS_IN_MONTH
         off = np.abs(spans["elapsed"] / _DAY - days * spans["month"])
@@ -187,21 +181,15 @@ def _intervals(start: Any, end: Any) -> dict[str, np.ndarray]:
     return spans
 
 
-def _months(time: Any) -> np.ndarray:
-    if is_cftime(time):
-        return np.array([12 * date.year + date.month for date in time])
-    return time.tz_localize(None).to_numpy().astype("M8[M]").view("i8")
-
-
 def _kind(time: Any) -> Any:
     """Return something that is equal for two axes only if their labels can be subtracted."""
     if is_cftime(time):
         return time[0].calendar
-    if isinstance(time, pd.DatetimeIndex):
+    if time.dtype.kind == "M":
         return "local dates" if time.tz is None else "dates with a zone"
-    return {"i": "numbers", "u": "numbers", "f": "numbers", "m": "durations"}.get(
-        time.dtype.kind, str(time.dtype)
-    )
+    if time.dtype.kind == "m":
+        return "durations"
+    return "numbers" if time.dtype.kind in "iuf" else str(time.dtype)
 
 
 def _whole_steps(ratio: np.ndarray) -> np.ndarray:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.pipeline import Pipeline
 from sklearn.utils.parallel import Parallel, delayed
@@ -15,14 +16,11 @@ from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import allowed_edges
 from sklgvar._input.grid import Grid, make_grid, read_rows, require_windows
 from sklgvar._input.parameters import draw_seed, is_count
-from sklgvar._input.placement import fitted_times
+from sklgvar._input.placement import elapsed_steps, fitted_times
 from sklgvar._input.table import Form, Table, read_table
 from sklgvar._problem import MIN_WINDOWS
 from sklgvar._search.lookup import find_estimator
 from sklgvar.exceptions import ConvergenceWarning, DataWarning, GVARWarning, _warn
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 _MIN_RECORDINGS = 6  # fewer have too few different halves
 # A common time effect is a mean over recordings, so a half needs about ten of them at each step.
@@ -144,11 +142,10 @@ def _fitted(estimator: object, X: Any, series_ids: Any, seed: int) -> GVARGrange
 
 def _steps(table: Table, grid: Grid) -> np.ndarray:
     """Number each row's step, on a clock that all recordings share if they have dates."""
-    times = fitted_times(table)
-    if table.irregular:  # an outage has no length in steps, so that on the grid stands in for it
-        cells = np.empty(len(table.sort), dtype=int)
-        cells[grid.rows[grid.present]] = np.flatnonzero(grid.present)
+    if table.irregular:  # an outage has no length in steps, so its length on the grid is used
+        cells = np.flatnonzero(grid.present)[np.argsort(table.sort)]
         return cells - cells[table.sort[table.starts]][table.series]
+    times = fitted_times(table)
     starts = np.nan_to_num(times.date - times.steps) if table.dated else 0
     return times.steps + np.rint(starts).astype(int)
 
@@ -164,11 +161,8 @@ def _units(
     whole = len(sizes) >= _MIN_RECORDINGS and smallest_half >= max(MIN_WINDOWS, n_windows / 10)
     place = np.arange(n_windows)
     if has_course:
-        steps = steps[rows]
-        if (
-            len(np.unique(steps)) == n_windows
-        ):  # no two share a date: compare them from their starts
-            steps = fitted_times(table).steps[rows]
+        # Recordings are compared by date, or from their starts if no two share a date.
+        steps = steps[rows] if pd.Index(steps[rows]).has_duplicates else elapsed_steps(table)[rows]
         _, step, counts = np.unique(steps, return_inverse=True, return_counts=True)
         if np.median(counts[step]) < _MIN_SIDE_BY_SIDE and len(counts) >= 4 * span:
             whole, place = False, step

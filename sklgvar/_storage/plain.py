@@ -3,12 +3,13 @@
 What is stored this way depends neither on the version of pandas nor on pyarrow or pytz. Where
 those two are missing, the same labels come back with pandas' own dtypes and time zones.
 
-An object becomes ``{_TAG: kind, "parts": [...]}``. The kinds and the order of their parts belong
-to the stored format: add to them, but do not change them.
+An object becomes ``{_TAG: kind, "parts": [...]}``, and a dataclass the dict of its fields. The
+kinds and the order of their parts belong to the stored format: add to them, but change none.
 """
 
+import dataclasses
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from decimal import Decimal
 from importlib import import_module
 from typing import Any
@@ -17,33 +18,40 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-_TAG = "__plain__"
+_TAG, _KIND = "__plain__", "__kind__"
 _BUILT_IN = type(None), bool, int, float, complex, str, bytes
 _MASKED = pd.arrays.IntegerArray, pd.arrays.FloatingArray, pd.arrays.BooleanArray
 _CLOCK = "hour", "minute", "second", "microsecond"
 
 
-def to_plain(obj: Any) -> Any:
-    """Convert a nest of dicts, lists and tuples. Labels of a user's own class stay as they are."""
+def to_plain(obj: Any, kinds: Collection[type] = ()) -> Any:
+    """Convert a nest of dicts, lists, tuples and the dataclasses `kinds`.
+
+    Labels of a user's own class stay as they are.
+    """
     if type(obj) in _BUILT_IN:
         return obj
+    if type(obj) in kinds:
+        parts = {field.name: getattr(obj, field.name) for field in dataclasses.fields(obj)}
+        return to_plain(parts, kinds) | {_KIND: type(obj).__name__}
     if type(obj) in (list, tuple):
-        return type(obj)(map(to_plain, obj))
+        return type(obj)(to_plain(item, kinds) for item in obj)
     if type(obj) is dict and _TAG not in obj and all(type(key) in _BUILT_IN for key in obj):
-        return {key: to_plain(value) for key, value in obj.items()}
+        return {key: to_plain(value, kinds) for key, value in obj.items()}
     found = _take_apart(obj) or _take_apart_index(obj) or _take_apart_time(obj)
-    return obj if found is None else {_TAG: found[0], "parts": to_plain(list(found[1:]))}
+    return obj if found is None else {_TAG: found[0], "parts": to_plain(list(found[1:]), kinds)}
 
 
-def from_plain(obj: Any) -> Any:
-    """Undo `to_plain`. Anything that it did not write is returned as it is."""
+def from_plain(obj: Any, kinds: dict[str, Any] | None = None) -> Any:
+    """Undo `to_plain`, with `kinds` by name. What it did not write is returned as it is."""
     if type(obj) in (list, tuple):
-        return type(obj)(map(from_plain, obj))
+        return type(obj)(from_plain(item, kinds) for item in obj)
     if type(obj) is not dict:
         return obj
-    if _TAG in obj:
-        return _BUILD[obj[_TAG]](*from_plain(obj["parts"]))
-    return {key: from_plain(value) for key, value in obj.items()}
+    parts = {key: from_plain(value, kinds) for key, value in obj.items()}
+    if _TAG in parts:
+        return _BUILD[parts[_TAG]](*parts["parts"])
+    return kinds[parts.pop(_KIND)](**parts) if kinds and _KIND in parts else parts
 
 
 def _take_apart(obj: Any) -> tuple | None:

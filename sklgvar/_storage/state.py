@@ -5,7 +5,7 @@ The names and fields of the dataclasses in `_KINDS` are part of the format. To c
 """
 
 import copy
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from skorch.callbacks import Callback
@@ -35,7 +35,6 @@ _KINDS = {
         Season, Selection, Settings, Table, Timeline, Trend,
     )
 }  # fmt: skip
-_KIND = "__kind__"
 # These are views of `_fitted`, and would be written a second time.
 _VIEWS = "X_fit_", "pvalues_", "reversed_strength_matrix_"
 
@@ -46,7 +45,7 @@ def pack(attributes: dict[str, Any]) -> dict[str, Any]:
     if "net_" in state:
         net = attributes["net_"]
         state["net_"] = {"history": net.history.to_list(), "converged": net.converged_}
-    state |= {name: to_plain(_as_dicts(value)) for name, value in state.items() if is_learnt(name)}
+    state |= {name: to_plain(state[name], _KINDS.values()) for name in filter(is_learnt, state)}
     if isinstance(state.get("callbacks"), list | tuple):
         state["callbacks"] = type(state["callbacks"])(map(_unused, state["callbacks"]))
     return state | {"format": FORMAT}
@@ -60,8 +59,7 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
         state = format_1.convert(state)
     elif found in (2, FORMAT):
         kinds = _KINDS | format_2.KINDS if found == 2 else _KINDS
-        learnt = filter(is_learnt, state)
-        state |= {name: _as_objects(from_plain(state[name]), kinds) for name in learnt}
+        state |= {name: from_plain(state[name], kinds) for name in filter(is_learnt, state)}
     else:
         raise ValueError(
             f"This estimator was stored in format {found}, and this sklgvar reads formats up to "
@@ -85,22 +83,6 @@ def is_learnt(name: str) -> bool:
 def selection_attributes(selection: Selection) -> dict[str, Any]:
     """Return the attributes that only some rules of selection have."""
     return {f"{name}_": value for name, value in vars(selection).items() if value is not None}
-
-
-def _as_dicts(value: Any) -> Any:
-    if type(value) in _KINDS.values():
-        parts = {field.name: _as_dicts(getattr(value, field.name)) for field in fields(value)}
-        return parts | {_KIND: type(value).__name__}
-    if type(value) is dict:
-        return {key: _as_dicts(item) for key, item in value.items()}
-    return list(map(_as_dicts, value)) if type(value) is list else value
-
-
-def _as_objects(value: Any, kinds: dict[str, Any]) -> Any:
-    if type(value) is dict:
-        parts = {key: _as_objects(item, kinds) for key, item in value.items()}
-        return kinds[parts.pop(_KIND)](**parts) if _KIND in parts else parts
-    return [_as_objects(item, kinds) for item in value] if type(value) is list else value
 
 
 def _unused(callback: Any) -> Any:
