@@ -27,11 +27,13 @@ def find_piles(x: np.ndarray, codes: list[float]) -> tuple[list[float], list[flo
 
 
 def _piles(x: np.ndarray) -> list[tuple[float, int]]:
-    """Test the least, greatest and commonest value. Return each pile with its rival's visits."""
+    """Test the least, greatest and commonest value.
+
+    Returns each that is a pile, with the most visits to any other value that it was compared with.
+    A run of equal readings is one visit.
+    """
     arrivals = x[~np.isnan(x) & (np.diff(x, prepend=np.nan) != 0)]
     levels, visits = np.unique(arrivals, return_counts=True)
-    if visits.max(initial=1) == 1:
-        return []
     if len(levels) < MANY_LEVELS:
         return []
     # The levels of a computed column, such as a sine, come back a rounding error apart.
@@ -39,7 +41,6 @@ def _piles(x: np.ndarray) -> list[tuple[float, int]]:
     levels, visits = levels[distinct], np.add.reduceat(visits, distinct)
     if len(levels) < MANY_LEVELS:
         return []
-    # Each candidate is compared with the most visits to any value that could rival it.
     commonest = 1 + int(visits[1:-1].argmax())
     rivals = {
         0: visits[1:][:_AROUND].max(),

@@ -19,13 +19,13 @@ _BLUR = 1e-3  # of a typical move: values this close are one level
 _STRAIGHT = 1e-4  # of a move: ten times the error of six significant digits
 _COARSE = 0.15  # share of the moves that go to the next level, above which a sensor is coarse
 _RESTING = 0.2  # share of all stays at one level that makes it a state of rest
-_STALLING = 0.05  # share of the runs: a sensor that stalls more often is hardly ever moving
+_STALLING = 0.05  # share of the runs: a column with more long ones is held on purpose
 _SETTLED = 0.1  # of a typical move; three such moves in a row are rare in noise
 _HELD = 0.6  # share of repeats from which a column is, as a rule, an input that is held
 _NEARLY_ALL = 0.85  # of the runs, or of the rows
 _HARMLESS = 0.01  # share of repeats below which they are not worth a warning
 _SAMPLE = 4096  # rows that show how a column was rounded
-_FEW = 3  # this many of the longest runs may be faults, and say nothing of a column's habits
+_FEW = 3  # this many of the longest runs may be faults, and are left out of the usual lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +62,7 @@ def on_a_line(x: np.ndarray, moves: np.ndarray) -> tuple[np.ndarray, np.ndarray]
 def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -> Repeats:
     """Judge the runs of `y`, where `same[t]` says that item t + 1 repeats item t."""
     repeats = np.flatnonzero(same)
+    # A long run is _LONG_RUN repeats in a row. Without one, a few repeats do no harm.
     long_run = (repeats[_LONG_RUN - 1 :] - repeats[: 1 - _LONG_RUN] < _LONG_RUN).any()
     if not long_run and len(repeats) <= _HARMLESS * len(y):
         return Repeats()
@@ -86,6 +87,7 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -
         return Repeats(period=0 if fixed else period)
 
     # A floor, a ceiling or a state of rest is a real reading however long it lasts.
+    # Only the other runs are `free` to be faults.
     stays = np.bincount(level, length > 1)
     resting = stays > max(_RESTING * stays.sum(), _FEW)
     resting[[0, -1]] = True

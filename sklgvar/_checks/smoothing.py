@@ -14,9 +14,10 @@ from sklgvar._checks.rounding import FALSE_ALARM
 _ENOUGH_ROWS, _WIDEST = 4096, 60
 # Bands of frequencies, by their distance from a notch in units of the notches' spacing.
 _NOTCH, _FLANK, _CREST = (0, 1 / 16), (1 / 8, 1 / 4), (3 / 8, 1 / 2)
-# A moving average lowers the log power in the notch by 4.1. Rounding fills some of that in.
+# Depths in log power. A moving average makes a notch of 4.1, and rounding fills some of that in.
 _DEEP, _ABSENT = 2.5, 1.0
-# A width's divisors share its depth, and its multiples have half of it at most.
+# The widest width with this share of the greatest depth is reported. The divisors of the true
+# width are as deep as it is, and its multiples half as deep at most.
 _AS_DEEP = 0.7
 _LEAKAGE = 1e-8  # of the mean power: what lies below it is the taper's doing
 # The variance of a log periodogram, doubled because the taper ties neighbours together.

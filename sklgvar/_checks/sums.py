@@ -111,7 +111,7 @@ def _equations(
 
 
 def _sums_of_all(columns: np.ndarray, scale: np.ndarray, noise: np.ndarray) -> list[Tie]:
-    """Propose the two ties that need few rows: all columns, or all beside their total."""
+    """Propose two ties that need no regression: all columns add up to a constant, or a total."""
     unit = scale[columns].max()
     scale = scale[columns] / unit
     rounding = np.sum((noise[columns] * scale) ** 2)

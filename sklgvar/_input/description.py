@@ -1,7 +1,5 @@
 """Say in words how a table was read."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -33,18 +31,17 @@ def describe_step(table: Table) -> str:
 
 def describe_steps(count: float, table: Table) -> str:
     """Write a number of steps in the units of the table's time axis, as in "24 hours"."""
-    (clock, size), amount = _clock(table), count
+    clock, size = _clock(table)
+    amount, unit = count, "step"
     if clock == "month":
-        amount, unit = (amount * size / 12, "year") if size % 12 == 0 else (amount * size, "month")
+        amount, unit = (count * size / 12, "year") if size % 12 == 0 else (count * size, "month")
     elif clock == "business":
-        amount, unit = amount * size, "business day"
+        amount, unit = count * size, "business day"
     elif clock in ("elapsed", "wall"):
         # The largest unit that fits into one step, or twice into the whole.
-        room = max(size, amount * size / 2)
+        room = max(size, count * size / 2)
         unit = next((name for name, length in _SECONDS.items() if length <= room), "millisecond")
-        amount = amount * size / _SECONDS[unit]
-    else:
-        unit = "step"
+        amount = count * size / _SECONDS[unit]
     number = f"{amount:.4g}" if amount < 1000 else f"{amount:.0f}"
     return f"{number} {unit}" + ("" if number == "1" else "s")
 
@@ -59,11 +56,14 @@ def calendar_periods(table: Table) -> list[float]:
 
 
 def _clock(table: Table) -> tuple[str, float]:
-    """Return the kind of the table's step, and its size."""
-    if isinstance(table.time, pd.PeriodIndex) and isinstance(table.step, int | float):
-        clock, size = split_step(_period_as_step(table.time))
-        return clock, size * table.step
-    return split_step(table.step)
+    """Return the clock of the table's step and its size there, also if it counts periods."""
+    clock, size = split_step(table.step)
+    if clock != "number" or not isinstance(table.time, pd.PeriodIndex):
+        return clock, size
+    code = table.time.freq.rule_code.split("-")[0].removesuffix("E")
+    if months := {"Y": 12, "A": 12, "Q": 3, "M": 1}.get(code):
+        return "month", months * size
+    return ("business", size) if code == "B" else split_step(pd.Timedelta(size, unit=code))
 
 
 def _axis(table: Table) -> str:
@@ -74,11 +74,3 @@ def _axis(table: Table) -> str:
     if on_calendar(table.time, table.step) is not table.time:
         source += ", read as dates"
     return f"{source}, from {table.time.min()} to {table.time.max()}"
-
-
-def _period_as_step(time: Any) -> Any:
-    """Return the length of one of an axis's periods."""
-    code = time.freq.rule_code.split("-")[0].removesuffix("E")
-    if months := {"Y": 12, "A": 12, "Q": 3, "M": 1}.get(code):
-        return pd.DateOffset(months=months)
-    return pd.offsets.BDay() if code == "B" else pd.Timedelta(1, unit=code)

@@ -36,6 +36,7 @@ def fill(cells: np.ndarray, memory: np.ndarray, reach: int) -> np.ndarray:
     for block in blocks(cells):
         holes = np.flatnonzero(np.isnan(cells[block]))
         row, cell = np.divmod(holes + block.start * cells.shape[1], cells.shape[1])
+        # `wait` counts the steps since the last reading, from the hole that opens each run.
         opens = (np.diff(holes, prepend=-2) > 1) | (cell == 0)
         wait = 1 + holes - np.maximum.accumulate(holes * opens)
         forecast = cells[row, cell - wait] * memory[row] ** wait
@@ -44,7 +45,7 @@ def fill(cells: np.ndarray, memory: np.ndarray, reach: int) -> np.ndarray:
 
 
 def mask_extremes(cells: np.ndarray, judged: np.ndarray) -> None:
-    """Replace by NaN, in place, the few readings so far out that they could steer everything."""
+    """Replace by NaN, in place, the few readings whose leverage could decide a regression."""
     largest = np.fmax(np.fmax.reduce(cells, axis=1), -np.fmin.reduce(cells, axis=1))
     for j in np.flatnonzero(judged & (largest > EXTREME)).tolist():
         sizes = np.abs(cells[j])

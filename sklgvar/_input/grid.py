@@ -44,7 +44,7 @@ class Grid:
         return cells
 
     def windows(self, lags: np.ndarray, read: np.ndarray) -> np.ndarray:
-        """Return the cells whose rows at all `lags` are there, and among those marked `read`."""
+        """Return the cells that have a row at each of `lags`, counting only rows marked `read`."""
         there = self.present & read[self.rows]
         whole = self.age >= lags.max()
         for lag in lags.tolist():
@@ -109,7 +109,7 @@ def require_windows(table: Table, order: int, found: int, minimum: int) -> None:
         remedies.append(f"resample to a step that closes the {gaps} gap(s); do not shuffle folds")
     missing, longest = np.isnan(table.values).sum(axis=0), np.bincount(table.series).max()
     if missing.any() and longest >= order + minimum and not (empty or gaps):
-        # The rows are there, so it is a score that lacks the causes of its predictions.
+        # There are rows enough, so it is NaN in the causes that leaves too few predictions.
         worst = table.quote(missing.argmax())
         remedies = [f"Give rows without NaN, or fit without {worst}, which has {missing.max()}"]
     if len(table.series_labels) > 1 and n_columns > longest:

@@ -41,9 +41,7 @@ def positions_in(known: pd.Index, labels: pd.Index) -> np.ndarray:
 
 def listing(names: Any, limit: int = 8) -> str:
     """Write labels for a message, cutting a long list short."""
-    names = pd.Index(names).tolist()
-    more = f" and {len(names) - limit} more" if len(names) > limit else ""
-    return ", ".join(map(repr, names[:limit])) + more
+    return first_few([repr(name) for name in pd.Index(names).tolist()], ", ", limit)
 
 
 def first_few(phrases: list[str], separator: str, limit: int = 5) -> str:

@@ -39,15 +39,13 @@ def read_series(given: Any, name: Any, implied: Any, n_rows: int) -> tuple[np.nd
     if given is None and implied is None:
         return np.zeros(n_rows, dtype=np.intp), pd.RangeIndex(1)
     ids = implied if given is None else given
+    if np.shape(ids) != (n_rows,):
+        raise ValueError(
+            f"series_ids must hold one label for each of the {n_rows} rows of X, but has shape "
+            f"{np.shape(ids)}."
+        )
     if not isinstance(ids, pd.Index):
-        if np.shape(ids) != (n_rows,):
-            raise ValueError(
-                f"series_ids must hold one label for each of the {n_rows} rows of X, but has "
-                f"shape {np.shape(ids)}."
-            )
         ids = pd.Index(ids if isinstance(ids, list | pd.Series) else np.asarray(ids))
-    if len(ids) != n_rows:
-        raise ValueError(f"series_ids has {len(ids)} labels, but X has {n_rows} rows.")
     codes, labels = ids.factorize()
     if (codes < 0).any():
         source = "The index level that names recordings" if given is None else "series_ids"

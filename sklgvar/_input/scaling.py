@@ -10,6 +10,11 @@ from sklgvar._input.table import Table
 
 Transforms = dict[int, tuple[float, float]]
 
+_DOMINANT = 0.3  # one reading's share of the root sum of squares, above which outliers are sought
+_TRIMMED = 200  # the bulk leaves out one reading in so many at each end
+_FEWEST_IN_BULK = 20
+_SQUEEZED = 0.25  # the bulk's share of the whole deviation, below which the bulk's is used
+
 
 @dataclass(frozen=True, eq=False)
 class Scaling:
@@ -24,8 +29,8 @@ class Scaling:
     series_labels: pd.Index  # the recordings that can be recognised again by name
     series_center: np.ndarray  # (n_labels, p), or (1, p) for one recording without a name
     series_scale: np.ndarray  # (n_labels, p)
-    # By column: the origin and the width of `asinh((x - origin) / width)`. All else that is stored
-    # here describes the columns after this transform.
+    # By column: the origin and the width of `asinh((x - origin) / width)`. The other fields
+    # describe the columns after this transform.
     transforms: Transforms = field(default_factory=dict)
 
     def transformed(self, values: np.ndarray) -> np.ndarray:
@@ -90,7 +95,7 @@ def fit_scaling(table: Table, per_series: bool, transforms: Transforms | None = 
     center, scale, low, high = (row[0] for row in moments(values, np.array([0])))
     constant = ~(scale > 0)
     binary = ~constant & ~((values > low) & (values < high)).any(axis=0)
-    far = np.maximum(high - center, center - low) > 0.3 * np.sqrt(len(values)) * scale
+    far = np.maximum(high - center, center - low) > _DOMINANT * np.sqrt(len(values)) * scale
     for j in np.flatnonzero(far & ~binary & ~constant):
         center[j], scale[j] = _despite_outliers(values[:, j], center[j], scale[j])
     labels = table.series_labels[:0]
@@ -118,15 +123,15 @@ def _transformed(values: np.ndarray, transforms: Transforms) -> np.ndarray:
 def _despite_outliers(column: np.ndarray, center: float, scale: float) -> tuple[float, float]:
     """Use the bulk's mean and deviation if a few outliers would squeeze it to nothing."""
     z = np.sort((column[~np.isnan(column)] - center) / scale)
-    trim = max(1, len(z) // 200)
+    trim = max(1, len(z) // _TRIMMED)
     bulk = z[trim:-trim]
-    if len(bulk) < 20 or not 1e-9 < bulk.std() < 0.25:
+    if len(bulk) < _FEWEST_IN_BULK or not 1e-9 < bulk.std() < _SQUEEZED:
         return center, scale
     return center + scale * bulk.mean(), scale * bulk.std()
 
 
 def moments(values: np.ndarray, starts: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Return the mean, deviation, minimum and maximum of each run of rows, ignoring NaN."""
+    """Return the mean, deviation, minimum and maximum of the rows from each start, without NaN."""
 
     def reduce(function: np.ufunc, array: np.ndarray) -> np.ndarray:
         if len(starts) == 1:  # several times faster

@@ -43,8 +43,8 @@ class Table:
     time: pd.Index
     sort: np.ndarray  # (n,) row positions by recording, then time
     follows: np.ndarray  # (n,) aligned with `sort`: one step after the row before
-    step: Any
-    irregular: bool
+    step: Any  # as `time.split_step` reads it; None if the rows have no step
+    irregular: bool  # whether the times lie on no grid, so that each row counts as one step
     jumps: np.ndarray  # (n,) aligned with `sort`: steps since the row before, 0 at a start
     labelled: bool  # whether `series_labels` are the caller's names and not mere positions
     categories: dict[Any, list]  # by column label: what 0 and 1 stand for

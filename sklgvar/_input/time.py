@@ -16,8 +16,9 @@ from sklgvar._input.dates import as_time, is_cftime, read_integer_dates
 LATE = 0.25  # of a step: a time this far off is still nearer to its step than to halfway
 _ROUNDING = 0.01  # of a step; absorbs rounding in float times
 _MIN_ON_GRID = 0.9  # a regular axis may have a few stray rows
-_MIN_SINGLE_STEPS = 0.4  # with fewer, the grid is just the resolution of irregular times
-_OUTAGE = 10  # times a long interval; random arrivals almost never wait so long
+_MIN_SINGLE_STEPS = 0.4  # of the intervals; with fewer, the times are irregular and merely rounded
+_OUTAGE = 10  # times the intervals' 90th percentile; random arrivals almost never wait so long
+_NEIGHBOURS = 15  # intervals that show how many recordings are interleaved at that point
 _DAY, _SECOND = 86_400, np.timedelta64(1, "s")
 _DAYS_IN_MONTH = 30.437
 _MONTH_SLACK = 5.5  # days, for February and for months dated by a working day
@@ -60,7 +61,7 @@ def order_rows(
             "several recordings, mark them with series_ids; otherwise drop or average the "
             "duplicates" + (", or use reset_index(drop=True) if it is not time." if plain else ".")
         )
-    # Years listed newest first and rows that were flipped into time order look alike.
+    # Falling numbers may be years, newest first, or the row numbers of a table that was flipped.
     if plain and (np.diff(sort)[same] < 0).any():
         raise ValueError(
             f"{axis} is not increasing, so the direction of time is unclear. Use X.sort_index() "
@@ -89,6 +90,7 @@ def count_steps(time: pd.Index, same: np.ndarray, step: Any) -> tuple[np.ndarray
     if clock in spans:
         return _whole_steps(spans[clock] / size), step, False
 
+    # The step is sought on each clock, and that wins on which most intervals are one step.
     # The lower quartile is unmoved by gaps above it and by a few stray rows below it.
     sizes = {c: np.quantile(s, 0.25, method="lower") for c, s in spans.items() if s.min() > 0}
     single = {c: np.mean(np.abs(spans[c] / sizes[c] - 1) <= _ROUNDING) for c in sizes}
@@ -216,5 +218,5 @@ def _count_interleaved(labels: np.ndarray, same: np.ndarray) -> np.ndarray:
     """
     stride = np.diff(labels)[same]
     absent = stride > np.diff(np.searchsorted(np.sort(labels), labels))[same]
-    ratio = stride / median_filter(stride, size=15, mode="mirror")
+    ratio = stride / median_filter(stride, size=_NEIGHBOURS, mode="mirror")
     return np.where(absent & (ratio > 1.5), _whole_steps(ratio), 1)
