@@ -1,5 +1,6 @@
 import copy
 import importlib
+import inspect
 import sys
 
 import matplotlib.pyplot as plt
@@ -244,3 +245,11 @@ def test_the_package_imports_without_matplotlib(monkeypatch):
             elif name.split(".")[0] == "matplotlib":
                 patch.setitem(sys.modules, name, None)  # makes importing it an error
         assert importlib.import_module("sklgvar").plot.plot_graph is not plot.plot_graph
+
+
+@pytest.mark.parametrize("name", plot.__all__)
+def test_docstrings_list_every_parameter_once(name):
+    function = getattr(plot, name)
+    listed = function.__doc__.split("----------\n")[1].split("\n\nReturns")[0]
+    heads = [line.split(" : ")[0] for line in listed.splitlines() if not line.startswith(" ")]
+    assert sorted(", ".join(heads).split(", ")) == sorted(inspect.signature(function).parameters)

@@ -1,26 +1,21 @@
 """A graph in layers, drawn as boxes that hold the names. Lengths are in points at full size."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sklgvar.plot import _style as style
 from sklgvar.plot._layers import Layers, spread
-from sklgvar.plot._style import FONT, LITERAL, text_points, wordings
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sklgvar.plot._style import Axes
 
 _PADDING = np.array([12, 6])  # round a name, within its box
 _GAP = 9  # between two boxes of a layer
 _LANE = 7  # the room that a link needs beside another: an arrowhead's width
 _LAYER_GAP = 30  # the shortest link, which shows its width and dashes behind its head
-_STEEPEST = 5  # links that move further than this sideways for each point ahead run together
+_STEEPEST = 5  # the largest slope of a link; steeper ones cannot be told apart
 _STRAIGHT = 7  # a link meets a box squarely for the length of its head
-_MAX_STRETCH = 1.5  # a small graph spreads into spare room, until its boxes would dwarf the names
+_MAX_STRETCH = 1.5  # a small graph is enlarged at most so much, as its font stays the same
 
 
 class Boxes:
@@ -32,7 +27,7 @@ class Boxes:
     def __init__(
         self, labels: list[str], linked: np.ndarray, layers: Layers, down: bool, room: np.ndarray
     ) -> None:
-        sizes = np.array([text_points(label) for label in labels]) + _PADDING
+        sizes = np.array([style.text_points(label) for label in labels]) + _PADDING
         axes = [1, 0] if down else [0, 1]  # from (x, y) to (along the flow, across it), and back
         centres, stop_sizes = _place_stops(layers, sizes[linked][:, axes])
         routes = [route[:, axes] for route in _routes(layers, centres, stop_sizes)]
@@ -45,7 +40,7 @@ class Boxes:
         if len(alone):
             sizes[alone] = sizes[alone].max(axis=0)
             cell = sizes[alone[0]] + _GAP
-            # The rows are as wide as the layers, or as gives the whole the shape of the room.
+            # The rows are as wide as the layers, or wider if that matches the shape of the room.
             area = width * height + len(alone) * cell.prod()
             per_row = max(1, max(width, np.sqrt(area * room[0] / room[1])) // cell[0])
             row, column = np.divmod(np.arange(len(alone)), per_row)
@@ -72,8 +67,8 @@ class Boxes:
             )  # fmt: skip
             ax.add_patch(box)
             ax.annotate(
-                self.labels[k], (x, y), ha="center", va="center", fontsize=FONT * scale,
-                color="black" if linked else "0.4", **LITERAL,
+                self.labels[k], (x, y), ha="center", va="center", fontsize=style.FONT * scale,
+                color="black" if linked else "0.4", **style.LITERAL,
             )  # fmt: skip
         unit = min(_MAX_STRETCH, *(room / self.extent))
         (left, top), (right, bottom) = (self.extent + np.outer([-1, 1], room / unit)) / 2
@@ -83,10 +78,10 @@ class Boxes:
 
 
 def fit_boxes(names: list[str], linked: np.ndarray, layers: Layers, room: np.ndarray) -> Boxes:
-    """Lay the layers across or down, with names whole or wrapped, as keeps the names largest."""
+    """Try layers across and down, with names whole and wrapped; keep the largest font."""
     choices = [
         Boxes(labels, linked, layers, down, room)
-        for labels in wordings(names)
+        for labels in style.wordings(names)
         for down in (False, True)
     ]
     return max(choices, key=lambda boxes: boxes.scale(room))

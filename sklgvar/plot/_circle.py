@@ -1,16 +1,11 @@
 """A graph drawn round a circle. Lengths are in points."""
 
-from __future__ import annotations
-
 from collections import Counter
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sklgvar.plot._style import FONT, LINE_HEIGHT, LITERAL, text_points, wordings
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes
 
 _MAX_LEVEL_NAMES = 12  # more names than this fit only as spokes
 _NODE = 11  # a node's diameter at full size
@@ -21,12 +16,12 @@ _PAIR_BEND = 0.2  # parts the links of one pair by a tenth of their length each
 def circle_room(names: list[str]) -> np.ndarray:
     """Return the width and height in which the circle reads well."""
     diameter = 72 * min(3.6 + 0.1 * len(names), 11)
-    return diameter + 2 * FONT * _name_reach(names)
+    return diameter + 2 * style.FONT * _name_reach(names)
 
 
 def fit_circle(names: list[str], room: np.ndarray) -> tuple[list[str], float]:
-    """Return the names whole or wrapped, as keeps them largest, and the size of their font."""
-    choices = [(labels, _largest_font(labels, room)) for labels in wordings(names)]
+    """Return the names whole or wrapped, whichever allows the larger font, and its size."""
+    choices = [(labels, _largest_font(labels, room)) for labels in style.wordings(names)]
     return max(choices, key=lambda choice: choice[1])
 
 
@@ -58,8 +53,8 @@ def draw_circle(
         rotation = (angle + 180 * (x < 0)) * spokes
         ax.annotate(
             name, (radius * x, radius * y), (node * x, (node + 3 * (not spokes)) * y),
-            textcoords="offset points", ha="right" if x < 0 else "left",
-            va="center", rotation=rotation, rotation_mode="anchor", fontsize=fontsize, **LITERAL,
+            textcoords="offset points", ha="right" if x < 0 else "left", va="center",
+            rotation=rotation, rotation_mode="anchor", fontsize=fontsize, **style.LITERAL,
         )  # fmt: skip
     right, top = radius + margins
     ax.set(xlim=(-right, right), ylim=(-top, top), aspect="equal")
@@ -82,14 +77,14 @@ def _largest_font(names: list[str], room: np.ndarray) -> float:
     half, reach = np.maximum(room / 2 - _MARGIN, 1), _name_reach(names)
     # Level names near the top and bottom of the circle need twice the arc that spokes do.
     lines = max(name.count("\n") + 1 for name in names)
-    arc = LINE_HEIGHT * lines * (1 if len(names) > _MAX_LEVEL_NAMES else 2)
+    arc = style.LINE_HEIGHT * lines * (1 if len(names) > _MAX_LEVEL_NAMES else 2)
     radius = np.maximum(arc * len(names) / (2 * np.pi), reach / 2)  # for each point of font
-    return min(FONT, *(half / (reach + radius)))
+    return min(style.FONT, *(half / (reach + radius)))
 
 
 def _name_reach(names: list[str]) -> np.ndarray:
     """Return how far the names reach beyond the circle, across and up, for each point of font."""
-    width, height = np.max([text_points(name) for name in names], axis=0) / FONT
+    width, height = np.max([style.text_points(name) for name in names], axis=0) / style.FONT
     return np.array([width, width if len(names) > _MAX_LEVEL_NAMES else height / 2])
 
 

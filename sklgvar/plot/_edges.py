@@ -1,9 +1,7 @@
 """Single edges up close: over time, against the state, and by frequency."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,24 +9,14 @@ from pandas.api.types import is_list_like
 
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import (
-    COLORS,
-    LITERAL,
-    MAX_VECTOR,
-    TITLE,
-    Lines,
-    get_axes,
-    left_out,
-    say_empty,
-)
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes, complete_docstring
 from sklgvar.plot._time import along_windows
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _TICKS = np.array([0.05, 0.125, 0.25, 0.5])  # cycles a step: periods of 20, 8, 4 and 2 steps
 
 
+@complete_docstring
 def plot_coef_paths(
     estimator: object,
     edges: Iterable[tuple] | None = None,
@@ -43,38 +31,31 @@ def plot_coef_paths(
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     edges : list of (cause, effect), or DataFrame, default=None
         The pairs to draw, or rows of the estimator's ``edges()``. By default, the five strongest.
     kind : {"coefficient", "slope"}, default="coefficient"
         The standardised coefficient, or the derivative of the prediction in the data's units.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     if kind not in ("coefficient", "slope"):
         raise ValueError(f'kind must be "coefficient" or "slope", got {kind!r}.')
     pairs = _read_edges(model.edges().head(5) if edges is None else edges, model.variable_names_)
     paths = [_with_interval(model.coef_path(*pair), kind) for pair in pairs]
-    lines = Lines(ax, [_edge_name(*pair) for pair in pairs], kind)
+    lines = style.Lines(ax, [_edge_name(*pair) for pair in pairs], kind)
     if not pairs:
-        return say_empty(lines.ax)
+        return style.say_empty(lines.ax)
 
     time, broken = along_windows(lines.ax, model.windows_, paths)
     gap = np.pad(np.isnan(broken[0, 0]), 1, constant_values=True)
     alone = gap[:-2] & ~gap[1:-1] & gap[2:]  # one step makes no line, so it gets a marker
-    lines.ax.axhline(0, color="0.7", linewidth=0.8)
+    lines.ax.axhline(0, **style.GUIDE)
     for k, path in enumerate(broken):
         lines.draw(k, time, *path, linewidth=1.1, marker="." * alone.any().item(), markevery=alone)
     _limit_height(lines.ax, np.hstack(paths))
     return lines.ax
 
 
+@complete_docstring
 def plot_effect(
     estimator: object,
     cause: Any = None,
@@ -91,8 +72,6 @@ def plot_effect(
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     cause, effect : label or int, default=None
         The edge; by default, the strongest.
     lag : int, default=None
@@ -102,12 +81,6 @@ def plot_effect(
     kind : {"contribution", "coefficient", "slope"}, default="contribution"
         The coefficient times the standardised cause, where a linear effect is a straight line; the
         coefficient itself, where it is flat; or the derivative, in the data's units.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     if kind not in ("contribution", "coefficient", "slope"):
@@ -117,7 +90,7 @@ def plot_effect(
     names = model.variable_names_
     if cause is None:
         if not (strongest := _read_edges(model.edges().head(1), names)):
-            return say_empty(get_axes(ax))
+            return style.say_empty(style.get_axes(ax))
         cause, effect = strongest[0]
     path = model.coef_path(cause, effect, lag)
     (column,) = column_positions([cause if against is None else against], names, "against")
@@ -126,22 +99,24 @@ def plot_effect(
     known = np.isfinite(x) & np.isfinite(y)
     count = max(known.sum(), 1)
 
-    ax = get_axes(ax, 5)
-    ax.axhline(0, color="0.7", linewidth=0.8)
+    ax = style.get_axes(ax, 5)
+    ax.axhline(0, **style.GUIDE)
     ax.scatter(
-        x[known], y[known], s=9, color=COLORS[0], linewidths=0,
-        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > MAX_VECTOR,
+        x[known], y[known], s=9, color=style.COLORS[0], linewidths=0,
+        alpha=float(np.clip(400 / count, 0.1, 0.8)), rasterized=count > style.MAX_VECTOR,
     )  # fmt: skip
-    some = np.flatnonzero(known)[:: count // MAX_VECTOR + 1]
+    some = np.flatnonzero(known)[:: count // style.MAX_VECTOR + 1]
     faint = float(np.clip(30 / count, 0.02, 0.3))
-    ax.vlines(x[some], low[some], high[some], color=COLORS[0], alpha=faint, zorder=0.5)
+    ax.vlines(x[some], low[some], high[some], color=style.COLORS[0], alpha=faint, zorder=0.5)
     _limit_height(ax, np.array([y, low, high])[:, known])
-    ax.set_title(_edge_name(*_read_edges([(cause, effect)], names)[0]), **TITLE)
-    ax.set_xlabel(f"{names[column]}, {'lagged' if lag is None else f'at lag {lag}'}", **LITERAL)
+    ax.set_title(_edge_name(*_read_edges([(cause, effect)], names)[0]), **style.TITLE)
+    when = "lagged" if lag is None else f"at lag {lag}"
+    ax.set_xlabel(f"{names[column]}, {when}", **style.LITERAL)
     ax.set_ylabel(kind)
     return ax
 
 
+@complete_docstring
 def plot_spectra(
     estimator: object, edges: Iterable[tuple] | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -149,16 +124,8 @@ def plot_spectra(
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     edges : list of (cause, effect), or DataFrame, default=None
         The edges to draw, or rows of the estimator's ``edges()``. By default, the six strongest.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     selected = _read_edges(model.edges(), model.variable_names_)
@@ -167,9 +134,10 @@ def plot_spectra(
         if pair not in selected:
             raise ValueError(f"edges holds {pair!r}, which is not among the estimator's edges().")
     table, labels = model.edge_spectra(), [_edge_name(*pair) for pair in pairs]
-    lines = Lines(ax, labels, "Granger causality (nats)", left_out(pairs, selected, edges))
+    note = style.left_out(pairs, selected, edges)
+    lines = style.Lines(ax, labels, "Granger causality (nats)", note)
     if not pairs:
-        return say_empty(lines.ax)
+        return style.say_empty(lines.ax)
 
     curves = table[["frequency", "strength"]].to_numpy().reshape(len(selected), -1, 2)
     for k, pair in enumerate(pairs):

@@ -1,94 +1,67 @@
 """How a fit went: its losses, the agreement that chose its threshold, and a search's scores."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import COLORS, LITERAL, add_legend, get_axes
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes, complete_docstring
 
 _LOSSES: dict[str, dict] = {
-    "prediction_loss": {"label": "prediction", "color": COLORS[0]},
-    "sparsity_loss": {"label": "sparsity", "color": COLORS[1]},
-    "smoothness_loss": {"label": "smoothness", "color": COLORS[2]},
-    "valid_loss": {"label": "held-out error", "color": COLORS[3], "linestyle": "--"},
+    "prediction_loss": {"label": "prediction", "color": style.COLORS[0]},
+    "sparsity_loss": {"label": "sparsity", "color": style.COLORS[1]},
+    "smoothness_loss": {"label": "smoothness", "color": style.COLORS[2]},
+    "valid_loss": {"label": "held-out error", "color": style.COLORS[3], "linestyle": "--"},
 }
 
 
+@complete_docstring
 def plot_history(estimator: object, *, ax: Axes | None = None) -> Axes:
     """Draw the loss's terms and the held-out error at each epoch, on a logarithmic axis.
 
     A term that is zero throughout, such as smoothness with ``gamma=0``, is left out.
-
-    Parameters
-    ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     history = find_estimator(estimator).net_.history
-    ax = get_axes(ax, 6.5)
-    shown = {key: style for key, style in _LOSSES.items() if any(history[:, key])}
-    for key, style in shown.items():
-        ax.plot(np.arange(1, len(history) + 1), history[:, key], marker=".", **style)
+    ax = style.get_axes(ax, 6.5)
+    shown = {key: look for key, look in _LOSSES.items() if any(history[:, key])}
+    for key, look in shown.items():
+        ax.plot(np.arange(1, len(history) + 1), history[:, key], marker=".", **look)
     ax.locator_params(axis="x", integer=True)
     ax.set(xlabel="epoch", ylabel="loss", yscale="log")
-    add_legend(ax, [*shown.values()])
+    style.add_legend(ax, [*shown.values()])
     return ax
 
 
+@complete_docstring
 def plot_stability(estimator: object, *, ax: Axes | None = None) -> Axes:
     """Draw the agreement of the forward and time-reversed graphs, and the threshold it chose.
 
-    Parameters
-    ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        An estimator fitted with ``selection="stability"``, or something that holds one.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
+    This needs a fit with ``selection="stability"``.
     """
     model = find_estimator(estimator)
     if not hasattr(model, "agreement_"):
         raise ValueError('There is no agreement curve to draw. Fit with selection="stability".')
-    ax = get_axes(ax)
+    ax = style.get_axes(ax)
     curve, levels = model.agreement_, np.linspace(0, 1, len(model.agreement_))
     # Several levels may agree equally well; the threshold tells which of them was taken.
     tied = levels[curve >= curve.max() - 1e-9]
-    strengths = np.r_[
-        model.edges(include_rejected=True).strength, model.strength_matrix_.diagonal()
-    ]
+    pairs = model.edges(include_rejected=True)
+    strengths = np.r_[pairs.strength, model.strength_matrix_.diagonal()]
     best = tied[np.abs(np.quantile(strengths, tied) - model.threshold_).argmin()]
-    ax.plot(levels, curve, ".-", color=COLORS[0])
-    chosen: dict = {
-        "label": f"chosen: strength ≥ {model.threshold_:.3g}",
-        "color": COLORS[1],
-        "ls": "--",
-    }
-    chance: dict = {"label": "chance", "color": "0.6", "ls": ":"}
-    ax.axvline(best, **chosen)
-    ax.axhline(0.5, **chance)
+    ax.plot(levels, curve, ".-", color=style.COLORS[0])
+    label = f"chosen: strength ≥ {model.threshold_:.3g}"
+    ax.axvline(best, color=style.COLORS[1], ls="--", label=label)
+    ax.axhline(0.5, color="0.6", ls=":", label="chance")
     ax.set(xlabel="quantile of the strengths", ylabel="agreement with time reversed")
     ax.set_ylim(-0.03, 1.03)
-    add_legend(ax, [chosen, chance], loc="best", bbox_to_anchor=None)
+    ax.legend(fontsize="small", frameon=False)
     return ax
 
 
+@complete_docstring
 def plot_search(search: Any, *, metric: str | None = None, ax: Axes | None = None) -> Axes:
     """Draw the mean test score for each ``lam`` and ``gamma``, with the best one outlined.
 
@@ -100,12 +73,6 @@ def plot_search(search: Any, *, metric: str | None = None, ax: Axes | None = Non
         A fitted search over the estimator or over a Pipeline, or a Pipeline that ends in one.
     metric : str, default=None
         Which of several scorers to show; by default, the one named by ``refit``.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     search = search[-1] if isinstance(search, Pipeline) else search
     if not hasattr(search, "cv_results_"):
@@ -120,18 +87,16 @@ def plot_search(search: Any, *, metric: str | None = None, ax: Axes | None = Non
     scores = np.full((len(lams), len(gammas)), np.nan)
     np.fmax.at(scores, (rows, columns), results[prefix + metric])
 
-    ax = get_axes(ax, min(3 + 0.6 * len(gammas), 10), min(2 + 0.45 * len(lams), 8))
+    ax = style.get_axes(ax, min(3 + 0.6 * len(gammas), 10), min(2 + 0.45 * len(lams), 8))
     from matplotlib.patches import Rectangle
 
     image = ax.imshow(scores, "cividis", origin="lower", aspect="auto")
-    ax.figure.colorbar(image, ax=ax).set_label(f"mean test {metric}", **LITERAL)
+    ax.figure.colorbar(image, ax=ax).set_label(f"mean test {metric}", **style.LITERAL)
     if max(scores.shape) <= 12:
         shades = np.asarray(image.norm(scores))
         for row, column in np.argwhere(np.isfinite(scores)):
-            color = "black" if shades[row, column] >= 0.5 else "white"
-            ax.text(
-                column, row, f"{scores[row, column]:.3f}", color=color, ha="center", va="center"
-            )
+            text = ax.text(column, row, f"{scores[row, column]:.3f}", ha="center", va="center")
+            text.set_color("black" if shades[row, column] >= 0.5 else "white")
     if np.isfinite(scores).any():
         best = np.nanargmax(results[prefix + metric])
         corner = columns[best] - 0.5, rows[best] - 0.5

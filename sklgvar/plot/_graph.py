@@ -1,36 +1,21 @@
 """The graph as nodes and arrows."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
 import pandas as pd
 
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.forbidden import column_positions
 from sklgvar._search.lookup import find_estimator
+from sklgvar.plot import _style as style
 from sklgvar.plot._boxes import Boxes, fit_boxes
 from sklgvar.plot._circle import circle_crossings, circle_room, draw_circle, fit_circle
 from sklgvar.plot._layers import arrange, causal_rank, layer_numbers
-from sklgvar.plot._style import (
-    FONT,
-    SIGN_COLORS,
-    SIGN_KEY,
-    SMALLEST_FONT,
-    add_legend,
-    get_axes,
-    require_matplotlib,
-    say_empty,
-    size_points,
-)
+from sklgvar.plot._style import Axes, complete_docstring
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_ONE_WAY_SHARE = 0.75  # of the linked pairs; with fewer, layers suggest a flow that is not there
-_SPARE_TANGLES = 0.25  # for each link: seeing the flow is worth a few more than the circle has
-_MAX_TANGLES = 3  # for each link; with more, links cannot be followed from layer to layer
+# Layers need this share of the linked pairs to point one way, or they suggest a false flow.
+_ONE_WAY_SHARE = 0.75
+# Crossings for each link: layers may have this many more than the circle, and this many at most.
+_SPARE_CROSSINGS, _MAX_CROSSINGS = 0.25, 3
 # Graphs beyond these cannot be read on the largest page, so no time goes into laying them out.
 _MAX_LAYERS = 40
 _MAX_LENGTH = 2000  # layers passed by all links together
@@ -44,6 +29,7 @@ _ENDS = ["cause", "effect"]
 _DASHES = (0, (2.5, 1.5))
 
 
+@complete_docstring
 def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = None) -> Axes:
     """Draw an arrow from each cause to its effect: width by error removed, colour by sign.
 
@@ -55,28 +41,21 @@ def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = 
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     same_step : bool, default=False
         Also draw the estimator's ``same_step_links()``, dashed, with an arrowhead only where a
         link is directed. Their widths compare with each other, not with the lagged edges'.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     if not isinstance(same_step, bool | np.bool_):
         raise ValueError(f"same_step must be True or False, got {same_step!r}.")
-    require_matplotlib()
+    style.require_matplotlib()
     names, links = [str(name) for name in model.variable_names_], _links(model, same_step)
     boxes = _in_layers(names, links, ax)
     if ax is None:
         width, height = circle_room(names) if boxes is None else _boxes_room(boxes)
-        ax = get_axes(None, max(width, _LEGEND[0]) / 72, (height + _LEGEND[1]) / 72, bare=True)
-    room = size_points(ax)
+        width, height = max(width, _LEGEND[0]), height + _LEGEND[1]
+        ax = style.get_axes(None, width / 72, height / 72, bare=True)
+    room = style.size_points(ax)
     if boxes is None:
         routes, scale = draw_circle(ax, names, links[_ENDS].to_numpy(), room)
         _draw_links(ax, links, routes, scale, unit=1)
@@ -85,10 +64,11 @@ def plot_graph(estimator: object, *, same_step: bool = False, ax: Axes | None = 
         _draw_links(ax, links, boxes.routes, boxes.scale(room), unit)
     ax.set_axis_off()
     if links.empty:
-        return say_empty(ax)
+        return style.say_empty(ax)
     label = "same step (none)" if links["lagged"].all() else "same step"
     dashed = [{"label": label, "color": "0.3", "linestyle": _DASHES}] if same_step else []
-    add_legend(ax, SIGN_KEY + dashed, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
+    key = style.SIGN_KEY + dashed
+    style.add_legend(ax, key, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=3)
     return ax
 
 
@@ -129,22 +109,22 @@ def _in_layers(names: list[str], links: pd.DataFrame, ax: Axes | None) -> Boxes 
     if layer.max() >= _MAX_LAYERS or lengths.sum() > _MAX_LENGTH:
         return None
     layers = arrange(layer, ends)
-    # Each step against the flow stops the eye as a crossing does. This keeps a ring on the circle.
-    tangles = layers.crossings + lengths[backward].sum()
-    bearable = circle_crossings(columns) + _SPARE_TANGLES * len(links)
-    if tangles > min(bearable, _MAX_TANGLES * len(links)):
+    # Each layer that a link runs back counts as a crossing, which keeps a ring on the circle.
+    crossings = layers.crossings + lengths[backward].sum()
+    bearable = circle_crossings(columns) + _SPARE_CROSSINGS * len(links)
+    if crossings > min(bearable, _MAX_CROSSINGS * len(links)):
         return None
 
-    boxes = fit_boxes(names, linked, layers, _PAGE if ax is None else size_points(ax))
-    room = _LARGEST_PAGE if ax is None else size_points(ax)
+    boxes = fit_boxes(names, linked, layers, _PAGE if ax is None else style.size_points(ax))
+    room = _LARGEST_PAGE if ax is None else style.size_points(ax)
     _, circle_font = fit_circle(names, room)
-    readable = FONT * boxes.scale(room) >= min(SMALLEST_FONT, circle_font)
+    readable = style.FONT * boxes.scale(room) >= min(style.SMALLEST_FONT, circle_font)
     return boxes if readable else None
 
 
 def _boxes_room(boxes: Boxes) -> np.ndarray:
     """Return the width and height for a new figure's drawing."""
-    scale = max(boxes.scale(_PAGE), _COMFORTABLE_FONT / FONT)
+    scale = max(boxes.scale(_PAGE), _COMFORTABLE_FONT / style.FONT)
     return boxes.extent * min(scale, boxes.scale(_LARGEST_PAGE)) + _BORDER
 
 
@@ -156,7 +136,7 @@ def _draw_links(
 
     thickest = np.where(links["lagged"], 2.6, 1.2)  # dashes grow with the width, and get coarse
     widths = scale * (0.7 + thickest * links["weight"].to_numpy())
-    colors = np.array([SIGN_COLORS[sign] for sign in links["sign"]])
+    colors = np.array([style.SIGN_COLORS[sign] for sign in links["sign"]])
     directed = links["directed"].to_numpy(dtype=bool)
     shafts, heads = list(routes), []
     for k in np.flatnonzero(directed):

@@ -5,8 +5,6 @@ takes up room as a variable does, so that no link runs through a name. Variables
 both called stops; the variables are numbered first.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -62,8 +60,8 @@ def layer_numbers(rank: np.ndarray, ends: np.ndarray, weights: np.ndarray) -> np
         (np.r_[-direction, direction], (np.r_[links, links], ends.T.ravel())),
         shape=(len(ends), len(rank)),
     )
-    # The corners of this linear programme are whole numbers (Gansner et al., 1993).
-    # Moving all layers alike costs nothing, which without a bound rounding can turn into a gain.
+    # The optimum of this linear programme is in whole numbers (Gansner et al., 1993). Shifting all
+    # layers costs nothing, so without `bounds` a rounding error could make it unbounded.
     cost, bounds = lengths.T @ weights, (0, len(rank))
     best = linprog(cost, A_ub=-lengths, b_ub=-np.ones(len(ends)), bounds=bounds, method="highs-ds")
     layer = np.rint(best.x).astype(int)
@@ -107,7 +105,7 @@ def spread(layers: Layers, breadths: np.ndarray) -> np.ndarray:
     for _ in range(_PLACE_SWEEPS):
         for stops in layers.members:
             wanted = (layers.neighbours @ place)[stops] / degree[stops]
-            # Stops keep clear of each other just when their shifts from `packed` never decrease.
+            # Stops do not overlap as long as their shifts from `packed` rise along the layer.
             shift = isotonic_regression(wanted - packed[stops], sample_weight=degree[stops])
             place[stops] = packed[stops] + shift
     return place - (place - breadths / 2).min()

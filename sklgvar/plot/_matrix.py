@@ -1,31 +1,19 @@
 """The graph as a heat map."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from functools import partial
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from sklgvar._estimator import GVARGrangerEstimator
 from sklgvar._input.matrices import aligned_pairs, check_graph
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import (
-    LITERAL,
-    SIGN_COLORS,
-    SMALLEST_FONT,
-    add_legend,
-    get_axes,
-    say_empty,
-    size_points,
-    text_inches,
-)
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-    from numpy.typing import ArrayLike
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes, complete_docstring
 
 
+@complete_docstring
 def plot_matrix(
     estimator: object, truth: ArrayLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
@@ -36,17 +24,9 @@ def plot_matrix(
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     truth : array-like or DataFrame of shape (n_features, n_features), default=None
         The true graph as [effect, cause], to mark hits, misses and false edges. A DataFrame is
         aligned by name if the estimator was fitted on labelled columns.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     names, p = [str(name) for name in model.variable_names_], len(model.variable_names_)
@@ -61,44 +41,42 @@ def plot_matrix(
             ("false edge", found & ~real, "x", "black"),
         ]
     side = min(2.6 + 0.11 * p, 11)
-    margin = text_inches(names, np.clip(60 * side / p, 6, 10))
-    ax = get_axes(ax, side + margin + 1.7, side + margin + 0.8)
+    margin = style.text_inches(names, np.clip(60 * side / p, 6, 10))
+    ax = style.get_axes(ax, side + margin + 1.7, side + margin + 0.8)
     from matplotlib.colors import LinearSegmentedColormap
 
     strength = model.strength_matrix_ * pairs
     # Without a floor, the noise of an empty graph would fill the whole scale.
     limit = max(strength.max(), 0 if found.any() else 0.5, 1e-12)
     ramp = LinearSegmentedColormap.from_list
-    rest, signed = np.ma.array(strength, mask=found), strength * model.signs_
-    grey, colors = ramp("", ["white", "0.45"]), ramp("", [SIGN_COLORS[-1], "white", SIGN_COLORS[1]])
-    ax.imshow(rest, grey, vmin=0, vmax=limit, interpolation="nearest", origin="upper")
-    signed = np.ma.array(signed, mask=~found)
-    image = ax.imshow(
-        signed, colors, vmin=-limit, vmax=limit, interpolation="nearest", origin="upper"
-    )
+    grey = ramp("", ["white", "0.45"])
+    colors = ramp("", [style.SIGN_COLORS[-1], "white", style.SIGN_COLORS[1]])
+    show = partial(ax.imshow, vmax=limit, interpolation="nearest", origin="upper")
+    show(np.ma.array(strength, mask=found), grey, vmin=0)
+    image = show(np.ma.array(strength * model.signs_, mask=~found), colors, vmin=-limit)
     ax.figure.colorbar(image, ax=ax, label="signed strength", shrink=0.8, aspect=20 + 2 * side)
     ax.plot([-0.5, p - 0.5], [-0.5, p - 0.5], color="0.8", linewidth=0.8)
 
-    cell = min(size_points(ax).min(), 72 * side) / p
+    cell = min(style.size_points(ax).min(), 72 * side) / p
     key, size = [], min(0.6 * cell, 10)
     for label, mask, marker, face in marks:
         look: dict = {"marker": marker, "ms": 0.4 * size if marker == "o" else size, "ls": ""}
         look |= {"mfc": face, "mec": "black", "mew": min(1.2, size / 5)}
         ax.plot(*np.nonzero(mask.T), label=label, **look)
         key.append(look | {"label": f"{label} ({mask.sum()})"})
-    add_legend(
+    style.add_legend(
         ax, key, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3,
         markerscale=7 / size, handletextpad=0.1, columnspacing=0.8, borderaxespad=0.1,
     )  # fmt: skip
 
-    stride = int(np.ceil(SMALLEST_FONT / cell))
-    font = {"fontsize": min(10, 0.95 * cell * stride), **LITERAL}
-    upright = 72 * text_inches(names, font["fontsize"]) < 0.8 * cell
+    stride = int(np.ceil(style.SMALLEST_FONT / cell))
+    font = {"fontsize": min(10, 0.95 * cell * stride), **style.LITERAL}
+    upright = 72 * style.text_inches(names, font["fontsize"]) < 0.8 * cell
     ax.set_xticks(range(0, p, stride), names[::stride], rotation=0 if upright else 90, **font)
     ax.set_yticks(range(0, p, stride), names[::stride], **font)
     ax.set(xlabel="cause", ylabel="effect")
     ax.grid(False)
-    return ax if found.any() or truth is not None else say_empty(ax)
+    return ax if found.any() or truth is not None else style.say_empty(ax)
 
 
 def _true_edges(truth: ArrayLike, model: GVARGrangerEstimator) -> np.ndarray:

@@ -1,16 +1,17 @@
 """What the plots share: colours, figures, and text that is shown as it is given."""
 
-from __future__ import annotations
-
+import inspect
 import textwrap
-from collections.abc import Iterable, Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from itertools import cycle, product
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+else:  # the package imports without matplotlib
+    Axes = Any
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart, without its pale yellow.
 COLORS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000"]
@@ -19,6 +20,7 @@ SIGN_KEY = [
     {"label": label, "color": SIGN_COLORS[sign], "linewidth": 2.5}
     for label, sign in [("positive", 1), ("negative", -1)]
 ]
+GUIDE: dict[str, Any] = {"color": "0.7", "linewidth": 0.8}  # a line at zero, or at a border
 # For text that holds the user's names, which must not be read as mathematics.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 TITLE: dict[str, Any] = {"fontsize": "medium", **LITERAL}
@@ -27,6 +29,28 @@ SMALLEST_FONT = 5  # smaller names cannot be read
 LINE_HEIGHT = 1.3  # in font sizes, at which lines of text keep apart
 MAX_VECTOR = 5000  # more points than this are drawn as an image
 _WRAP = 18  # characters: two or three words a line
+
+_PARAMETERS = "\n\nParameters\n----------"
+_ESTIMATOR = """
+estimator : GVARGrangerEstimator, Pipeline or search
+    A fitted estimator, or something that holds one."""
+_AXES = """
+ax : matplotlib.axes.Axes, default=None
+    Where to draw; by default, a new figure.
+
+Returns
+-------
+matplotlib.axes.Axes
+"""
+Plot = TypeVar("Plot", bound=Callable)
+
+
+def complete_docstring(plot: Plot) -> Plot:
+    """Document `estimator`, `ax` and the result, which are the same for all plots."""
+    text, _, own = (inspect.getdoc(plot) or "").partition(_PARAMETERS)
+    first = _ESTIMATOR if "estimator" in inspect.signature(plot).parameters else ""
+    plot.__doc__ = text + _PARAMETERS + first + own + _AXES
+    return plot
 
 
 class Lines:

@@ -1,19 +1,15 @@
 """The user's clock along the x axis."""
 
-from __future__ import annotations
-
 from datetime import timedelta
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sklgvar._input.dates import is_cftime
 from sklgvar._input.time import ticks
-from sklgvar.plot._style import LITERAL, text_inches
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes
 
 _MICROSECONDS_A_DAY = 86_400e6
 _MAX_RECORDINGS = 20  # beyond this, their names and borders would hide the paths
@@ -68,9 +64,9 @@ def _window_places(ax: Axes, windows: pd.DataFrame) -> np.ndarray:
         if len(starts) <= _MAX_RECORDINGS:
             labels = [str(label) for label in windows["series"].iloc[starts]]
             middles = (starts + np.r_[starts[1:], len(time)] - 1) / 2
-            crowded = len(labels) * text_inches(labels) > 4
-            ax.set_xticks(middles, labels, rotation=90 * crowded, **LITERAL)
+            crowded = len(labels) * style.text_inches(labels) > 4
+            ax.set_xticks(middles, labels, rotation=90 * crowded, **style.LITERAL)
             for start in starts[1:]:
-                ax.axvline(start - 0.5, color="0.7", linewidth=0.8)
+                ax.axvline(start - 0.5, **style.GUIDE)
         return np.arange(len(time))
     return time_axis(ax, time)

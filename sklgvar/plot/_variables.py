@@ -1,9 +1,7 @@
 """Plots with a line for each variable: its background, its forecast, and its response."""
 
-from __future__ import annotations
-
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +10,9 @@ from sklearn.pipeline import Pipeline
 from sklgvar._input.forbidden import column_positions
 from sklgvar._input.labels import listing
 from sklgvar._search.lookup import find_estimator
-from sklgvar.plot._style import TITLE, Lines, left_out
+from sklgvar.plot import _style as style
+from sklgvar.plot._style import Axes, complete_docstring
 from sklgvar.plot._time import along_windows, time_axis
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 _MAX_NOISY, _MAX_SMOOTH = 3, 6  # more lines than this cannot be told apart
 _LEAST_HEIGHT = 0.2  # the share of the axis that each variable must span to be read
@@ -24,6 +20,7 @@ _HISTORY = 3  # in lengths of the forecast
 _WRAP = 32  # characters in a line of the legend
 
 
+@complete_docstring
 def plot_background(estimator: object, variables: Any = None, *, ax: Axes | None = None) -> Axes:
     """Draw the estimator's ``background_paths_`` over the readings, at the rows of ``windows_``.
 
@@ -31,17 +28,9 @@ def plot_background(estimator: object, variables: Any = None, *, ax: Axes | None
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
     variables : label, int or list of them, default=None
         The variables to draw. By default, the one whose background moves most for its standard
         deviation, and up to two more that fit on its axis; the legend says how many are left out.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     names, windows = model.variable_names_, model.windows_
@@ -51,8 +40,8 @@ def plot_background(estimator: object, variables: Any = None, *, ax: Axes | None
     ranked = np.argsort(-share, kind="stable")[: moves.sum() or None]
     shown = _asked(variables, names) or _on_one_axis(readings, ranked)
 
-    note = left_out(shown, names, variables)
-    lines = Lines(ax, _labels(names[shown]), "readings (faint) and background", note)
+    note = style.left_out(shown, names, variables)
+    lines = style.Lines(ax, _labels(names[shown]), "readings (faint) and background", note)
     time, values = along_windows(
         lines.ax, windows, [a.T[shown][:, windows["row"]] for a in (readings, paths)]
     )
@@ -60,10 +49,11 @@ def plot_background(estimator: object, variables: Any = None, *, ax: Axes | None
         lines.draw(i, time, read, linewidth=0.6, alpha=0.35, zorder=1, label=None)
         lines.draw(i, time, path, linewidth=1.4)
     if not moves.any():
-        lines.ax.set_title("No trend, season or levels were taken out", **TITLE)
+        lines.ax.set_title("No trend, season or levels were taken out", **style.TITLE)
     return lines.ax
 
 
+@complete_docstring
 def plot_forecast(
     estimator: object,
     X: Any,
@@ -78,32 +68,17 @@ def plot_forecast(
 ) -> Axes:
     """Draw the last readings of `X`, and the mean and band of ``forecast_interval`` after them.
 
+    Of a pipeline, the output of the steps before the estimator is drawn.
+
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one. Of a pipeline, the output of the steps
-        before the estimator is drawn.
-    X : array-like or DataFrame of shape (n_samples, n_features)
-        The rows to go on from.
-    steps : int, default=20
-        How many steps to forecast.
-    coverage : float, default=0.9
-        The coverage of the bands.
-    known : DataFrame, default=None
-        Future values of some columns, as in ``forecast``.
+    X, steps, coverage, known, series_ids
+        As in :meth:`~sklgvar.GVARGrangerEstimator.forecast_interval`.
     variables : label, int or list of them, default=None
         The variables to draw. By default, the first that is not known, and up to two more that
         fit on its axis; the legend says how many are left out.
     series : label, default=None
         The recording to draw; by default, the first.
-    series_ids : array-like of shape (n_samples,) or column label, default=None
-        The recording that each row belongs to, or the column that says so.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model, X = find_estimator(estimator), _as_the_estimator_sees(estimator, X)
     names, table = model.variable_names_, model._read(X, series_ids)
@@ -124,18 +99,19 @@ def plot_forecast(
     shown = shown or _on_one_axis(np.vstack([past, low, high]), uncertain_first)
 
     ylabel = f"readings, then forecast with {100 * coverage:g}% band"
-    lines = Lines(ax, _labels(names[shown]), ylabel, left_out(shown, names, variables))
+    lines = style.Lines(ax, _labels(names[shown]), ylabel, style.left_out(shown, names, variables))
     time = time_axis(lines.ax, table.time[rows].append(pd.Index(ahead["time"][:: len(names)])))
     for i, k in enumerate(shown):
         lines.draw(i, time[: len(rows)], past[:, k], linewidth=1.1)
         joined = (np.r_[past[-1, k], each[:, k]] for each in (mean, low, high))
         lines.draw(i, time[len(rows) - 1 :], *joined, linestyle="--", label=None)
-    lines.ax.axvline(time[len(rows) - 1], color="0.7", linewidth=0.8)
+    lines.ax.axvline(time[len(rows) - 1], **style.GUIDE)
     if len(recordings) > 1:
-        lines.ax.set_title(f"recording {recordings[number]}", **TITLE)
+        lines.ax.set_title(f"recording {recordings[number]}", **style.TITLE)
     return lines.ax
 
 
+@complete_docstring
 def plot_response(
     estimator: object,
     cause: Any,
@@ -148,32 +124,16 @@ def plot_response(
 ) -> Axes:
     """Draw how variables respond when `cause` is raised at step 0, each with its 95% band.
 
-    The lines are the estimator's ``impulse_response``, each in its variable's own units. A
-    variable whose standard deviation is under a tenth of the largest one shown would look flat,
-    so it is magnified by a power of ten, which the legend gives.
+    Each line is in its variable's own units. A variable whose standard deviation is under a tenth
+    of the largest one shown is magnified by a power of ten, which the legend gives.
 
     Parameters
     ----------
-    estimator : GVARGrangerEstimator, Pipeline or search
-        A fitted estimator, or something that holds one.
-    cause : label or int
-        The variable that is raised.
-    steps : int, default=20
-        How many steps to follow the response for.
-    size : float, default=None
-        By how much `cause` is raised, in its units; by default, by one standard deviation of its
-        one-step error.
-    shock : {"alone", "correlated"}, default="alone"
-        Whether the other errors move with that of `cause`, as in ``impulse_response``.
+    cause, steps, size, shock
+        As in :meth:`~sklgvar.GVARGrangerEstimator.impulse_response`.
     variables : label, int or list of them, default=None
         The variables to draw. By default, up to six that respond most for their standard
         deviation; the legend says how many are left out.
-    ax : matplotlib.axes.Axes, default=None
-        Where to draw; by default, a new figure.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
     """
     model = find_estimator(estimator)
     names = model.variable_names_
@@ -184,7 +144,7 @@ def plot_response(
     deviations = deviations.where(deviations > 0)  # a constant has no scale to judge by
     moved = (peaks / deviations)[peaks > 0].sort_values(ascending=False, kind="stable")
     shown = shown or [*(moved.index if len(moved) else range(len(names)))][:_MAX_SMOOTH]
-    if note := left_out(shown, names, variables):
+    if note := style.left_out(shown, names, variables):
         note += ":\nsmaller responses" if np.delete(peaks, shown).any() else ":\nno response"
     gains = 10 ** np.floor(np.log10(deviations[shown].max() / deviations[shown])).fillna(0)
     labels = [
@@ -192,13 +152,13 @@ def plot_response(
         for label, gain in zip(_labels(names[shown]), gains, strict=True)
     ]
 
-    lines = Lines(ax, labels, "response in own units, with 95% band", note)
-    lines.ax.axhline(0, color="0.7", linewidth=0.8)
+    lines = style.Lines(ax, labels, "response in own units, with 95% band", note)
+    lines.ax.axhline(0, **style.GUIDE)
     for i, (k, gain) in enumerate(gains.items()):
         lines.draw(i, np.arange(steps + 1), *curves[:, k] * gain)
     first = curves[0, shocked, 0]
     title = f"{names[shocked]} {'lowered' if first < 0 else 'raised'} by {abs(first):.3g}"
-    lines.ax.set_title(title + ", with correlated errors" * (shock == "correlated"), **TITLE)
+    lines.ax.set_title(title + ", with correlated errors" * (shock == "correlated"), **style.TITLE)
     lines.ax.set_xlabel("steps after the shock")
     lines.ax.locator_params(axis="x", integer=True, steps=[1, 2, 5, 10])
     return lines.ax
