@@ -67,9 +67,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     penalty : str, default="edge"
         ``"edge"`` trains each effect on a short list of terms, and penalises each edge as a whole.
         The paper's penalties give the paper's model and loss: every cause at every lag, and no
-        background. They are
-        ``"elastic_net"``, ``"lasso"``, ``"lag_group"``, ``"componentwise"``, ``"elementwise"`` and
-        ``"lag_weighted_lasso"``.
+        background. They are ``"elastic_net"``, ``"lasso"``, ``"lag_group"``, ``"componentwise"``,
+        ``"elementwise"`` and ``"lag_weighted_lasso"``.
     l1_ratio : float, default=0.5
         The lasso's share of ``penalty="elastic_net"``.
     selection : {"test", "stability"} or float, default="test"
@@ -88,8 +87,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         Take false readings as missing, and put skewed columns on a scale that suits them.
         Coefficients are then on that scale. None fits the readings as given.
     background : {"auto", None}, default="auto"
-        Find trends, seasons, level shifts, the levels of recordings, a course that recordings
-        share and hidden common drivers, and keep them out of the graph. None turns this off.
+        Find trends, seasons, level shifts, the levels of recordings, common time effects and
+        hidden drivers, and keep them out of the graph. None turns this off.
     time_varying : bool, default=False
         Let coefficients also depend on time within each recording. An edge that is active at
         any time is then in the graph, and `edge_periods` says when.
@@ -245,22 +244,17 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         -------
         self : GVARGrangerEstimator
         """
-        self._forget()
-        try:
-            self._fit(X, series_ids)
-        except BaseException:
-            self._forget()
-            raise
-        return self
-
-    def _fit(self, X: Any, series_ids: ArrayLike | None) -> None:
+        for name in list(filter(storage.is_learnt, vars(self))):
+            delattr(self, name)
         settings = read_settings(self.get_params(deep=False))
         callbacks = check_callbacks(self.callbacks)
         check_device(self.device)
         table = read_table(X, series_ids)
         with Progress(self.verbose, reversed_first=settings.selection == "stability") as progress:
             fitted, trained = run_fit(table, self.forbidden, settings, callbacks, progress)
+        background = background_table(fitted.background, fitted.table, fitted_times(fitted.table))
 
+        # Nothing is stored before this point, so a failed fit leaves no trace.
         check_columns(self, table, reset=True)
         table, graph = fitted.table, fitted.graph
         self._fitted = fitted
@@ -272,7 +266,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         self.nonlinear_ = fitted.model.nonlinear
         self.variable_names_ = table.names
         self.X_fit_ = table.values
-        self.background_ = background_table(fitted.background, table, fitted_times(table))
+        self.background_ = background
         self.strength_matrix_ = graph.strength.copy()
         self.adjacency_ = graph.selected.astype(int)
         self.signs_ = graph.sign * self.adjacency_
@@ -280,6 +274,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             {"model": graph.r2, "own_past": graph.own_past_r2}, table.names
         )
         self.__dict__.update(storage.selection_attributes(fitted.selection))
+        return self
 
     @property
     def coef_paths_(self) -> np.ndarray:
@@ -289,8 +284,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         two-valued effect it acts on the logit. The array is computed on each access and can be far
         larger than the data; `coef_path` gives a single edge.
         """
-        check_is_fitted(self)
-        n_windows = len(self._fitted.window_rows)
+        n_windows = len(self._checked().window_rows)
         self._require_room(n_windows, "coef_paths_", "Use coef_path(cause, effect) for one edge.")
         return paths.all_paths(self._fitted)
 
@@ -300,8 +294,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
 
         The columns are ``variable``, ``action``, the ``count`` of readings and a ``description``.
         """
-        check_is_fitted(self)
-        return preparation_table(self._fitted.preparation, self.variable_names_)
+        return preparation_table(self._checked().preparation, self.variable_names_)
 
     @property
     def background_paths_(self) -> pd.DataFrame:
@@ -310,8 +303,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         The mean is included, so a variable without a background is flat. Hidden drivers are not.
         For a rescaled column this is the mean on the fitted scale, taken back to the data's.
         """
-        check_is_fitted(self)
-        return paths.background_paths(self._fitted)
+        return paths.background_paths(self._checked())
 
     @property
     def windows_(self) -> pd.DataFrame:
@@ -320,8 +312,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         The columns are ``row`` (a position in the training data), ``series``, ``time``, and
         ``segment``, which counts the unbroken runs of steps.
         """
-        check_is_fitted(self)
-        return tables.window_table(self._fitted)
+        return tables.window_table(self._checked())
 
     def coef_path(self, cause: Any, effect: Any, lag: int | None = None) -> pd.DataFrame:
         """Follow one coefficient through the training data, without computing the others.
@@ -367,24 +358,20 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         Returns
         -------
         DataFrame
-            ``cause``, ``effect``, the strongest ``lag``, ``strength``, ``sign``, ``sign_share``
-            and, with ``selection="test"``, ``pvalue``. ``sign_share`` is the share of steps at
-            which the coefficient has its median's sign; well below 1, the effect goes both ways.
-            With ``time_varying=True``, ``change_pvalue`` tests whether the edge is steady.
-            ``error_removed`` is the share of the effect's one-step error variance that the cause
-            removes, given the others; NaN for a rejected pair.
+            ``cause``, ``effect``, ``lag``, ``strength``, ``sign``, ``sign_share`` and
+            ``error_removed`` (NaN for a rejected pair), which :doc:`/results` explains. Also
+            ``pvalue`` with ``selection="test"``, and ``change_pvalue`` with ``time_varying=True``.
         """
-        check_is_fitted(self)
+        fitted = self._checked()
         if by_lag and include_rejected:
             raise ValueError(
                 "by_lag=True lists only edges, so leave out include_rejected. For the slope of a "
                 "rejected pair, use coef_path."
             )
-        fitted, edges = self._fitted, tables.ranked_pairs(self._fitted)
         if by_lag:
-            return slopes.lag_table(fitted, edges)
+            return slopes.lag_table(fitted)
         if "error_removed" not in fitted.cache:
-            fitted.cache["error_removed"] = slopes.error_removed(fitted, edges)
+            fitted.cache["error_removed"] = slopes.error_removed(fitted)
         return tables.edge_table(fitted, include_rejected, fitted.cache["error_removed"])
 
     def edge_periods(self) -> pd.DataFrame:
@@ -396,16 +383,13 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             A line for each stretch: ``cause``, ``effect``, its first and last time (``start``
             and ``end``, as in ``windows_.time``), and the ``sign`` of the edge there.
         """
-        check_is_fitted(self)
-        return tables.period_table(self._fitted)
+        return tables.period_table(self._checked())
 
     def same_step_links(self) -> pd.DataFrame:
         """List the pairs that depend on each other within one step, strongest first.
 
-        A pair is linked if its one-step errors are correlated given those of the other variables,
-        once shocks that many variables share are taken out. The false discovery rate is `fdr`.
-        A link is directed only if the noise is clearly not Gaussian and fits one direction alone,
-        or if `forbidden` rules out the other. A pair that is forbidden both ways is not tested.
+        The false discovery rate is `fdr`, and a pair that is forbidden both ways is not tested.
+        :doc:`/questions` says when a link is found and directed.
 
         Returns
         -------
@@ -414,8 +398,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             (``strength``) and ``sign`` of the partial correlation; and its ``pvalue`` before
             correction.
         """
-        check_is_fitted(self)
-        return link_table(self._fitted)
+        return link_table(self._checked())
 
     def to_networkx(self) -> networkx.DiGraph:
         """Return the graph with arrows from cause to effect.
@@ -446,10 +429,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
+        X, series_ids
+            As in `fit`.
 
         Returns
         -------
@@ -457,26 +438,21 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             In the units, row order and labels of `X`; NaN where a term of the effect was not
             read. A two-valued column gets the probability of its higher value.
         """
-        table = self._read(X, series_ids)
-        return predict(self._fitted, table)
+        return predict(self._checked(), self._read(X, series_ids))
 
     def score(self, X: Any, y: Any = None, series_ids: ArrayLike | None = None) -> float:
         """Return the one-step R², averaged over the variables that are not constant.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes.
-        y : ignored
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
+        X, y, series_ids
+            As in `fit`.
 
         Returns
         -------
         float
         """
-        table = self._read(X, series_ids)
-        return score(self._fitted, table)
+        return score(self._checked(), self._read(X, series_ids))
 
     def forecast(
         self, X: Any, steps: int, series_ids: ArrayLike | None = None, *, known: Any = None
@@ -485,13 +461,11 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes. Each recording must have ``order_`` rows. Readings that
-            are missing from them are estimated.
+        X, series_ids
+            As in `fit`. Each recording must end in ``order_`` rows. Readings that are missing from
+            them are estimated.
         steps : int
             How many steps to go.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
         known : DataFrame, Series, dict or ndarray, default=None
             Future values of some columns, indexed like the forecast; or without an index, a row
             for each step. NaN is not known. The values are set, and act on the steps after them.
@@ -502,8 +476,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         ndarray or DataFrame of shape (n_recordings * steps, n_features)
             In the units of `X`, recording after recording. A DataFrame continues the time axis.
         """
-        table = self._read(X, series_ids)
-        return forecast(self._fitted, table, _check_steps(steps), known)
+        return forecast(self._checked(), self._read(X, series_ids), _check_steps(steps), known)
 
     def forecast_interval(
         self,
@@ -543,10 +516,9 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     ) -> pd.DataFrame:
         """Follow every variable after `cause` is raised at step 0.
 
-        A nonlinear response is averaged over starting states from the training data and over the
-        noise, so it need not be in proportion to `size`. With ``time_varying=True`` the
-        coefficients are those at the end of a recording. A response that explodes draws a
-        :class:`~sklgvar.exceptions.NonStationarityWarning`.
+        A nonlinear response is a mean over the training states and the noise. With
+        ``time_varying=True`` the coefficients are those at the end of a recording. A response that
+        explodes draws a :class:`~sklgvar.exceptions.NonStationarityWarning`.
 
         Parameters
         ----------
@@ -584,8 +556,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         """Give each variable's share in the error variance of the forecasts so many steps ahead.
 
         The shares are the generalised ones (Pesaran and Shin, 1998), so the order of the columns
-        does not matter. Variables whose errors are correlated get shares in each other, whether
-        or not an edge joins them. A column that was rescaled is judged on its fitted scale.
+        does not matter; see :doc:`/questions`.
 
         Parameters
         ----------
@@ -597,15 +568,12 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         DataFrame of shape (n_features, n_features)
             [effect, cause]. Each row sums to 1.
         """
-        check_is_fitted(self)
-        return variance_shares(self._fitted, _check_steps(steps))
+        return variance_shares(self._checked(), _check_steps(steps))
 
     def edge_spectra(self) -> pd.DataFrame:
         """Split each edge's Granger causality by frequency (Geweke, 1984).
 
-        It is the causality, given all other variables, in the linear model that has this model's
-        mean slopes and errors. So it misses an effect whose slope averages to zero, as that of a
-        square does.
+        It describes the linear model with this model's mean slopes; see :doc:`/questions`.
 
         Returns
         -------
@@ -615,26 +583,22 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
             numeric time axis, and a ``Timedelta`` for dates with a fixed step. For calendar
             months, business days or a ``PeriodIndex``, it counts those.
         """
-        check_is_fitted(self)
-        return spectra_table(self._fitted)
+        return spectra_table(self._checked())
 
     def transform(self, X: Any, series_ids: ArrayLike | None = None) -> np.ndarray:
         """Give the coefficients with which each row acts on the steps after it.
 
         Parameters
         ----------
-        X : array-like or DataFrame of shape (n_samples, n_features)
-            In any form that `fit` takes.
-        series_ids : array-like of shape (n_samples,) or column label, default=None
-            The recording that each row belongs to, or the column that says so.
+        X, series_ids
+            As in `fit`.
 
         Returns
         -------
         ndarray of shape (n_samples, order * n_features * n_features)
             Each row's matrices, flattened as [lag, effect, cause]; NaN for a row that holds NaN.
         """
-        check_is_fitted(self)
-        table = self._read(X, series_ids, need_order=self._fitted.settings.time_varying)
+        table = self._read(X, series_ids, need_order=self._checked().settings.time_varying)
         self._require_room(len(table.values), "transform", "Pass fewer rows at a time.")
         return paths.row_paths(self._fitted, table)
 
@@ -666,9 +630,13 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         -------
         ndarray of shape (order * n_features * n_features,)
         """
-        check_is_fitted(self)
-        names = tables.input_names(self._fitted.table, input_features)
+        names = tables.input_names(self._checked().table, input_features)
         return tables.feature_names(names, self.order_)
+
+    def _checked(self) -> Fitted:
+        """Return what the fit learnt, or raise `NotFittedError`."""
+        check_is_fitted(self)
+        return self._fitted
 
     def _read(self, X: Any, series_ids: ArrayLike | None, need_order: bool = True) -> Table:
         check_is_fitted(self)
@@ -687,10 +655,6 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
     @property
     def _needs_series_ids(self) -> bool:
         return self._had_series_ids and len(self._fitted.table.series_labels) > 1
-
-    def _forget(self) -> None:
-        for name in list(filter(storage.is_learnt, vars(self))):
-            delattr(self, name)
 
     def __dir__(self) -> list[str]:
         # scikit-learn's own dir() and its HTML display read every attribute that is listed.

@@ -80,9 +80,9 @@ def _shared_terms(fitted: Fitted, recordings: list[Recording], effect: int) -> l
 
 
 def _contribution_term(recordings: list[Recording], effect: int, term: Term) -> Term:
-    """Scale a contribution to the variance of its cause, so that a line's is the cause itself.
+    """Return the term for a fitted curve, scaled to the variance of its cause.
 
-    It is made to rise with the cause; or with its square, if it is more like that.
+    Its sign makes it rise with the cause, or with the cause's square if it follows that better.
     """
     values = np.concatenate([each.series.lagged[term.cause, term.lag] for each in recordings])
     curve = np.concatenate([each.contribution(effect, term.cause, term.lag) for each in recordings])

@@ -63,20 +63,10 @@ class EdgeFeatures(PickledByPublicName, TransformerMixin, BaseEstimator):
         self.estimator = estimator
 
     def set_params(self, **params: Any) -> EdgeFeatures:
-        """Set parameters, including those of the estimator.
-
-        Parameters
-        ----------
-        **params : dict
-            Such as ``estimator__order=2``.
-
-        Returns
-        -------
-        self : EdgeFeatures
-        """
+        # The docstring is scikit-learn's. Nested parameters need an estimator to be set on.
         nested = any(name.startswith("estimator__") for name in params)
         if nested and params.get("estimator", self.estimator) is None:
-            params["estimator"] = GVARGrangerEstimator(random_state=0)
+            params["estimator"] = _default()
         return super().set_params(**params)
 
     def fit(self, X: Any, y: Any = None) -> EdgeFeatures:
@@ -94,9 +84,7 @@ class EdgeFeatures(PickledByPublicName, TransformerMixin, BaseEstimator):
         """
         for name in [name for name in vars(self) if name.endswith("_")]:
             delattr(self, name)
-        estimator = (
-            GVARGrangerEstimator(random_state=0) if self.estimator is None else self.estimator
-        )
+        estimator = _default() if self.estimator is None else self.estimator
         if not isinstance(estimator, GVARGrangerEstimator):
             raise ValueError(
                 f"estimator must be a GVARGrangerEstimator or None, got {estimator!r}. Put other "
@@ -196,6 +184,10 @@ class EdgeFeatures(PickledByPublicName, TransformerMixin, BaseEstimator):
         tags.input_tags.two_d_array = False
         tags.input_tags.allow_nan = tags.input_tags.three_d_array = tags.input_tags.dict = True
         return tags
+
+
+def _default() -> GVARGrangerEstimator:
+    return GVARGrangerEstimator(random_state=0)
 
 
 def _split(X: Any) -> tuple[pd.Index, list]:

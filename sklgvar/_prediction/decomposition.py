@@ -24,7 +24,7 @@ def variance_shares(fitted: Fitted, steps: int) -> pd.DataFrame:
     """Return the shares [effect, cause] in the errors of forecasts `steps` steps ahead."""
     if steps > MAX_STEPS:
         raise ValueError(f"steps must be at most {MAX_STEPS:,}. Ask for fewer steps.")
-    errors, p, names = Errors(fitted), fitted.model.n_variables, fitted.table.names.to_flat_index()
+    errors, p, names = Errors(fitted), fitted.model.n_variables, fitted.names
     linear = not (fitted.model.nonlinear | fitted.model.binary).any()
     n_paths = 1 if linear else int(np.clip(BATCH // p**2, FEWEST_PATHS, MOST_PATHS))
     starts = np.linspace(0, len(errors.windows), n_paths, endpoint=False).astype(int)
@@ -39,9 +39,9 @@ def variance_shares(fitted: Fitted, steps: int) -> pd.DataFrame:
                 squares[:, some] += ((shocked - control) ** 2).reshape(p, -1, n_paths).sum(axis=2)
     if not np.isfinite(squares).all():
         raise ValueError(f"The model is unstable, and overflows in {steps} steps. Ask for fewer.")
-    # Dividing by the sizes that were drawn leaves a linear path no sampling error.
+    # Scale from the drawn shocks' variance to the true one, which makes linear shares exact.
     variances = squares / np.maximum((sizes**2).sum(axis=1), 1e-300) * errors.deviation**2
-    variances += np.diag(variances.sum(axis=1) == 0)  # a constant owes nothing to the others
+    variances += np.diag(variances.sum(axis=1) == 0)  # a constant gets a share of 1 in itself
     shares = variances / variances.sum(axis=1, keepdims=True)
     return pd.DataFrame(shares, names.rename("effect"), names.rename("cause"))
 
@@ -60,11 +60,8 @@ def _error_slopes(errors: Errors) -> np.ndarray:
 
 def _redraw(errors: Errors, starts: np.ndarray) -> np.ndarray:
     """Return the change (p, n) when the errors of some windows are drawn again."""
-    rng, own, chance = (
-        np.random.default_rng(0),
-        errors.filled[:, starts],
-        errors.predicted[:, starts],
-    )
+    rng = np.random.default_rng(0)
+    own, chance = errors.filled[:, starts], errors.predicted[:, starts]
     switched = ((rng.random(len(starts)) < chance) - chance) * errors.seen[:, starts]
     again = np.where(errors.fitted.model.binary[:, None], switched, rng.permutation(own, axis=1))
     return (again - own) * errors.unit

@@ -17,7 +17,7 @@ from sklgvar._statistics.least_squares import dot, orthonormal
 MAX_BLOCKS = 500
 # There are at most so many open terms, and one for so many windows.
 MAX_OPEN_TERMS, WINDOWS_PER_OPEN_TERM = 30, 10
-# Such a term is within a few standard errors of zero, so it gets a prior this many of them wide.
+# A term that was not selected is near zero. Its prior's deviation is this many standard errors.
 OPEN_PRIOR = 5.0
 
 

@@ -29,17 +29,18 @@ class Errors:
         self.cells, self.windows = cells, cells - grid.reach
         self.units, self.recordings = Units(fitted.scaling, table), table.series[grid.rows[cells]]
 
-        # An outlier is replaced by an estimate, so the errors of its effects would be outliers too.
+        # Outliers are replaced by estimates, and predictions from those have no ordinary errors.
         outliers = ~np.isnan(grid.lay(z)) & ~series.observed
-        self.seen = series.observed[:, cells] & ~self.rest_on(outliers)
+        self.seen = series.observed[:, cells] & ~self.depend_on(outliers)
         self.predicted = model.predict(series, self.windows)
         actual = np.where(binary, series.state[:, cells] > 0, series.values[:, cells])
         self.values = (actual - self.predicted) * self.seen
-        # The derivative of a prediction by `Model.output`, and the standardised size of 1 error.
+        # Both are 1 unless a column is two-valued: the slope of the logistic function, and the
+        # standardised distance between the two values.
         self.link_slope = np.where(binary, self.predicted * (1 - self.predicted), 1)
         self.unit = np.where(binary, np.ptp(standardised_range(fitted.scaling), axis=0), 1.0)
 
-    def rest_on(self, marked: np.ndarray) -> np.ndarray:
+    def depend_on(self, marked: np.ndarray) -> np.ndarray:
         """Find the predictions (p, n) whose edges read a cell that is `marked`, (p, n_cells)."""
         graph, lagged = self.fitted.graph, by_lag(marked, self.grid.reach)
         found = np.zeros((len(marked), len(self.windows)), dtype=bool)
@@ -80,7 +81,7 @@ class Errors:
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """The errors, in which a variable's others stand in for its missing ones."""
+        """The errors, with each variable's missing ones replaced by those that were seen."""
         filled = self.values.copy()
         for row, seen in zip(filled, self.seen, strict=True):
             row[~seen] = np.resize(row[seen], np.count_nonzero(~seen))

@@ -39,7 +39,7 @@ def interval_table(
         start_errors = filling[..., [r]] * rng.normal(size=(p, 1, N_PATHS))
         future = _future(origin, r, noise, rng)
         for step, paths in enumerate(origin.run(np.full(N_PATHS, r), future, draws, start_errors)):
-            # Taken about one path, the mean of a value that was set is exact.
+            # Averaging the differences from one path keeps a known value free of rounding.
             found[0, r, step] = paths[:, 0] + (paths - paths[:, :1]).mean(axis=1)
             found[1:, r, step] = np.quantile(paths, tails, axis=1, method="inverted_cdf")
 
@@ -47,7 +47,7 @@ def interval_table(
     columns = {
         "step": ahead + 1,
         "time": first.append(rest).repeat(p),
-        "variable": fitted.table.names.to_flat_index()[variable],
+        "variable": fitted.names[variable],
         **dict(zip(["mean", "low", "high"], found.reshape(3, -1), strict=True)),
     }
     if n_series > 1 or table.labelled:

@@ -18,7 +18,7 @@ LINEAR_PLAN, NONLINEAR_PLAN = (399, 1), (199, 20)
 # A response explodes if it grows this many times beyond its own start or the range of the data,
 # or if this share of the paths ends at a bound.
 EXPLOSION, MAX_ESCAPED = 10.0, 0.05
-# A linear response is followed this far to see that, which shows a growth of 1.6% a step.
+# A linear response is followed this far, over which a growth of 1.6% a step counts as exploding.
 PROBED_STEPS = 200
 # A lag can be too weak to find, as an edge can. With order="auto", intervals allow for so many.
 FURTHER_LAGS = 2
@@ -28,9 +28,9 @@ def response_table(
     fitted: Fitted, cause: int, steps: int, size: float | None, correlated: bool
 ) -> pd.DataFrame:
     """Follow every variable for `steps` steps after `cause` is raised by `size`."""
-    model, scaling, names = fitted.model, fitted.scaling, fitted.table.names.to_flat_index()
-    uneven = (model.nonlinear | model.binary).any() or scaling.per_series or scaling.transforms
-    n_draws, n_paths = NONLINEAR_PLAN if uneven else LINEAR_PLAN
+    model, scaling, names = fitted.model, fitted.scaling, fitted.names
+    varies = (model.nonlinear | model.binary).any() or scaling.per_series or scaling.transforms
+    n_draws, n_paths = NONLINEAR_PLAN if varies else LINEAR_PLAN
     needed = 32 * (n_draws + 2 * n_paths) * (steps + 1) * len(names)
     require_memory(needed, f"A response over {steps:,} steps", "Ask for fewer steps.")
 
@@ -47,7 +47,7 @@ def response_table(
         drawn, _ = shock.respond(starts, steps, draws, bootstrap.draw(shock.influence))
         # Add the error of averaging over some starting rows, and not over all states of the system.
         sampling = np.sqrt(1 / n_draws + n_paths / n_windows) * (estimated - response[..., None])
-        # Weibull's positions hold their share of a distribution however few the draws are.
+        # Quantiles at k / (draws + 1) have the right coverage however few the draws are.
         ends = np.quantile(drawn - estimated + sampling, INTERVAL, axis=-1, method="weibull")
         if escaped > MAX_ESCAPED or shock.explodes(response):
             _warn(
@@ -123,7 +123,7 @@ class _Shock:
     def _push(self, windows: np.ndarray) -> tuple[np.ndarray, np.ndarray | float, float]:
         """Return what is added to the cause (n,) in the shocked paths and in the others.
 
-        Also return the share of the outcome that counts.
+        Also return a factor for the response, which is 1 unless the cause is two-valued.
         """
         errors, scaling, cause = self.errors, self.fitted.scaling, self.cause
         units, where = errors.units, errors.recordings[windows]
@@ -134,14 +134,11 @@ class _Shock:
             return high, low, self.size / float(np.ptp(scaling.levels[cause]))
         if cause not in scaling.transforms:
             return self.size / units.scale[cause, where], 0.0, 1.0
-        # A little way beyond the short end of a skewed variable is very far on its fitted scale.
+        # A small step past the short tail of a skewed variable is huge on its fitted scale.
         raised = units.standardise(units.restore(states, where) + self.size, where)[cause]
         margin = MARGIN * np.ptp(readings)
-        return (
-            raised.clip(readings.min() - margin, readings.max() + margin) - states[cause],
-            0.0,
-            1.0,
-        )
+        raised = raised.clip(readings.min() - margin, readings.max() + margin)
+        return raised - states[cause], 0.0, 1.0
 
     def explodes(self, response: np.ndarray) -> bool:
         """Judge a nonlinear response (steps + 1, p) by its size, and a linear one by its growth."""
@@ -149,9 +146,8 @@ class _Shock:
         if not np.isfinite(response).all():
             return True
         if model.nonlinear.any():
-            ranges = np.where(
-                scaling.constant, 1, np.ptp(scaling.in_units(scaling.levels.T), axis=0)
-            )
+            ranges = np.ptp(scaling.in_units(scaling.levels.T), axis=0)
+            ranges[scaling.constant] = 1
             shock = abs(self.size) / ranges[self.cause]
             return bool((np.abs(response) / ranges > EXPLOSION * (1 + shock)).any())
         steps, first = max(PROBED_STEPS, 8 * model.order), (response[0] / scaling.scale)[:, None]

@@ -109,9 +109,8 @@ def shocked_paths(
     """
     series, model, cells = errors.series, errors.fitted.model, errors.cells[starts]
     low, high = series.values.min(axis=1, keepdims=True), series.values.max(axis=1, keepdims=True)
-    margin = (MARGIN + MARGIN_PER_SHOCK * max(np.abs(shock).max(), np.abs(base).max())) * (
-        high - low
-    )
+    largest_shock = max(np.abs(shock).max(), np.abs(base).max())
+    margin = (MARGIN + MARGIN_PER_SHOCK * largest_shock) * (high - low)
     margin[model.binary | ~model.nonlinear] = np.inf
     bounds = low - margin, high + margin
     shocked, control = (Paths(errors.fitted, series, cells, bounds, draws) for _ in range(2))

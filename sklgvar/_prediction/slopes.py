@@ -12,12 +12,13 @@ from sklgvar._networks import PADDING, QUADRATURE
 from sklgvar._prediction.errors import Errors
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.tables import window_table
+from sklgvar._result.tables import pair_table, ranked_pairs, window_table
 from sklgvar._statistics.least_squares import dot, whitener
 
 SLOPE_COLUMNS = ["slope", "slope_low", "slope_high"]
 COVERAGE = 0.95
-# The networks' prior smooths sharp curves, so intervals use one with this many times its variance.
+# The networks' prior flattens sharp curves. To cover those, intervals use a prior variance this
+# many times larger.
 _UNDERSMOOTHING = 100
 # Half the width of the differences that stand for derivatives, in deviations.
 _STEP = 1e-4
@@ -48,23 +49,24 @@ def path_table(fitted: Fitted, effect: int, cause: int, lag: int) -> pd.DataFram
     )
 
 
-def lag_table(fitted: Fitted, edges: np.ndarray) -> pd.DataFrame:
-    """List the mean slope of some (effect, cause) at each lag that they use."""
+def lag_table(fitted: Fitted) -> pd.DataFrame:
+    """List the mean slope of each edge at each lag that it uses."""
     model, errors, lines = fitted.model, Errors(fitted), []
     regression = cache(partial(_Regression, errors))
-    for i, j in edges.tolist():
+    for i, j in ranked_pairs(fitted).tolist():
         where = errors.series, errors.windows, errors.recordings, errors.predicted[i]
         for lag in np.unique(model.lag[(model.effect == i) & (model.cause == j)]).tolist():
             means = (x.mean(axis=-1, keepdims=True) for x in regression(i).slopes(j, lag, *where))
             lines.append((j, i, lag, *regression(i).interval(*means)[:, 0]))
-    columns, names = np.reshape(lines, (-1, 6)).T, fitted.table.names.to_flat_index()
+    columns = np.reshape(lines, (-1, 6)).T
     cause, effect, lags = columns[:3].astype(int)
     slopes = dict(zip(SLOPE_COLUMNS, columns[3:], strict=True))
-    return pd.DataFrame({"cause": names[cause], "effect": names[effect], "lag": lags} | slopes)
+    return pair_table(fitted, cause, effect, lag=lags, **slopes)
 
 
-def error_removed(fitted: Fitted, edges: np.ndarray) -> np.ndarray:
-    """Refit each (effect, cause) without the cause, and return the share of error that is new."""
+def error_removed(fitted: Fitted) -> np.ndarray:
+    """Return each edge's partial R², from a refit of its effect without its cause."""
+    edges = ranked_pairs(fitted)
     shares = np.zeros(len(edges))
     if not len(edges):
         return shares
@@ -85,8 +87,8 @@ class _Regression:
     """One effect's estimates given its hidden layers, and how far they may be from the truth.
 
     One Newton step undoes what the penalties shrank. Its errors have a sandwich covariance, by
-    blocks of windows, plus what the networks' prior leaves open (Nychka, 1988). `term`, a cause and
-    a lag, is estimated too if the model left it out.
+    blocks of windows, plus the squared bias to be expected under the networks' prior (Nychka,
+    1988). `term`, a cause and a lag, is estimated too if the model left it out.
     """
 
     def __init__(self, errors: Errors, effect: int, term: tuple[int, int] | None = None) -> None:
@@ -168,7 +170,7 @@ def _target(errors: Errors, effect: int) -> np.ndarray:
 
 
 def _ridge(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Follow training, whose prior for a network is as wide as what it adds to a linear fit."""
+    """Return training's ridge: the noise variance over what the networks add to a linear fit."""
     if design.model.binary[design.effect] or not design.networks:
         return design.ridge
     linear, noise = design.ridge == 0, np.mean(errors**2)
@@ -177,7 +179,7 @@ def _ridge(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndar
 
 
 def _error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
-    """Estimate it from a ridge regression, allowing for the degrees of freedom used."""
+    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
     root = whitener(rows @ rows.T + np.diag(ridge))
     residuals = target - root @ (rows @ target) @ root @ rows
     used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge

@@ -13,7 +13,7 @@ from sklgvar._input.table import Table
 from sklgvar._input.time import split_step
 from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
-from sklgvar._result.tables import ranked_pairs
+from sklgvar._result.tables import pair_table, ranked_pairs
 
 # From 0 to 0.5 there are this many frequency steps, and more if a long lag makes narrow peaks.
 FEWEST_STEPS, STEPS_PER_LAG = 128, 16
@@ -25,7 +25,7 @@ SMALLEST_ERROR = 1e-6
 
 def spectra_table(fitted: Fitted) -> pd.DataFrame:
     """List each edge's causality at each frequency, in the order of `edges`."""
-    model, names = fitted.model, fitted.table.names.to_flat_index()
+    model = fitted.model
     effects, causes = ranked_pairs(fitted).T
     frequencies = np.linspace(0, 0.5, max(FEWEST_STEPS, STEPS_PER_LAG * model.order) + 1)
 
@@ -45,14 +45,10 @@ def spectra_table(fitted: Fitted) -> pd.DataFrame:
         strength[edges] = geweke(columns, precision, cause, effects[edges], frequencies)
 
     edge, at = np.indices(strength.shape).reshape(2, -1)
-    return pd.DataFrame(
-        {
-            "cause": names[causes[edge]],
-            "effect": names[effects[edge]],
-            "frequency": frequencies[at],
-            "strength": strength.ravel(),
-            "period": _periods(fitted.table, frequencies)[at],
-        }
+    return pair_table(fitted, causes[edge], effects[edge]).assign(
+        frequency=frequencies[at],
+        strength=strength.ravel(),
+        period=_periods(fitted.table, frequencies)[at],
     )
 
 
@@ -79,7 +75,8 @@ def geweke(
     state_noise = hidden_variance * np.outer(identity[0], identity[0])
     covariance = linalg.solve_discrete_are(transition.T, root, state_noise, identity)
 
-    # An effect's error without the cause is a filter of all errors. Its own error makes one part.
+    # Without the cause, an effect's prediction error is white, and a filter of all errors. Geweke's
+    # measure compares its variance with the spectrum of the part from the effect's own error.
     readout = columns[effects]
     variance = 1 + ((readout @ covariance) * readout).sum(axis=1)
     closed_loop = transition @ np.linalg.inv(identity + covariance @ information)

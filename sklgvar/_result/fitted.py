@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from sklgvar._background.parts import Background
 from sklgvar._background.remove import lay_out
@@ -39,6 +40,11 @@ class Fitted:
     def cache(self) -> dict[str, np.ndarray]:
         """Results that are computed when first asked for. They are not stored."""
         return {}
+
+    @property
+    def names(self) -> pd.Index:
+        """The variables' labels, as tuples if they have several levels."""
+        return self.table.names.to_flat_index()
 
     @property
     def reach(self) -> int:

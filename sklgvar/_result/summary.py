@@ -117,7 +117,7 @@ def summarize(estimator: Any) -> Summary:
         deviations = (readings - estimator.background_paths_.to_numpy()) / unit
         left = deviations.var() / (readings / unit).var()
         variables["background"] = (1 - left).clip(lower=0).to_numpy()
-    variables.index = estimator.variable_names_.to_flat_index().rename("variable")
+    variables.index = fitted.names.rename("variable")
     return Summary(facts, variables.reset_index(), edges)
 
 

@@ -22,19 +22,20 @@ def ranked_pairs(fitted: Fitted, include_rejected: bool = False) -> np.ndarray:
     return pairs[np.argsort(-graph.strength[tuple(pairs.T)], kind="stable")]
 
 
+def pair_table(fitted: Fitted, cause: np.ndarray, effect: np.ndarray, **rest: Any) -> pd.DataFrame:
+    """Start a table with the names of some causes and effects, given by position."""
+    return pd.DataFrame({"cause": fitted.names[cause], "effect": fitted.names[effect], **rest})
+
+
 def edge_table(fitted: Fitted, include_rejected: bool, error_removed: np.ndarray) -> pd.DataFrame:
     """List the `ranked_pairs`. `error_removed` has an entry for each that is an edge."""
-    graph, names = fitted.graph, fitted.table.names.to_flat_index()
+    graph = fitted.graph
     pairs = effect, cause = tuple(ranked_pairs(fitted, include_rejected).T)
-    table = pd.DataFrame(
-        {
-            "cause": names[cause],
-            "effect": names[effect],
-            "lag": graph.lag[pairs].astype(int),
-            "strength": graph.strength[pairs],
-            "sign": graph.sign[pairs] * graph.selected[pairs].astype(int),
-            "sign_share": graph.sign_share[pairs].astype(float),
-        }
+    table = pair_table(fitted, cause, effect).assign(
+        lag=graph.lag[pairs].astype(int),
+        strength=graph.strength[pairs],
+        sign=graph.sign[pairs] * graph.selected[pairs].astype(int),
+        sign_share=graph.sign_share[pairs].astype(float),
     )
     if fitted.selection.pvalues is not None:
         table["pvalue"] = fitted.selection.pvalues[pairs]
@@ -68,7 +69,7 @@ def period_table(fitted: Fitted) -> pd.DataFrame:
     changing = {}
     if graph.changes is not None:
         changing = dict(zip(map(tuple, graph.changes.pairs), graph.changes.signs, strict=True))
-    # Time runs within each recording, so the longest one lends its labels.
+    # Recordings share one clock from their starts. The longest one's times label it.
     longest = rows[table.series[rows] == np.bincount(table.series[rows]).argmax()]
     bins = intervals.bins(fitted_times(table).clock[longest])
     times = table.time[rows]
@@ -84,16 +85,8 @@ def period_table(fitted: Fitted) -> pd.DataFrame:
             if signs[run[0]]:
                 lines.append((j, i, longest[run[0]], longest[run[-1]], signs[run[0]]))
     cause, effect, start, end, sign = np.array(lines, dtype=int).reshape(-1, 5).T
-    names = table.names.to_flat_index()
-    return pd.DataFrame(
-        {
-            "cause": names[cause],
-            "effect": names[effect],
-            "start": table.time[start],
-            "end": table.time[end],
-            "sign": sign,
-        }
-    )
+    span = {"start": table.time[start], "end": table.time[end]}
+    return pair_table(fitted, cause, effect, **span, sign=sign)
 
 
 def digraph(edges: pd.DataFrame, names: pd.Index) -> Any:

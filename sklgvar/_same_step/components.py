@@ -6,9 +6,10 @@ from sklgvar._statistics.least_squares import dot
 
 MAX_SHOCKS = 8
 _VARIABLES_PER_COMPONENT = 5
-# There are shocks if an eigenvalue is the first of these times both the next one and the largest
-# that noise gives. Each one that is the second of these times that largest is then a shock.
-_FIRST_GAP, _FURTHER_GAP = 1.5, 1.25
+# Shocks are present if an eigenvalue is this many times both the next one and the noise edge.
+_FIRST_GAP = 1.5
+# Every eigenvalue this many times the noise edge then counts as a shock.
+_FURTHER_GAP = 1.25
 # Each step's errors are shrunk to this many times the median size, so outliers make no shock.
 _LARGEST_STEP = 1.5
 _EM_ROUNDS = 15

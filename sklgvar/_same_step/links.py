@@ -7,6 +7,7 @@ from scipy import special
 from sklgvar._input.labels import listing
 from sklgvar._prediction.errors import Errors
 from sklgvar._result.fitted import Fitted
+from sklgvar._result.tables import pair_table
 from sklgvar._same_step.directions import find_directions
 from sklgvar._same_step.partial import partial_out
 from sklgvar._same_step.shared_shocks import RIDGE, without_shared_shocks
@@ -27,7 +28,8 @@ def link_table(fitted: Fitted) -> pd.DataFrame:
     errors, seen = _comparable_errors(fitted)
     columns, fdr = np.flatnonzero(seen.any(axis=1)), fitted.settings.fdr
     if not fitted.settings.format_2:
-        # Random draws and ties follow the order of the variables, so the readings set that order.
+        # Random draws and ties depend on the variables' order. Sorting them by a statistic of their
+        # readings makes the links independent of the order of the columns.
         z = fitted.scaling.apply(fitted.table)[:, columns]
         columns = columns[np.argsort(np.nanmean(np.abs(z), axis=0), kind="stable")]
     seen, allowed = seen[columns], fitted.graph.allowed[np.ix_(columns, columns)]
@@ -40,18 +42,13 @@ def link_table(fitted: Fitted) -> pd.DataFrame:
     binary = fitted.model.binary[columns]
     direction = find_directions(cleared, seen, first, second, allowed, binary)
 
-    ends = columns[first], columns[second]
+    ends, correlation = columns[np.array([first, second])], correlations[first, second]
     turned = np.where(direction == 0, ends[0] > ends[1], direction < 0)
-    names, correlation = fitted.table.names.to_flat_index(), correlations[first, second]
-    table = pd.DataFrame(
-        {
-            "cause": names[np.where(turned, ends[1], ends[0])],
-            "effect": names[np.where(turned, ends[0], ends[1])],
-            "directed": direction != 0,
-            "strength": np.abs(correlation),
-            "sign": np.sign(correlation).astype(int),
-            "pvalue": pvalues[first, second],
-        }
+    table = pair_table(fitted, *np.where(turned, ends[::-1], ends)).assign(
+        directed=direction != 0,
+        strength=np.abs(correlation),
+        sign=np.sign(correlation).astype(int),
+        pvalue=pvalues[first, second],
     )
     return table.sort_values("strength", ascending=False, kind="stable", ignore_index=True)
 
@@ -83,11 +80,11 @@ def _comparable_errors(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
     """Return errors (p, n) of variance 1, weighted for volatility, and which of them count."""
     found = Errors(fitted)
     # Where a cause is missing, all its effects share the error of its filled value.
-    seen = found.seen & ~found.rest_on(~found.series.observed)
+    seen = found.seen & ~found.depend_on(~found.series.observed)
     counts = np.maximum(seen.sum(axis=1, keepdims=True), 1)
     errors = (found.values - (found.values * seen).sum(axis=1, keepdims=True) / counts) * seen
     seen &= (np.abs(errors).max(axis=1) > SMALLEST_ERROR)[:, None]
-    # One weight for the whole step, which leaves the links within it as they are.
+    # All variables share a step's weight, since separate weights would distort their links.
     errors *= seen * np.sqrt(volatility_weights(errors).mean(axis=0))
     deviations = np.sqrt((errors**2).sum(axis=1, keepdims=True) / counts)
     return errors / np.where(deviations > 0, deviations, 1), seen
@@ -106,7 +103,7 @@ def _test_pairs(
     for i, j in {(min(a, b), max(a, b)) for a in range(p) for b in neighbours[a]}:
         if not pairs[i, j]:
             continue
-        # Given either one's neighbours, the other variables add nothing. The fewer cost less power.
+        # Either variable's neighbours would do as controls. The smaller set costs less power.
         given = min(neighbours[i] - {j}, neighbours[j] - {i}, key=len)
         main = partial_out(errors, seen, i, j, given)
         correlations[i, j], pvalue = main.correlation, main.pvalue
@@ -136,9 +133,8 @@ def _neighbours(covariance: np.ndarray, i: int, n: int, least_share: float) -> s
     # Backward steps, since later choices can make an earlier one needless.
     while chosen:
         members = [i, *chosen]
-        precision = np.linalg.inv(
-            covariance[np.ix_(members, members)] + RIDGE * np.eye(len(members))
-        )
+        among = covariance[np.ix_(members, members)]
+        precision = np.linalg.inv(among + RIDGE * np.eye(len(members)))
         shares = precision[0, 1:] ** 2 / (precision[0, 0] * precision.diagonal()[1:])
         if shares.min() > least_share:
             break

@@ -56,7 +56,7 @@ class LowRank:
     def _cost(self, factors: np.ndarray) -> float:
         """Return the BIC. A pair counts with its chi-square, or as a link if that is less."""
         of_pairs = np.minimum(self._misfit(factors), self.penalty).sum() / 2
-        # A factor can match any p pairs, so it counts as one parameter more than they would.
+        # A factor's p loadings can imitate p links. One more parameter breaks that tie for links.
         return of_pairs + self.penalty * (factors.size + factors.shape[1])
 
     def _fit(self, rank: int, rng: np.random.Generator) -> np.ndarray:

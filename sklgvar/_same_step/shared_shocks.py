@@ -13,7 +13,7 @@ from sklgvar._statistics.least_squares import orthonormal
 
 # With fewer variables for each shock, links would need no more parameters.
 VARIABLES_PER_SHOCK = 4
-# The inverse covariance is used up to this width; beyond it, averages measure a shock well.
+# Wider or shorter tables than this use principal components, and no inverse covariance.
 MAX_INVERTED, WINDOWS_PER_VARIABLE = 100, 4
 # Keeps the covariance of columns that add up invertible.
 RIDGE = 1e-6
