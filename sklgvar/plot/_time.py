@@ -23,7 +23,7 @@ def time_axis(ax: Axes, time: pd.Index) -> np.ndarray:
     ax.set_xlabel("time (s)" if time.dtype.kind == "m" else "time")
     if isinstance(time, pd.DatetimeIndex | pd.PeriodIndex):
         zone = getattr(time, "tz", None)
-        locator = AutoDateLocator(tz=zone)
+        locator = AutoDateLocator(zone, minticks=3, maxticks=7)  # more labels would touch
         ax.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, zone))
     elif is_cftime(time):  # matplotlib knows no such calendar, so the dates do the arithmetic
         layout = "%Y-%m-%d" if np.ptp(places) > 5 else "%m-%d %H:%M"
