@@ -5,19 +5,17 @@ Axes: S copies (one per fold), p variables, T terms, n windows.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import repeat
 
 import numpy as np
 from scipy import sparse
 from scipy.special import expit
 from sklearn import get_config
 
-from sklgvar._networks import Networks
+from sklgvar._networks import PADDING, Networks
 from sklgvar._problem import Series
 from sklgvar._statistics.intervals import activity
-from sklgvar._statistics.least_squares import dot
 
-# A network takes this many windows at a time, so that its units stay in a processor's cache.
-_PIECE = 1024
 # The arguments of `Model.step`: values and states as [variable, lag, window], clocks and drivers.
 Windows = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 
@@ -100,39 +98,43 @@ class Model:
         )
 
     def steady(self, lag: int) -> sparse.csr_matrix:
-        """Return the constant coefficients of one lag, (effect, cause)."""
+        """Return the constant coefficients of one lag, (effect, cause). Each term has an entry."""
         some = self.lag == lag
-        some[self.timed] = False
-        entries = (
-            self.constant[some].mean(axis=1, dtype=float),
-            (self.effect[some], self.cause[some]),
-        )
-        return sparse.csr_matrix(entries, shape=self.faint.shape)
+        pairs = self.effect[some], self.cause[some]
+        return sparse.csr_matrix((self._constants()[some], pairs), shape=self.faint.shape)
+
+    def _constants(self) -> np.ndarray:
+        """Return the copies' mean of each term, or 0 if it is on only for an interval, (T,)."""
+        constants = self.constant.mean(axis=1, dtype=float)
+        constants[self.timed] = 0
+        return constants
 
     def varying(
         self, lag: int, state: np.ndarray, clock: np.ndarray, effect: int | None = None
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
-        """Yield (effect, causes, additions (m, n)) for one lag, from its rows (p, n) and times."""
-        nets = self.networks
-        wanted = (nets.lag == lag) & ((nets.effect == effect) | (effect is None))
-        for b in np.flatnonzero(wanted).tolist():
-            causes = nets.causes(b)
-            parts = np.array_split(state[causes], state.shape[1] // _PIECE + 1, axis=1)
-            yield nets.effect[b], causes, np.hstack([nets.coefficients(b, part) for part in parts])
-        yield from self._timed(lag, clock, effect)
+        """Yield (effect, causes, additions (m, n)) for one lag, from its rows (p, n) and times.
+
+        Each effect comes once at most.
+        """
+        nets, timed = self.networks, self.timed[self.lag[self.timed] == lag]
+        effects = np.union1d(nets.effect[nets.lag == lag], self.effect[timed])
+        for i in effects[(effects == effect) | (effect is None)].tolist():
+            paths: dict[int, np.ndarray] = {}
+            for b in nets.of(i, lag):
+                causes = nets.causes(b)
+                paths = dict(zip(causes.tolist(), nets.coefficients(b, state[causes]), strict=True))
+            for _, cause, path in self._timed(lag, clock, i):
+                paths[cause] = paths.get(cause, 0) + path
+            yield i, np.array(list(paths)), np.array(list(paths.values()))
 
     def _timed(
         self, lag: int, clock: np.ndarray, effect: int | None = None
-    ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    ) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Yield the effect, the cause and the path (n,) of each term that is on for an interval."""
         for term, interval in zip(self.timed, self.intervals, strict=True):
             if self.lag[term] == lag and effect in (None, self.effect[term]):
-                path = self.constant[term].mean() * activity(interval[None], clock)
-                yield self.effect[term], self.cause[[term]], path
-
-    def varying_effects(self, lag: int) -> np.ndarray:
-        """Return the effects for which `varying` yields anything."""
-        timed = self.effect[self.timed][self.lag[self.timed] == lag]
-        return np.union1d(self.networks.effect[self.networks.lag == lag], timed)
+                path = self.constant[term].mean() * activity(interval[None], clock)[0]
+                yield self.effect[term], self.cause[term], path
 
     def matrices(self, lag: int, state: np.ndarray, clock: np.ndarray, out: np.ndarray) -> None:
         """Write one lag's matrices into `out` (n, effect, cause), from its rows (p, n)."""
@@ -170,17 +172,25 @@ class Model:
         out = out + self.driver_slopes.mean(axis=2) @ drivers
         background = states[some, 0] - values[some, 0]
         out[some] += self.background_slopes[some].mean(axis=1, keepdims=True) * background
-        for lag in np.unique(self.lag).tolist():
-            steady = self.steady(lag)
-            out += steady @ values[:, lag]
-            if self.recorded.any():
-                out[self.recorded] += steady[self.recorded] @ (states[:, lag] - values[:, lag])
-            for i, causes, added in self._timed(lag, clocks[lag]):
-                out[i] += dot(added.T, (states if self.recorded[i] else values)[causes, lag].T)
-        for b, (i, lag) in enumerate(zip(nets.effect, nets.lag, strict=True)):
-            causes = nets.causes(b)
-            added = nets.outputs(b, states[causes, lag])
-            out[i] += dot(added.T, (states if self.recorded[i] else values)[causes, lag].T)
+        # All lags in one product, with a column for each cause at each lag.
+        shape = self.n_variables, self.n_variables * (self.order + 1)
+        places = self.effect, self.cause * (self.order + 1) + self.lag
+        steady = sparse.csr_matrix((self._constants(), places), shape)
+        deviations, levels = (x[:, : self.order + 1] for x in (values, states))
+        out += steady @ deviations.reshape(shape[1], -1)
+        if self.recorded.any():
+            backgrounds = (levels - deviations).reshape(shape[1], -1)
+            out[self.recorded] += steady[self.recorded] @ backgrounds
+        for lag in set(self.lag[self.timed].tolist()):
+            for i, cause, path in self._timed(lag, clocks[lag]):
+                out[i] += path * (states if self.recorded[i] else values)[cause, lag]
+        for b, inputs in nets.batches(out.shape[1]):
+            at, effects = (inputs, nets.lag[b, None]), nets.effect[b]
+            state = states[at]
+            read = np.where(self.recorded[effects, None, None], state, values[at])
+            read[inputs == PADDING] = 0
+            for i, added in zip(effects, (nets.outputs(b, state) * read).sum(axis=1), strict=True):
+                out[i] += added
         return out
 
     def slopes(
@@ -192,30 +202,37 @@ class Model:
         drivers: np.ndarray,
     ) -> sparse.csr_matrix:
         """Return the mean derivative of `output` by the variables at one lag, (effect, cause)."""
-        nets, slopes = self.networks, self.steady(lag).tolil()
-        varying = list(self._timed(lag, clocks[lag]))
-        for b in np.flatnonzero(nets.lag == lag).tolist():
-            i, causes = nets.effect[b], nets.causes(b)
-            read = (states if self.recorded[i] else values)[causes, lag]
-            varying.append((i, causes, nets.slopes(b, states[causes, lag], read)))
-        for i, causes, added in varying:
-            slopes[i, causes] = slopes[i, causes].toarray() + added.mean(axis=1)
+        slopes = self.steady(lag).tolil()
+        for i, cause, added in self._varying_slopes(lag, values, states, clocks):
+            slopes[i, cause] += added.mean()
         return slopes.tocsr()
 
     def slope(
         self, effect: int, cause: int, lag: int, series: Series, windows: np.ndarray
     ) -> np.ndarray:
         """Return the derivative of one effect's `output` by one cause in some windows, (n,)."""
-        nets, slope = self.networks, np.full(len(windows), self.steady(lag)[effect, cause])
-        for _, causes, added in self._timed(lag, series.clocks[lag, windows], effect):
-            slope += added[causes == cause].sum(axis=0)
-        read = series.states if self.recorded[effect] else series.lagged
-        for b in np.flatnonzero((nets.effect == effect) & (nets.lag == lag)).tolist():
-            at = nets.causes(b)[:, None], lag, windows
-            slope += nets.slopes(b, series.states[at], read[at])[nets.causes(b) == cause].sum(
-                axis=0
-            )
-        return slope
+        steady = np.full(len(windows), self.steady(lag)[effect, cause])
+        arrays = series.lagged, series.states, series.clocks
+        varying = self._varying_slopes(lag, *arrays, effect, windows)
+        return steady + sum(added for _, j, added in varying if j == cause)
+
+    def _varying_slopes(
+        self,
+        lag: int,
+        values: np.ndarray,
+        states: np.ndarray,
+        clocks: np.ndarray,
+        effect: int | None = None,
+        windows: np.ndarray | slice = slice(None),
+    ) -> Iterator[tuple[int, int, np.ndarray]]:
+        """Yield an effect, a cause, and what an interval or a network adds to their derivative."""
+        yield from self._timed(lag, clocks[lag, windows], effect)
+        nets = self.networks
+        for b in nets.of(effect, lag):
+            i, causes = nets.effect[b], nets.causes(b)
+            read = states if self.recorded[i] else values
+            slopes = nets.slopes(b, states[causes, lag][:, windows], read[causes, lag][:, windows])
+            yield from zip(repeat(i), causes, slopes)
 
     def windows(self, series: Series, some: np.ndarray) -> Windows:
         """Cut some windows from a series, as `step` takes them."""

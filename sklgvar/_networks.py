@@ -3,12 +3,17 @@
 Axes: B networks, S copies of each, M inputs, H hidden units, n windows.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import roots_sh_legendre
 
 PADDING = -1
+# One network, or several with their padding, whose arrays then have a first axis more.
+Some = int | slice
+# About this many units are computed at a time, which stay in a processor's cache.
+_UNITS = 2**17
 # Gauss-Legendre nodes and weights on [0, 1], for the mean slope along a straight line.
 QUADRATURE = np.transpose(roots_sh_legendre(4))
 
@@ -32,18 +37,25 @@ class Networks:
         """Return the inputs of network `b` without the padding, (m,)."""
         return self.inputs[b, self.inputs[b] != PADDING]
 
-    def hidden(self, b: int, state: np.ndarray) -> np.ndarray:
+    def of(self, effect: int | None, lag: int) -> list[int]:
+        """Return the networks at a lag, of one effect or of all."""
+        mine = (self.effect == effect) | (effect is None)
+        return np.flatnonzero(mine & (self.lag == lag)).tolist()
+
+    def batches(self, n_windows: int) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield as many networks as can be computed together, and their inputs (B, m)."""
+        size = max(1, _UNITS // (self.offset[:1].size * n_windows + 1))
+        for first in range(0, len(self.effect), size):
+            inputs = self.inputs[first : first + size]
+            yield slice(first, first + size), inputs[:, (inputs != PADDING).any(axis=0)]
+
+    def hidden(self, b: Some, state: np.ndarray) -> np.ndarray:
         """Map the inputs (m, n) of network `b` to the last layer of each copy, (S, H, n)."""
         return self._layers(b, self._clipped(b, state))[-1] - self.offset[b]
 
-    def mean_readout(self, b: int) -> np.ndarray:
-        """Return the output weights (S H, m) of the one wide network that the copies make."""
-        readout = self.readout[b][..., self.inputs[b] != PADDING]
-        return np.concatenate(readout) / len(readout)
-
-    def outputs(self, b: int, state: np.ndarray) -> np.ndarray:
+    def outputs(self, b: Some, state: np.ndarray) -> np.ndarray:
         """Return what network `b` multiplies its causes by at their state (m, n): (m, n)."""
-        return self.mean_readout(b).T @ self.hidden(b, state).reshape(-1, state.shape[1])
+        return self._read_out(b, self._layers(b, self._clipped(b, state))[-1], state.shape[-2])
 
     def coefficients(self, b: int, state: np.ndarray) -> np.ndarray:
         """Return what network `b` adds to the reported coefficients, (m, n).
@@ -53,15 +65,22 @@ class Networks:
         up to it (Aumann and Shapley, 1974). An input with a background keeps its output, which the
         data do tell apart: the network reads its state, but multiplies its deviation.
         """
+        parts = np.array_split(state, self.offset[b].size * state.shape[1] // _UNITS + 1, axis=1)
+        return np.hstack([self._coefficients(b, part) for part in parts])
+
+    def _coefficients(self, b: int, state: np.ndarray) -> np.ndarray:
         outputs, averaged = self.outputs(b, state), self.averaged[b, : len(state), None]
         if averaged.sum() < 2:
             return outputs
         end = self._clipped(b, state)
-        slopes = self._mean_slopes(b, end * ~averaged, end * averaged)
+        start, line = end * ~averaged, end * averaged
+        slopes = sum(
+            w * self._slopes(b, start + t * line, t * line) for t, w in QUADRATURE.tolist()
+        )
         # What the quadrature and the clipping leave of the sum is made up by the least change.
         along = state * averaged
         missing = ((outputs - slopes) * along).sum(axis=0)
-        slopes += along * missing / np.maximum((along**2).sum(axis=0), 1e-300)
+        slopes = slopes + along * missing / np.maximum((along**2).sum(axis=0), 1e-300)
         return np.where(averaged, slopes, outputs)
 
     def slopes(self, b: int, state: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -70,51 +89,42 @@ class Networks:
         outputs = self.outputs(b, state)
         return np.where(clipped == state, self._slopes(b, clipped, values), outputs)
 
-    def _mean_slopes(self, b: int, start: np.ndarray, line: np.ndarray) -> np.ndarray:
-        """Average `_slopes` from `start` to `start + line`."""
-        if len(self.weights) > 1 or not self.smooth:
-            slopes = [w * self._slopes(b, start + t * line, t * line) for t, w in QUADRATURE]
-            return np.sum(slopes, axis=0)
-        # One layer is averaged before its readout. Single precision is finer than the quadrature.
-        weights, readout = np.concatenate(self.weights[0][b])[:, : len(line)], self.mean_readout(b)
-        first = self._affine(b, 0, start).reshape(len(weights), -1).astype(np.float32)
-        rise = (weights @ line).astype(np.float32)
-        level, slope = np.zeros_like(rise), np.zeros_like(rise)
-        for t, w in QUADRATURE.tolist():
-            units = _tanh(first + t * rise)
-            level += w * units
-            slope += w * t * (1 - units * units)
-        offset = readout.T @ self.offset[b].reshape(-1, 1)
-        return weights.T @ (slope * (readout @ line)) + readout.T @ level.astype(float) - offset
-
     def _slopes(self, b: int, state: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Apply the product rule, and the chain rule back through the layers."""
-        layers, readout, (m, n) = self._layers(b, state), self.mean_readout(b), state.shape
-        back = (readout @ values).reshape(layers[-1].shape)
+        layers, m = self._layers(b, state), len(state)
+        readout = self.readout[b, ..., :m]
+        back = readout / len(readout) @ values
         for depth in reversed(range(len(layers))):
+            inputs = layers[depth - 1] if depth else state
             if self.smooth:
                 back *= 1 - layers[depth] ** 2
             else:
-                back *= np.sign(self._affine(b, depth, layers[depth - 1] if depth else state))
-            if depth:
-                back = self.weights[depth][b].swapaxes(1, 2) @ back
-        through_units = np.concatenate(self.weights[0][b])[:, :m].T @ back.reshape(-1, n)
-        offset = readout.T @ self.offset[b].reshape(-1, 1)
-        return through_units + readout.T @ layers[-1].reshape(-1, n) - offset
+                back *= np.sign(self._affine(b, depth, inputs))
+            back = self.weights[depth][b, ..., : inputs.shape[-2]].swapaxes(1, 2) @ back
+        return back.sum(axis=0) + self._read_out(b, layers[-1], m)
 
-    def _layers(self, b: int, state: np.ndarray) -> list[np.ndarray]:
-        layers, activation = [state], _tanh if self.smooth else np.abs
+    def _read_out(self, b: Some, units: np.ndarray, m: int) -> np.ndarray:
+        """Map the last layer (S, H, n) to the copies' mean outputs (m, n)."""
+        *some, n_copies, _, n = units.shape
+        readout = self.readout[b, ..., :m].reshape(*some, -1, m).swapaxes(-1, -2) / n_copies
+        offset = readout @ self.offset[b].reshape(*some, -1, 1)
+        return readout @ units.reshape(*some, -1, n) - offset
+
+    def _layers(self, b: Some, state: np.ndarray) -> list[np.ndarray]:
+        layers, activation = [state[..., None, :, :]], _tanh if self.smooth else np.abs
         for depth in range(len(self.weights)):
             layers.append(activation(self._affine(b, depth, layers[-1])))
         return layers[1:]
 
-    def _affine(self, b: int, depth: int, inputs: np.ndarray) -> np.ndarray:
+    def _affine(self, b: Some, depth: int, inputs: np.ndarray) -> np.ndarray:
         out = self.weights[depth][b, ..., : inputs.shape[-2]] @ inputs
         out += self.biases[depth][b]
         return out
 
-    def _clipped(self, b: int, state: np.ndarray) -> np.ndarray:
-        return np.clip(state, *self.limits[b, : len(state)].T[..., None])
+    def _clipped(self, b: Some, state: np.ndarray) -> np.ndarray:
+        at = b, slice(state.shape[-2])
+        limits = self.limits[at] * (self.inputs[at] != PADDING)[..., None]
+        return state.clip(limits[..., :1], limits[..., 1:])
 
 
 def _tanh(z: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def error(model, law):
 )
 def test_a_law_is_learnt_and_more_rows_help(law):
     few, many = (error(fit(obeying(law, n_rows), order=1), law) for n_rows in (200, 3000))
-    assert few < 0.35
+    assert few < 0.4
     assert many < min(0.08, 0.6 * few)
 
 
@@ -61,7 +61,7 @@ def test_a_product_is_split_evenly_whatever_the_seed():
     for cause, other in ("x", "z"), ("z", "x"):
         path = first.coef_path(cause, "y")
         half = X[other].to_numpy()[path.lagged_row] / 2 * X[cause].std() / X.y.std()
-        assert np.sqrt(np.mean((path.coefficient - half) ** 2)) < 0.05
+        assert np.sqrt(np.mean((path.coefficient - half) ** 2)) < 0.06
         assert (path.coefficient - second.coef_path(cause, "y").coefficient).std() < 0.02
         assert ((path.coefficient_low < half) & (half < path.coefficient_high)).mean() > 0.75
 

@@ -107,18 +107,16 @@ class DefaultCase:
             np.r_[make(Shape.PRODUCT, 0, 2, 2), timed],
             np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
         ]
-        model = sparse_layout(problem, features, K, layers)
+        model, labels = sparse_layout(problem, features, K, layers)
         self.windows = windows = np.flatnonzero(problem.usable)
         self.weights = rng.uniform(0.5, 1, (P, len(windows)))
         self.counted = problem.folds[windows] != np.arange(COPIES)[:, None]
         groups, modules, self.losses = [], [], []
         for number, effects in enumerate(deal(model, len(windows))):
-            parts = [
-                linear_part(model, problem, i, self.weights[i], windows, True) for i in effects
-            ]
-            groups.append(make_group(number, model, problem, effects, parts, windows, "cpu"))
-            modules.append(GroupModule(model, effects, parts, rng))
-            self.losses.append(GroupLoss(model, effects, parts, np.ones(len(parts)), LAM, GAMMA))
+            part = linear_part(model, problem, effects, self.weights[effects], windows)
+            groups.append(make_group(number, model, problem, part, windows, "cpu"))
+            modules.append(GroupModule(model, labels, part, rng))
+            self.losses.append(GroupLoss(modules[-1], part, np.ones(len(effects)), LAM, GAMMA))
         self.module, self.batches = GVARModule(model, modules), GroupBatches(groups, self.counted)
         shake(self.module, rng)
 
@@ -239,9 +237,10 @@ def test_the_numpy_model_is_the_formulas_mean_over_the_copies(options):
     for lag in range(1, K + 1):
         given = lag, problem.states[:, lag][:, windows], problem.clocks[lag, windows]
         model.matrices(*given, found := np.empty((len(windows), P, P)))
-        # The coefficients may be split otherwise than the networks' outputs, but add up alike.
+        # The coefficients may be split otherwise than the networks' outputs, but add up alike,
+        # in single precision.
         read = (problem.states if model.recorded.all() else problem.lagged)[:, lag, windows]
-        assert_allclose(np.einsum("nij,jn->ni", found - psi[:, lag - 1], read), 0, atol=1e-10)
+        assert_allclose(np.einsum("nij,jn->ni", found - psi[:, lag - 1], read), 0, atol=1e-5)
         assert options is not None or np.allclose(found, psi[:, lag - 1])
         for i, j in product(range(P), range(P)):
             assert_allclose(model.path(i, j, *given), found[:, i, j], atol=1e-12)

@@ -103,7 +103,7 @@ class Interrupt(Callback):
         self.run -= 1
 
     def on_batch_end(self, net, **kwargs):
-        if self.run == 0 and len(net.history) == 2:
+        if self.run == 0:
             raise KeyboardInterrupt
 
 

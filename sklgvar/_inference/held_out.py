@@ -1,12 +1,17 @@
 """How well each copy of a model predicts the windows that it has not seen."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
-from sklgvar._design import MAX_LEVERAGE
+from sklgvar._design import MAX_LEVERAGE, leaving_out, products
 from sklgvar._model import Model
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.features import SHORT_LAGS
-from sklgvar._statistics.least_squares import whitener
+from sklgvar._statistics.least_squares import dot
+
+# Own pasts are regressed for about this many windows of all effects at a time.
+_WINDOWS = 2**16
 
 
 def held_out_r2(model: Model, problem: Problem, leverage: np.ndarray) -> np.ndarray:
@@ -16,34 +21,45 @@ def held_out_r2(model: Model, problem: Problem, leverage: np.ndarray) -> np.ndar
     fitted to all rows, so errors are enlarged by its mean `leverage` (p,), as in generalised
     cross-validation.
     """
-    windows = np.flatnonzero(problem.usable & (problem.age >= model.order))
-    parts = [windows[problem.folds[windows] == fold] for fold in range(N_FOLDS)]
-    predictions = np.hstack([model.copy(s).predict(problem, part) for s, part in enumerate(parts)])
-    windows, ends = np.concatenate(parts), np.cumsum([len(part) for part in parts[:-1]])
+    counted = problem.usable & (problem.age >= model.order)
+    folds = [np.flatnonzero(counted & (problem.folds == fold)) for fold in range(N_FOLDS)]
+    binary, seen = problem.binary[:, None], problem.seen[:, 0] & counted
+    whole = np.where(binary, problem.states[:, 0] > 0, problem.states[:, 0])
+    target = np.where(binary, whole, problem.lagged[:, 0])
 
-    r2 = np.zeros((2, problem.n_variables))
-    for i, prediction in enumerate(predictions):
-        read, whole = problem.seen[i, 0].take(windows), problem.states[i, 0].take(windows)
-        target = 1.0 * (whole > 0) if problem.binary[i] else problem.lagged[i, 0].take(windows)
-        variance = (target if problem.binary[i] else whole)[read].var() if read.any() else 0
-        if variance <= 1e-20:
-            continue
-        terms, first = model.terms(i), range(1, min(model.order, SHORT_LAGS) + 1)
-        lags = sorted({*first, *model.lag[terms[model.cause[terms] == i]].tolist()})
-        past = problem.lagged[i, lags].take(windows, axis=1) * problem.allowed[i, i]
-        folds = np.split(np.vstack([past, np.ones(len(windows)), target]) * read, ends, axis=1)
-        errors = (target - prediction) ** 2 @ read, _squared_errors(folds)
-        r2[:, i] = 1 - np.divide(
-            errors, read.sum() * variance * (1 - min(leverage[i], MAX_LEVERAGE)) ** 2
-        )
-    return r2
+    errors = np.zeros((2, problem.n_variables))
+    for s, fold in enumerate(folds):
+        error = (target[:, fold] - model.copy(s).predict(problem, fold)) * seen[:, fold]
+        errors[0] += dot(error, error)
+    for effects, lags in _own_lags(model, max(1, _WINDOWS // problem.n_windows)):
+        past = problem.lagged[effects[:, None], lags]
+        past[~problem.allowed[effects, effects]] = 0
+        table = np.hstack([past, np.ones_like(past[:, :1]), target[effects, None]])
+        errors[1, effects] = _squared_errors(table, seen[effects], folds)
+
+    count = seen.sum(axis=1).clip(min=1)
+    whole -= (dot(whole, seen) / count)[:, None]
+    squares = dot(whole * seen, whole)
+    total = squares * (1 - np.minimum(leverage, MAX_LEVERAGE)) ** 2
+    return 1 - np.divide(errors, total, out=np.ones_like(errors), where=squares > 1e-20 * count)
 
 
-def _squared_errors(folds: list[np.ndarray]) -> float:
-    """Predict the last row of each fold by a regression on its other rows in the other folds."""
-    grams, total = [fold @ fold.T for fold in folds], 0.0
-    for fold, others in zip(folds, sum(grams) - np.array(grams), strict=True):
-        root = whitener(others[:-1, :-1])
-        errors = fold[-1] - root @ others[:-1, -1] @ root @ fold[:-1]
-        total += errors @ errors
+def _own_lags(model: Model, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield up to `size` effects, and their lags: the short ones, and any that their terms read."""
+    read, own = np.zeros((model.n_variables, model.order + 1), bool), model.effect == model.cause
+    read[:, 1 : SHORT_LAGS + 1] = read[model.effect[own], model.lag[own]] = True
+    for lags in np.unique(read, axis=0):
+        effects = np.flatnonzero((read == lags).all(axis=1))
+        for first in range(0, len(effects), size):
+            yield effects[first : first + size], np.flatnonzero(lags)
+
+
+def _squared_errors(table: np.ndarray, seen: np.ndarray, folds: list[np.ndarray]) -> np.ndarray:
+    """Predict the last row of each table (E, d + 1, n) by its others, as fitted to other folds."""
+    parts = [(table.take(fold, axis=2), seen.take(fold, axis=1)) for fold in folds]
+    slopes = leaving_out(np.array([products(*part) for part in parts]))
+    total = np.zeros(len(table))
+    for (rows, counts), slope in zip(parts, slopes, strict=True):
+        error = rows[:, -1] - (slope[:, None] @ rows[:, :-1])[:, 0]
+        total += dot(error * counts, error)
     return total

@@ -31,38 +31,40 @@ def read_strengths(model: Model, series: Series, windows: np.ndarray) -> Strengt
         np.ones(faint.shape, dtype=np.float32),
     )
 
-    def offer(effects: np.ndarray | int, causes: np.ndarray, lag: int, paths: np.ndarray) -> None:
-        size, median = _median(np.abs(paths)), _median(paths)
-        pairs = np.broadcast_to(effects, causes.shape), causes
+    for lag in np.unique(model.lag).tolist():
+        effects, causes, size, median, share = _medians(model, lag, series, windows)
+        pairs = effects, causes
         # A cause that acts by its changes has two like coefficients of opposite sign. The first
         # tells the lag and the sign, whichever chance has made the larger.
         undoes = (found.lag[pairs] == lag - 1) & (found.sign[pairs] * median < 0)
         better = size > found.strength[pairs] * np.where(undoes, 1 / UNDOING, 1)
         found.strength[pairs] = np.maximum(found.strength[pairs], size)
-        where = pairs[0][better], causes[better]
+        where = effects[better], causes[better]
         found.lag[where], found.sign[where] = lag, np.sign(median[better])
-        found.sign_share[where] = (np.sign(paths) == np.sign(median)[:, None]).mean(axis=1)[better]
-
-    span = slice(windows.min(), windows.max() + 1)
-    for lag in np.unique(model.lag).tolist():
-        steady = model.steady(lag)
-        state, clock = series.states[:, lag, span], series.clocks[lag, span]
-        constant = steady.tocoo()
-        fixed = np.ones(constant.nnz, dtype=bool)
-        for effect in model.varying_effects(lag).tolist():
-            mine = slice(*steady.indptr[effect : effect + 2])
-            row = dict(zip(constant.col[mine].tolist(), constant.data[mine], strict=True))
-            paths: dict[int, np.ndarray] = {}
-            for _, causes, added in model.varying(lag, state, clock, effect):
-                for cause, path in zip(causes.tolist(), added, strict=True):
-                    paths[cause] = paths.get(cause, row.get(cause, 0)) + path[windows - span.start]
-            offer(effect, np.array(list(paths)), lag, np.array(list(paths.values())))
-            fixed[mine] = [cause not in paths for cause in row]
-        offer(constant.row[fixed], constant.col[fixed], lag, constant.data[fixed, None])
+        found.sign_share[where] = share[better]
     return found
 
 
+def _medians(model: Model, lag: int, series: Series, windows: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Return the effects and causes of one lag's coefficients, and three things about their paths.
+
+    These are the median size, the median, and the share of windows with the median's sign.
+    """
+    steady, span = model.steady(lag), slice(windows.min(), windows.max() + 1)
+    median, size, share = steady.data.copy(), np.abs(steady.data), np.ones(steady.nnz)
+    varying = model.varying(lag, series.states[:, lag, span], series.clocks[lag, span])
+    for effect, causes, added in varying:
+        first, end = steady.indptr[effect : effect + 2]
+        at = first + np.searchsorted(steady.indices[first:end], causes)
+        paths = steady.data[at, None] + added.take(windows - span.start, axis=1)
+        size[at], median[at] = _median(np.abs(paths)), _median(paths)
+        share[at] = (np.sign(paths) == np.sign(median[at, None])).mean(axis=1)
+    pairs = steady.tocoo()
+    return pairs.row, pairs.col, size, median, share
+
+
 def _median(values: np.ndarray) -> np.ndarray:
-    """Take the median along the last axis; a vectorised sort is faster than `np.median`."""
-    values, n = np.sort(values), values.shape[-1]
-    return (values[..., (n - 1) // 2] + values[..., n // 2]) / 2
+    """Take the median of each row. `np.median` partitions at two places, which is much slower."""
+    n = values.shape[1]
+    values = np.partition(values, n // 2)
+    return (values[:, : (n + 1) // 2].max(axis=1) + values[:, n // 2]) / 2

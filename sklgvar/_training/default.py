@@ -13,6 +13,7 @@ from torch import Tensor, nn
 from sklgvar._input.parameters import Settings
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._terms.terms import Terms
+from sklgvar._training.curvature import inverse_curvature
 from sklgvar._training.groups import Group, GroupBatches, deal, make_group
 from sklgvar._training.layout import sparse_layout
 from sklgvar._training.lbfgs import BatchedLBFGS, Descent
@@ -51,7 +52,21 @@ class DefaultNet(GVARNet):
 
     def on_train_begin(self, net: Any, X: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
         self.losses_ = np.zeros((len(TERMS) + 1, len(X.groups)))
-        self.settled_, self.latest_ = [np.zeros(len(group), dtype=bool) for group in X.groups], 0
+        self.settled_ = [np.zeros(len(group), dtype=bool) for group in X.groups]
+        self.latest_ = 0
+        self.outputs_: dict[int, Tensor] = {}  # of each group, at its present weights
+        decays = (loss.decay for loss in self.criterion_)
+        self.guesses_ = [*map(inverse_curvature, self.module_.groups, X.groups, decays)]
+
+    def on_train_end(self, net: Any, **kwargs: Any) -> None:  # type: ignore[override]
+        del self.outputs_, self.guesses_
+
+    def infer(self, x: Group, **fit_params: Any) -> Tensor:
+        """Training has predicted the held-out windows too, so validation need not."""
+        return self.outputs_[x.number]
+
+    def _set_training(self, training: bool = True) -> None:
+        """No module has a mode, and skorch would visit all groups for each batch to set it."""
 
     def on_epoch_end(self, net: Any, dataset_train: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
         dataset_train.groups = [
@@ -76,11 +91,15 @@ class DefaultNet(GVARNet):
                 terms.sum().backward()
             named = TeeGenerator(self.get_all_learnable_params())
             self.notify("on_grad_computed", named_parameters=named, batch=batch, training=True)
-            if not evaluations:
-                evaluations.append((terms.detach(), output))
+            evaluations.append((terms.detach(), output.detach()))
             return terms.detach().sum(0)
 
-        descent = self.optimizer_.step(closure, parameters, self._tolerance(X))
+        descent = self.optimizer_.step(
+            closure, parameters, self.guesses_[X.number], self._tolerance(X)
+        )
+        outputs = torch.stack([output for _, output in evaluations])
+        kept = descent.kept[None, ..., None].expand_as(outputs[:1])
+        self.outputs_[X.number] = outputs.gather(0, kept)[0]
         terms, output = evaluations[0]  # as skorch does, report the loss before the step
         if not terms.isfinite().all():
             raise diverged()
@@ -102,9 +121,11 @@ class DefaultNet(GVARNet):
         """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""
         module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
         frozen = not all(each.requires_grad for each in module.parameters())
-        if len(self.history) < (_EPOCHS_FROZEN if frozen else 2):
+        if frozen and len(self.history) < _EPOCHS_FROZEN:
             return np.zeros(len(X), dtype=bool)
-        n_parameters = sum(each[0, 0].numel() for each in module.parameters())
+        if descent.arrived:
+            return np.ones(len(X), dtype=bool)
+        n_parameters = criterion.decay.shape[2]
         n_windows = X.weight.count_nonzero(2)
         likelihood = n_windows * descent.gain / torch.where(criterion.binary, 1, error)
         worth = (n_parameters / n_windows).clamp(_SETTLED, 0.5) * n_parameters
@@ -135,25 +156,22 @@ def prepare_default(
     """Return the untrained net, its data and the `lam` in use. `options` go to the net."""
     windows = np.flatnonzero(problem.usable)
     lam = _AUTO_LAM / math.sqrt(len(windows)) if settings.lam == "auto" else float(settings.lam)
-    model = sparse_layout(problem, terms.surviving(lam), terms.order, settings.hidden_layer_sizes)
+    features, sizes = terms.surviving(lam), settings.hidden_layer_sizes
+    model, labels = sparse_layout(problem, features, terms.order, sizes)
     # gamma spreads a switch over about its root in steps, as in any penalised spline.
     ticks = np.abs(problem.clocks[0] - problem.clocks[1])[windows]
     model.intervals[:, 2] = np.hypot(
         model.intervals[:, 2], math.sqrt(settings.gamma) * np.median(ticks)
     )
-    # The hidden drivers are inferred from every column that moves, forbidden ones too.
-    fed = np.all(problem.allowed[:, np.ptp(problem.values, axis=1) > 1e-7], axis=1).tolist()
 
     rng = np.random.default_rng(settings.seed)
     groups, modules, losses = [], [], []
     for number, effects in enumerate(deal(model, len(windows))):
-        parts = [
-            linear_part(model, problem, i, terms.weights[i, windows], windows, fed[i])
-            for i in effects.tolist()
-        ]
-        groups.append(make_group(number, model, problem, effects, parts, windows, settings.device))
-        modules.append(GroupModule(model, effects, parts, rng))
-        losses.append(GroupLoss(model, effects, parts, terms.noise[effects], lam, settings.gamma))
+        weight = terms.weights[effects].take(windows, axis=1)
+        part = linear_part(model, problem, effects, weight, windows)
+        groups.append(make_group(number, model, problem, part, windows, settings.device))
+        modules.append(GroupModule(model, labels, part, rng))
+        losses.append(GroupLoss(modules[-1], part, terms.noise[effects], lam, settings.gamma))
 
     held_out = problem.folds[windows] == np.arange(N_FOLDS)[:, None]
     net = DefaultNet(

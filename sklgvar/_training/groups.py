@@ -15,7 +15,7 @@ from sklgvar._model import Model
 from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._training.net import Batches, as_tensor
-from sklgvar._training.regression import LinearPart
+from sklgvar._training.regression import LinearPart, members
 
 # A group holds about this many numbers for each layer, which a processor's cache can.
 _GROUP_SIZE = 2**21
@@ -29,7 +29,7 @@ class Group:
     rows: Tensor  # (E, d, n) the whitened regressors
     residual: Tensor  # (E, 1, n)
     target: Tensor  # (E, 1, n)
-    weight: Tensor  # (E, 1, n); in a batch (E, S, n), with a sum of 1 for each copy
+    weight: Tensor  # (E, 1, n), and in a batch (E, S, n), with a sum of 1
     state: Tensor  # (E K, M + 1, n) what the networks read, and 1
     values: Tensor  # (E K, M, n) what their outputs multiply
     paired: Tensor  # (n - 1,) the next window is the next step
@@ -53,47 +53,34 @@ def deal(model: Model, n_windows: int) -> Iterator[np.ndarray]:
 
 def networks_of(model: Model, effects: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the networks (E, K) of a group, and their inputs (E, K, M)."""
-    nets = model.networks
-    networks = np.array([np.flatnonzero(nets.effect == effect) for effect in effects])
-    inputs = nets.inputs[networks]
+    networks = members(model.networks.effect, effects)
+    inputs = model.networks.inputs[networks]
     return networks, inputs[..., : (inputs != PADDING).sum(axis=2).max(initial=0)]
 
 
 def make_group(
-    number: int,
-    model: Model,
-    problem: Problem,
-    effects: np.ndarray,
-    parts: list[LinearPart],
-    windows: np.ndarray,
-    device: str,
+    number: int, model: Model, problem: Problem, part: LinearPart, windows: np.ndarray, device: str
 ) -> Group:
     """Gather a group's data on the device."""
-    networks, inputs = networks_of(model, effects)
-    networks, real = networks.ravel(), np.concatenate(inputs != PADDING)[..., None]
-    cells = np.concatenate(inputs), model.networks.lag[networks, None]
-    lowest, highest = np.split(model.networks.limits[networks, : real.shape[1]], 2, axis=2)
-    state = problem.states[cells].take(windows, axis=2)
-    recorded = problem.recorded[model.networks.effect[networks], None, None]
-    ones = np.ones((len(state), 1, len(windows)))
+    nets, (networks, inputs) = model.networks, networks_of(model, part.effects)
+    networks, inputs = networks.ravel(), np.concatenate(inputs)
+    b, m = np.nonzero(inputs != PADDING)
+    at, limits = (inputs[b, m], nets.lag[networks[b]]), nets.limits[networks[b], m]
+    state = np.zeros((len(inputs), inputs.shape[1] + 1, len(windows)), np.float32)
+    values, read = state[:, 1:].copy(), problem.states[at].take(windows, axis=1)
+    state[b, m], state[:, -1] = read.clip(limits[:, :1], limits[:, 1:]), 1
+    recorded = problem.recorded[nets.effect[networks[b]], None]
+    values[b, m] = np.where(recorded, read, problem.lagged[at].take(windows, axis=1))
     arrays = {
-        "rows": padded([part.rows for part in parts]),
-        "residual": np.stack([part.residual for part in parts])[:, None],
-        "target": np.stack([part.target for part in parts])[:, None],
-        "weight": np.stack([part.weight for part in parts])[:, None],
-        "state": np.concatenate([np.where(real, state.clip(lowest, highest), 0), ones], axis=1),
-        "values": np.where(recorded, state, problem.lagged[cells].take(windows, axis=2)) * real,
+        "rows": part.rows,
+        "residual": part.residual[:, None],
+        "target": part.target[:, None],
+        "weight": part.weight[:, None],
+        "state": state,
+        "values": values,
         "paired": 1.0 * (np.diff(windows) == 1),
     }
     return Group(number, **{name: as_tensor(array).to(device) for name, array in arrays.items()})
-
-
-def padded(arrays: list) -> np.ndarray:
-    """Stack arrays, with zeros after the end of each axis."""
-    stack = np.zeros((len(arrays), *np.max([np.shape(array) for array in arrays], axis=0)))
-    for place, array in zip(stack, arrays, strict=True):
-        place[tuple(map(slice, np.shape(array)))] = array
-    return stack
 
 
 class GroupBatches(Batches):

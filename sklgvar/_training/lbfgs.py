@@ -22,6 +22,8 @@ class Descent:
 
     gain: Tensor  # by how much the loss fell
     held_back: Tensor  # `lr` cut its last step short
+    kept: Tensor  # the evaluation at which it ended, counted from 0
+    arrived: bool  # a further step promised too little
 
 
 class BatchedLBFGS(LightOptimizer):
@@ -37,26 +39,35 @@ class BatchedLBFGS(LightOptimizer):
 
     @torch.no_grad()
     def step(  # type: ignore[override]
-        self, closure: Callable[[], Tensor], parameters: list[Tensor], tolerance: Tensor
+        self,
+        closure: Callable[[], Tensor],
+        parameters: list[Tensor],
+        guess: Callable[[Tensor], Tensor],
+        tolerance: Tensor,
     ) -> Descent:
-        """Move `parameters` until the steps promise less than `tolerance` (E, 1) of the loss."""
+        """Move `parameters` until the steps promise less than `tolerance` (E, 1) of the loss.
+
+        `guess` multiplies by a first guess of the inverse curvature.
+        """
         closure = torch.enable_grad()(closure)
         first = loss = closure()[..., None]
         held_back = torch.zeros_like(loss, dtype=torch.bool)
         state, sizes = self.state[parameters[0]], [each[0, 0].numel() for each in parameters]
         pairs = state.setdefault("pairs", [])
         scale, length = (state.get(name, torch.ones_like(loss)) for name in ("scale", "length"))
-        position, gradient = _flat(parameters), _gradient(parameters)
+        position, gradient = flat(parameters), _gradient(parameters)
         reach = _REACH * self.param_groups[0]["lr"]
 
-        def move_to(flat: Tensor) -> None:
-            for parameter, part in zip(parameters, flat.split(sizes, dim=2), strict=True):
+        def move_to(point: Tensor) -> None:
+            for parameter, part in zip(parameters, point.split(sizes, dim=2), strict=True):
                 if parameter.requires_grad:  # a callback may have frozen it
                     parameter.copy_(part.view_as(parameter))
 
-        for _ in range(_STEPS):
-            direction = _two_loops(gradient, pairs, scale)
+        arrived, kept = False, torch.zeros_like(loss, dtype=torch.int64)
+        for count in range(1, _STEPS + 1):
+            direction = _two_loops(gradient, pairs, scale, guess)
             if (-_dot(direction, gradient) / (loss * tolerance[..., None])).mean() <= 1:
+                arrived = True
                 break
             longest = reach / direction.abs().amax(2, keepdim=True).clamp(min=1e-30)
             held_back, step = longest < 1, direction * length.minimum(longest)
@@ -65,7 +76,7 @@ class BatchedLBFGS(LightOptimizer):
 
             # Even a step that is taken back shows the curvature, if that is positive.
             change = (new_gradient - gradient).nan_to_num(0, 0, 0)
-            curvature, squared = _dot(step, change), _dot(change, change)
+            curvature, squared = _dot(step, change), _dot(change, guess(change))
             convex = curvature > (1e-6 * squared).clamp(min=1e-20)
             pairs[:] = *pairs[1 - _MEMORY :], (step, change, torch.where(convex, 1 / curvature, 0))
             scale = torch.where(convex, curvature / squared, scale)
@@ -74,32 +85,33 @@ class BatchedLBFGS(LightOptimizer):
             length = torch.where(better, (2 * length).clamp(max=1), length.minimum(longest) / 3)
             position = torch.where(better, position + step, position)
             gradient = torch.where(better, new_gradient, gradient)
-            loss = torch.where(better, new_loss, loss)
+            loss, kept = torch.where(better, new_loss, loss), kept.masked_fill(better, count)
         move_to(position)
         state.update(scale=scale, length=length)
-        return Descent((first - loss)[..., 0], held_back[..., 0])
+        return Descent((first - loss)[..., 0], held_back[..., 0], kept[..., 0], arrived)
 
 
-def _two_loops(gradient: Tensor, pairs: list, scale: Tensor) -> Tensor:
-    """Return minus the gradient, times the inverse curvature that the pairs imply."""
+def _two_loops(
+    gradient: Tensor, pairs: list, scale: Tensor, guess: Callable[[Tensor], Tensor]
+) -> Tensor:
+    """Return minus the gradient, times the inverse curvature that the guess and the pairs imply."""
     direction, shares = -gradient, []
     for step, change, inverse in reversed(pairs):
         shares.append(inverse * _dot(step, direction))
         direction.addcmul_(shares[-1], change, value=-1)
-    direction *= scale
+    direction = scale * guess(direction)
     for step, change, inverse in pairs:
         direction.addcmul_(shares.pop() - inverse * _dot(change, direction), step)
     return direction
 
 
-def _flat(tensors: list[Tensor]) -> Tensor:
+def flat(tensors: Iterable[Tensor]) -> Tensor:
+    """Put each problem's entries of some tensors end to end, (E, S, entries)."""
     return torch.cat([tensor.flatten(2) for tensor in tensors], dim=2)
 
 
 def _gradient(parameters: list[Tensor]) -> Tensor:
-    return _flat(
-        [torch.zeros_like(each) if each.grad is None else each.grad for each in parameters]
-    )
+    return flat(torch.zeros_like(each) if each.grad is None else each.grad for each in parameters)
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
 from sklgvar._design import RIDGE
-from sklgvar._model import Model
 from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS
-from sklgvar._training.groups import Group, networks_of, padded
+from sklgvar._training.groups import Group
+from sklgvar._training.lbfgs import flat
 from sklgvar._training.module import GroupModule
 from sklgvar._training.net import as_tensor, root
 from sklgvar._training.regression import LinearPart
@@ -22,6 +22,8 @@ from sklgvar._training.regression import LinearPart
 _UNIT_DEVIATION = 0.5
 # The share of the linear fit's error variance that a network is allowed in any case.
 _LEAST_NONLINEAR = 0.01
+# Even without noise, weights decay as if this share of the linear fit's error were noise.
+_LEAST_NOISE = 0.01
 
 
 class GroupLoss(nn.Module):
@@ -29,9 +31,8 @@ class GroupLoss(nn.Module):
 
     unit: Tensor
     binary: Tensor
-    decay: Tensor
     nonlinear: Tensor
-    ridge: Tensor
+    decay: Tensor
     to_partial: Tensor
     partial_center: Tensor
     to_timed: Tensor
@@ -39,42 +40,29 @@ class GroupLoss(nn.Module):
     member: Tensor
 
     def __init__(
-        self,
-        model: Model,
-        effects: np.ndarray,
-        parts: list[LinearPart],
-        noise: np.ndarray,
-        lam: float,
-        gamma: float,
+        self, module: GroupModule, part: LinearPart, noise: np.ndarray, lam: float, gamma: float
     ) -> None:
         """`noise` (E,) is the deviation of the errors that the screen's nonlinear terms leave."""
         super().__init__()
-        binary, unit = model.binary[effects], np.array([part.unit for part in parts])
-        n = np.maximum([np.count_nonzero(part.weight) for part in parts], 1) * (1 - 1 / N_FOLDS)
+        unit, binary = part.unit[:, None], part.binary[:, None]
         self.lam, self.gamma, self.any_binary = lam, gamma, binary.any()
-        nonlinear = np.clip(1 - (noise / unit) ** 2, _LEAST_NONLINEAR, 1)
-        timed = [np.diag(np.sqrt(part.roughness)) for part in parts]
-
-        # Which cause each slope and each input of a network belongs to, (E, d + K M, causes).
-        inputs = networks_of(model, effects)[1].reshape(len(effects), -1)
-        inputs = np.where(inputs == effects[:, None], PADDING, inputs)
-        causes = np.c_[padded([part.cause + 1 for part in parts]) - 1, inputs]
-        member = padded([some[:, None] == np.unique(some[some >= 0]) for some in causes])
+        # The share of the linear fit's error variance that the screen found to be nonlinear.
+        noise = np.where(binary, 1, np.clip(noise[:, None] / unit, _LEAST_NOISE, 1))
+        nonlinear = np.where(binary, 1, np.maximum(1 - noise**2, _LEAST_NONLINEAR))
+        n = np.count_nonzero(part.weight, axis=1, keepdims=True).clip(min=1) * (1 - 1 / N_FOLDS)
+        partial = part.partial.swapaxes(1, 2) / unit[..., None]
+        timed = np.sqrt(part.roughness)[:, None]
         buffers = {
-            "unit": unit[:, None],
-            "binary": binary[:, None],
-            # Standard normal priors on the networks' weights: more rows or less noise, less decay.
-            "decay": (np.where(binary, 1, np.clip(noise / unit, 0.01, 1)) / (2 * n))[:, None],
-            # The share of the linear fit's error variance that the screen found to be nonlinear.
-            "nonlinear": np.where(binary, 1, nonlinear)[:, None],
-            "ridge": (binary * RIDGE / (2 * n))[:, None],
-            "to_partial": padded([(part.partial @ part.basis).T / part.unit for part in parts]),
-            "partial_center": padded([[part.partial @ part.center / part.unit] for part in parts]),
-            "to_timed": padded([(r @ part.basis).T for r, part in zip(timed, parts, strict=True)]),
-            "timed_center": padded(
-                [[r @ part.center] for r, part in zip(timed, parts, strict=True)]
-            ),
-            "member": member,
+            "unit": unit,
+            "binary": binary,
+            "nonlinear": nonlinear,
+            # More rows or less noise, less decay.
+            "decay": (_precisions(module, binary, nonlinear) * noise / (2 * n))[:, None],
+            "to_partial": part.basis.swapaxes(1, 2) @ partial,
+            "partial_center": part.center[:, None] @ partial,
+            "to_timed": part.basis.swapaxes(1, 2) * timed,
+            "timed_center": part.center[:, None] * timed,
+            "member": _members(module, part),
         }
         for name, value in buffers.items():
             self.register_buffer(name, as_tensor(value))
@@ -100,16 +88,11 @@ class GroupLoss(nn.Module):
     def size(self, module: GroupModule) -> Tensor:
         """Return the weight decay, and `lam` times the size of what each cause alone explains."""
         squares = torch.baddbmm(self.partial_center, module.constant, self.to_partial).square()
-        penalty = self.ridge * module.constant.square().sum(2) if self.any_binary else 0
         if module.networks.size:
-            # The readout's prior is only as wide as the nonlinear part.
-            readout = module.readout.flatten(2) * self.nonlinear[..., None].rsqrt()
-            weights = [*module.weights, *module.biases, readout]
-            flat = torch.cat([weight.flatten(2) for weight in weights], 2)
-            penalty = penalty + self.decay * flat.square().sum(2)
             gated = _UNIT_DEVIATION**2 * module.readout.square().sum(3).flatten(2)
             squares = torch.cat([squares, gated], 2)
-        return penalty + self.lam * root(torch.bmm(squares, self.member)).sum(2)
+        decay = torch.linalg.vecdot(self.decay, flat(module.parameters()).square())
+        return decay + self.lam * root(torch.bmm(squares, self.member)).sum(2)
 
     def roughness(self, module: GroupModule, X: Group) -> Tensor:
         """Return the mean squared change of the coefficients from one step to the next."""
@@ -121,3 +104,27 @@ class GroupLoss(nn.Module):
             squares = (change @ change.mT) * (readout @ readout.mT)
             total = total + self.unit * squares.sum((1, 3, 4)) / X.paired.sum().clamp(min=1)
         return total
+
+
+def _precisions(module: GroupModule, binary: np.ndarray, nonlinear: np.ndarray) -> np.ndarray:
+    """Return those of each parameter's normal prior, (E, parameters).
+
+    The hidden weights are standard normal. The output weights together expect to explain the
+    `nonlinear` share, so a network with more of them is no freer to fit noise.
+    """
+    constant, *others = module.trained()
+    found = [RIDGE * binary * constant]
+    if others:
+        readout, *hidden = others
+        n_weights = readout.sum(axis=1, keepdims=True)
+        found += [readout * n_weights * _UNIT_DEVIATION**2 / nonlinear, *hidden]
+    return np.hstack(found)
+
+
+def _members(module: GroupModule, part: LinearPart) -> np.ndarray:
+    """Tell which other variable each slope and each network's input belongs to, (E, d + K M, .)."""
+    inputs = module.inputs.reshape(len(part.effects), -1)
+    causes = np.c_[part.cause, np.where(inputs == part.effects[:, None], PADDING, inputs)]
+    same = (causes[..., None] == causes[:, None]) & (causes != PADDING)[..., None]
+    # A cause takes the column of its first place.
+    return 1.0 * same * (same.argmax(axis=1) == np.arange(causes.shape[1]))[:, None]

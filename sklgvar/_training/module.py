@@ -9,11 +9,11 @@ from torch import Tensor, nn
 from torch.nn.functional import pad
 
 from sklgvar._model import Model
-from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS
-from sklgvar._training.groups import Group, networks_of, padded
+from sklgvar._training.groups import Group, networks_of
 from sklgvar._training.net import as_array, as_tensor
 from sklgvar._training.regression import LinearPart, write_slopes
+from sklgvar._training.wiring import wire
 
 
 class _LastLayer(torch.autograd.Function):
@@ -53,26 +53,31 @@ class GroupModule(nn.Module):
     """Some effects. Each parameter begins with the axes (E, S), and has a scale of about 1."""
 
     def __init__(
-        self, model: Model, effects: np.ndarray, parts: list[LinearPart], rng: np.random.Generator
+        self, model: Model, labels: np.ndarray, part: LinearPart, rng: np.random.Generator
     ) -> None:
+        """`labels` (B, M) tell which of each network's inputs interact."""
         super().__init__()
-        self.effects, self.unit = effects, np.array([part.unit for part in parts])
-        self.center = padded([part.center for part in parts])
-        self.basis = padded([part.basis for part in parts])
-        self.networks, inputs = networks_of(model, effects)
-        self.constant = nn.Parameter(as_tensor(padded([part.start for part in parts])))
+        self.effects, self.unit = part.effects, part.unit
+        self.center, self.basis = part.center, part.basis
+        self.networks, self.inputs = networks_of(model, part.effects)
+        self.constant = nn.Parameter(as_tensor(part.start))
         self.weights, self.biases = nn.ParameterList(), nn.ParameterList()
         if not self.networks.size:
             return
-        # A readout of 0: training starts from the linear regression.
-        shape = len(effects), N_FOLDS, self.networks.shape[1]
-        sizes = [bias.shape[2] for bias in model.networks.biases]
-        real = (inputs != PADDING)[:, None, :, None]
-        for reads, size in zip([real, *map(np.ones, sizes[:-1])], sizes, strict=True):
-            weight, bias = _first_weights(reads, (*shape, size), rng)
+        self.wiring = wire(model, labels, part.effects)
+        for weight, bias in self.wiring.first_weights(rng):
             self.weights.append(nn.Parameter(as_tensor(weight)))
             self.biases.append(nn.Parameter(as_tensor(bias)))
-        self.readout = nn.Parameter(as_tensor(np.zeros((*shape, sizes[-1], inputs.shape[2]))))
+        # A readout of 0: training starts from the linear regression.
+        self.readout = nn.Parameter(as_tensor(0.0 * self.wiring.readout.repeat(N_FOLDS, axis=1)))
+
+    def trained(self) -> list[np.ndarray]:
+        """Mark the entries of each of `parameters` that are trained, (E, entries)."""
+        masks = [np.ones(self.center.shape)]
+        if self.networks.size:
+            layers = self.wiring.layers
+            masks += [self.wiring.readout, *layers, *(np.ones(layer.shape[:4]) for layer in layers)]
+        return [mask.reshape(len(mask), -1) for mask in masks]
 
     def forward(self, X: Group) -> Tensor:
         """Return the change (E, S, n) from the start's prediction, in the effect's `unit`."""
@@ -98,8 +103,7 @@ class GroupModule(nn.Module):
     def write(self, model: Model) -> None:
         """Put the present weights into a model, in the data's standardised units."""
         slopes = self.center[..., None] + self.basis @ as_array(self.constant.mT)
-        for effect, some in zip(self.effects, slopes, strict=True):
-            write_slopes(model, effect, some)
+        write_slopes(model, self.effects, slopes)
         if self.networks.size:
             nets = model.networks
             arrays = [*nets.weights, *nets.biases, nets.readout]
@@ -129,16 +133,6 @@ class GVARModule(nn.Module):
         return model
 
 
-def _first_weights(
-    reads: np.ndarray, shape: tuple[int, ...], rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Let the units take the inputs in turn, with a bend on either side of 0, and add noise."""
-    m, units = reads.sum(axis=-1, keepdims=True), np.arange(shape[-1])[:, None]
-    noise = rng.normal(0, 0.3, (*shape, reads.shape[-1])) * reads / np.sqrt(m)
-    weight = (units % m == np.arange(reads.shape[-1])) + noise
-    return weight, 0.8 * (-1) ** (units // m) + rng.normal(0, 0.5, (*shape, 1))
-
-
 def _by_network(parameter: Tensor) -> Tensor:
     """Rearrange (E, S, K, units, inputs) as (E K, S, units, inputs)."""
     return parameter.transpose(1, 2).flatten(0, 1)
@@ -147,4 +141,4 @@ def _by_network(parameter: Tensor) -> Tensor:
 def _units(weight: Tensor, inputs: Tensor) -> Tensor:
     """Apply a layer, (E K S, units, n). In the first, a network's copies share their inputs."""
     out = 2 * weight.reshape(len(inputs), -1, inputs.shape[1]) @ inputs
-    return 2 * out.view(-1, weight.shape[2], inputs.shape[2]).sigmoid() - 1
+    return (2 * out.sigmoid_()).sub_(1).view(-1, weight.shape[2], inputs.shape[2])

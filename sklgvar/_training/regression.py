@@ -1,4 +1,4 @@
-"""The linear part of one effect: its least-squares start, and the scales that it is trained on.
+"""The linear part of E effects: its least-squares start, and the scales that it is trained on.
 
 Persistent series make terms nearly collinear, and smooth ones leave errors that single precision
 cannot hold. So training sees whitened regressors, and what the start leaves of the target.
@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from sklgvar._design import term_rows
+from sklgvar._design import leaving_out, products, term_rows
 from sklgvar._model import Model
+from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.intervals import activity
-from sklgvar._statistics.least_squares import ROUNDING, whitener
+from sklgvar._statistics.least_squares import dot, whitener
 
 _SMALLEST_ERROR = 1e-6
 # A regressor that others explain up to this share of its variance is not whitened any further.
@@ -22,87 +23,116 @@ _COLLINEAR = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class LinearPart:
-    """The slopes of copy s are ``center + basis @ start[s]``.
+    """The slopes of effect e in copy s are ``center[e] + basis[e] @ start[e, s]``.
 
     There are d of them: for the constant, the hidden drivers, the background and the terms.
     """
 
-    unit: float  # the deviation of the start's errors; for a logit, 1 over that of the target
-    center: np.ndarray  # (d,)
-    basis: np.ndarray  # (d, d)
-    start: np.ndarray  # (S, d)
-    rows: np.ndarray  # (d, n) the whitened regressors
-    target: np.ndarray  # (n,)
-    residual: np.ndarray  # (n,) what `center` leaves of the target, in units of `unit`
-    weight: np.ndarray  # (n,)
-    cause: np.ndarray  # (d,) the other variable that each slope belongs to, or -1
-    # (d, d) the squares of `partial @ slopes` add up to the variance that each cause alone explains
+    effects: np.ndarray  # (E,)
+    binary: np.ndarray  # (E,)
+    unit: np.ndarray  # (E,) the deviation of the start's errors; for a logit, 1 over the target's
+    center: np.ndarray  # (E, d)
+    basis: np.ndarray  # (E, d, d)
+    start: np.ndarray  # (E, S, d)
+    rows: np.ndarray  # (E, d, n) the whitened regressors
+    target: np.ndarray  # (E, n)
+    residual: np.ndarray  # (E, n) what `center` leaves of the target, in units of `unit`
+    weight: np.ndarray  # (E, n) with a sum of 1
+    cause: np.ndarray  # (E, d) the other variable that each slope belongs to, or PADDING
+    # (E, d, d) the squares of `partial @ slopes` add up to the variance that each cause explains
     partial: np.ndarray
-    roughness: np.ndarray  # (d,) the mean squared change, in one step, of how far a term is on
+    roughness: np.ndarray  # (E, d) the mean squared change, in one step, of how far a term is on
 
 
 def linear_part(
-    model: Model, problem: Problem, effect: int, weight: np.ndarray, windows: np.ndarray, fed: bool
+    model: Model, problem: Problem, effects: np.ndarray, weight: np.ndarray, windows: np.ndarray
 ) -> LinearPart:
-    """Regress an effect on its terms in some windows, and on the hidden drivers if it is `fed`."""
-    terms, read, binary = model.terms(effect), problem.read_by(effect), problem.binary[effect]
-    background = (problem.states[effect, 0] - problem.lagged[effect, 0]) * binary
-    free = np.vstack([np.ones(problem.n_windows), problem.drivers * fed, background])
-    rows = np.vstack([free, term_rows(model, terms, read, problem.clocks)]).take(windows, axis=1)
-    target = (1.0 * (problem.states[effect, 0] > 0) if binary else read[effect, 0])[windows]
-    share = weight / max(weight.sum(), 1e-12)
+    """Regress some effects on their terms, in some windows with weights (E, n)."""
+    terms, binary = members(model.effect, effects), problem.binary[effects]
+    table = _regressors_and_target(model, problem, effects, terms).take(windows, axis=2)
+    rows, target, diagonal = table[:, :-1], table[:, -1], np.eye(table.shape[1] - 1)
+    weight = weight / np.maximum(weight.sum(axis=1, keepdims=True), 1e-12)
 
-    # The sums of squares and products of each fold, with the target's in the last row.
-    table, folds = np.vstack([rows, target]) * np.sqrt(share), problem.folds[windows]
-    parts = (table.compress(folds == fold, axis=1) for fold in range(N_FOLDS))
-    sums = np.stack([part @ part.T for part in parts])
-    gram, others = sums.sum(axis=0)[:-1, :-1], sums.sum(axis=0) - sums
-    if binary:
-        rate = np.clip(share @ target, 0.5 / len(share), 1 - 0.5 / len(share))
-        center, unit = np.zeros(len(rows)), (rate * (1 - rate)) ** -0.5
-        slopes = np.tile(logit(rate) * (np.arange(len(rows)) == 0), (N_FOLDS, 1))
-    else:
-        ridge = np.diag(ROUNDING * gram.diagonal() + 1e-20)  # allows redundant rows
-        slopes = np.linalg.solve(others[:, :-1, :-1] + ridge, others[:, :-1, -1:])[..., 0]
-        center = slopes.mean(axis=0)
-        unit = max(np.sqrt(share @ (target - center @ rows) ** 2), _SMALLEST_ERROR)
+    folds = (np.flatnonzero(problem.folds[windows] == fold) for fold in range(N_FOLDS))
+    sums = np.array([products(table.take(f, axis=2), weight.take(f, axis=1)) for f in folds])
+    gram, slopes = sums.sum(axis=0)[..., :-1], leaving_out(sums).swapaxes(0, 1)
+    center = slopes.mean(axis=1) * ~binary[:, None]
+    residual = target - (center[:, None] @ rows)[:, 0]
+    unit = np.maximum(np.sqrt(dot(weight, residual**2)), _SMALLEST_ERROR)
+    # A two-valued effect starts from its rate alone.
+    rate = np.clip(dot(weight, target)[binary], 0.5 / len(windows), 1 - 0.5 / len(windows))
+    unit[binary], slopes[binary] = (rate * (1 - rate)) ** -0.5, 0
+    slopes[binary, :, 0] = logit(rate)[:, None]
 
-    root = whitener(gram + np.diag(_COLLINEAR * gram.diagonal() + (gram.diagonal() < 1e-20)))
-    cause = np.r_[np.full(len(free), -1), model.cause[terms]]
-    cause[cause == effect] = -1
+    root = np.array([*map(whitener, gram + diagonal * (_COLLINEAR * gram + (gram < 1e-20)))])
+    basis, free = unit[:, None, None] * root.swapaxes(1, 2), len(diagonal) - terms.shape[1]
+    start = np.linalg.solve(basis, (slopes - center[:, None]).swapaxes(1, 2)).swapaxes(1, 2)
+    basis *= rows.any(axis=2, keepdims=True)  # a regressor that an effect lacks never gets a slope
+
+    cause, roughness = np.full(center.shape, PADDING), np.zeros(center.shape)
+    cause[:, free:] = np.where(terms == PADDING, PADDING, model.cause[terms])
+    cause[cause == effects[:, None]] = PADDING
+    for k in model.intervals_of(terms.ravel()):
+        roughness[:, free:][terms == model.timed[k]] = _roughness(model, problem, k, windows)
     # A cause's block of the inverse Gram matrix is the inverse of its terms' partial covariance.
-    partial = whitener(root.T @ root * (cause[:, None] == cause))
+    blocks = root.swapaxes(1, 2) @ root * (cause[:, None] == cause[..., None])
     return LinearPart(
-        unit=float(unit),
+        effects=effects,
+        binary=binary,
+        unit=unit,
         center=center,
-        basis=unit * root.T,
-        start=np.linalg.solve(unit * root.T, (slopes - center).T).T,
+        basis=basis,
+        start=start,
         rows=root @ rows,
         target=target,
-        residual=(target - center @ rows) / unit,
+        residual=residual / unit[:, None],
         weight=weight,
         cause=cause,
-        partial=partial,
-        roughness=np.r_[np.zeros(len(free)), _roughness(model, problem, terms, windows)],
+        partial=np.array([*map(whitener, blocks)]),
+        roughness=roughness,
     )
 
 
-def _roughness(
-    model: Model, problem: Problem, terms: np.ndarray, windows: np.ndarray
+def members(owners: np.ndarray, effects: np.ndarray) -> np.ndarray:
+    """Return the positions of each effect in the rising `owners`, filled up with PADDING."""
+    first, end = np.searchsorted(owners, [effects, effects + 1])[..., None]
+    positions = first + np.arange((end - first).max())
+    return np.where(positions < end, positions, PADDING)
+
+
+def _regressors_and_target(
+    model: Model, problem: Problem, effects: np.ndarray, terms: np.ndarray
 ) -> np.ndarray:
-    roughness, paired = np.zeros(len(terms)), np.diff(windows) == 1
-    for k in model.intervals_of(terms):
-        on = activity(model.intervals[[k]], problem.clocks[model.lag[model.timed[k]], windows])[0]
-        roughness[terms == model.timed[k]] = np.diff(on) ** 2 @ paired / max(paired.sum(), 1)
-    return roughness
+    """Return them for all windows, (E, d + 1, n). A regressor that an effect lacks is 0."""
+    free = len(problem.drivers) + 2
+    table = np.zeros((len(effects), free + terms.shape[1] + 1, problem.n_windows))
+    table[:, 0] = 1
+    if len(problem.drivers):
+        # Hidden drivers are inferred from every column that moves, so all must be allowed.
+        fed = problem.allowed[effects][:, np.ptp(problem.values, axis=1) > 1e-7].all(axis=1)
+        table[fed, 1 : free - 1] = problem.drivers
+    for recorded, read in enumerate([problem.lagged, problem.states]):
+        some = problem.recorded[effects] == recorded
+        real = (terms != PADDING) & some[:, None]
+        table[:, free:-1][real] = term_rows(model, terms[real], read, problem.clocks)
+        table[some, -1] = read[effects[some], 0]
+    binary = problem.binary[effects]
+    state, deviation = problem.states[effects[binary], 0], problem.lagged[effects[binary], 0]
+    table[binary, free - 1], table[binary, -1] = state - deviation, state > 0
+    return table
 
 
-def write_slopes(model: Model, effect: int, slopes: np.ndarray) -> None:
-    """Put an effect's slopes (d, S) into the model. Any padding at their end is ignored."""
-    terms, n_drivers = model.terms(effect), model.driver_slopes.shape[1]
-    intercept, drivers, background, constant = np.split(slopes, [1, n_drivers + 1, n_drivers + 2])
-    model.intercept[effect], model.driver_slopes[effect] = intercept[0], drivers
-    model.background_slopes[effect] = background[0] if model.binary[effect] else 0
-    if model.recorded[effect] and not model.binary[effect]:
-        model.background_slopes[effect] = -1  # the output is to be a deviation all the same
-    model.constant[terms] = constant[: len(terms)]
+def _roughness(model: Model, problem: Problem, k: int, windows: np.ndarray) -> float:
+    on = activity(model.intervals[[k]], problem.clocks[model.lag[model.timed[k]], windows])[0]
+    paired = np.diff(windows) == 1
+    return np.diff(on) ** 2 @ paired / max(paired.sum(), 1)
+
+
+def write_slopes(model: Model, effects: np.ndarray, slopes: np.ndarray) -> None:
+    """Put some effects' slopes (E, d, S) into the model."""
+    terms, free = members(model.effect, effects), model.driver_slopes.shape[1] + 2
+    model.intercept[effects], model.driver_slopes[effects] = slopes[:, 0], slopes[:, 1 : free - 1]
+    # An effect that is modelled as recorded must give a deviation all the same.
+    binary, recorded = model.binary[effects, None], model.recorded[effects, None]
+    model.background_slopes[effects] = np.where(binary, slopes[:, free - 1], 0.0 - recorded)
+    model.constant[terms[terms != PADDING]] = slopes[:, free:][terms != PADDING]
