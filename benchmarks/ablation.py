@@ -32,16 +32,13 @@ RULES: dict[str, tuple[str, Any]] = {
     "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
     "weights": ("_terms.screen.reweighed", lambda problem, fits: fits),
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
-    "double selection": (
-        "_terms.pair_test.PairTests._select_controls",
-        lambda tests, sweep, variable, tested: sweep.toggle(*tested),
-    ),
+    "the controls": ("_terms.pair_test.CONTROL_SIZE", 1e-6),
+    "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: None),
     "the variance by frequency": (
         "_terms.pair_test.robust_chi2",
         lambda scores, rows, errors, spectra, *rest: robust_chi2(scores, rows, errors, None, *rest),
     ),
-    "leaving out peaks": ("_terms.pair_test.LEFT_OUT", 0),
-    "sensor noise": ("_terms.sensor_noise.NOISE_SHARE", 0),
+    "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
 }
 
 
@@ -67,7 +64,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     """Print a line for each rule."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--systems", type=int, default=100, metavar="N")
-    parser.add_argument("--first-seed", type=int, default=5000, metavar="SEED")
+    parser.add_argument("--first-seed", type=int, default=6000, metavar="SEED")
     args = parser.parse_args(argv)
     systems = [make_system(args.first_seed + k) for k in range(args.systems)]
     for rule in None, *RULES:

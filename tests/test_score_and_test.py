@@ -9,7 +9,7 @@ from statsmodels.regression.linear_model import burg
 from statsmodels.stats.multitest import multipletests
 
 from sklgvar._statistics.autoregression import whitening_filters
-from sklgvar._statistics.significance import effective_size, event_chi2, robust_chi2, significant
+from sklgvar._statistics.significance import effective_size, robust_chi2, significant
 from sklgvar._statistics.sweep import Sweep
 
 
@@ -35,14 +35,6 @@ def test_the_statistic_over_time_is_whites():
     fit, row = OLS(y, x).fit(cov_type="HC0"), x / np.linalg.norm(x)
     found = robust_chi2(np.array([row @ y]), row[None], fit.resid, None, fit.scale, 4999)
     assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.02)
-
-
-@pytest.mark.parametrize("count", [3, 6, 12])
-def test_the_bound_for_events_is_above_the_binomial_tail_but_near_it(count):
-    row, events = np.arange(5000) < 40, np.arange(5000) < count
-    chi2 = event_chi2(row[None] - row.mean(), events, np.full(5000, 0.005))[0]
-    exact = stats.binom.logsf(count - 1, 40, 0.005)
-    assert exact < -chi2 / 2 < 0.6 * exact
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

@@ -16,7 +16,7 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
     for j, column in enumerate(z.T):
         read = np.flatnonzero(~np.isnan(column))
         moves = np.diff(column[read])
-        usual = np.quantile(np.abs(moves), 0.9) / 1.645 if len(moves) > 20 else 0
+        usual = np.sort(np.abs(moves))[int(0.9 * len(moves))] / 1.645 if len(moves) > 20 else 0
         if not usual:  # in a column that seldom moves, the moves are the signal
             continue
         steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]

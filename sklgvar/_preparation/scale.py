@@ -28,14 +28,14 @@ def find_transforms(table: Table) -> dict[int, tuple[float, float]]:
     age = rows - np.maximum.accumulate(np.where(table.follows, 0, rows))
     ends = rows[age >= N_LAGS]
     windows = table.sort[ends[:: len(ends) // MAX_ROWS + 1] - np.arange(N_LAGS + 1)[:, None]]
-    found = {j: _best_transform(column[windows]) for j, column in enumerate(table.values.T)}
+    found = {j: _best_transform(column, windows) for j, column in enumerate(table.values.T)}
     return {j: transform for j, transform in found.items() if transform}
 
 
-def _best_transform(lagged: np.ndarray) -> tuple[float, float] | None:
-    """Choose for one column, given as [lag, window]."""
-    lagged = lagged[:, ~np.isnan(lagged).any(axis=0)]
-    ordered = np.sort(lagged[0])
+def _best_transform(column: np.ndarray, windows: np.ndarray) -> tuple[float, float] | None:
+    """Choose for one column. `windows` are its rows, as [lag, window]."""
+    ordered = np.sort(column[windows[0]])
+    ordered = ordered[~np.isnan(ordered)]
     if len(ordered) < 10 * (N_LAGS + 1):
         return None
     trim = int(TRIMMED * len(ordered))
@@ -43,14 +43,15 @@ def _best_transform(lagged: np.ndarray) -> tuple[float, float] | None:
     if not low < high:
         return None
     unit = (ordered.clip(low, high) - low) / (high - low)
-    skewness = np.mean((unit - unit.mean()) ** 3) / unit.std() ** 3
+    unit -= unit.mean()
+    skewness = unit**2 @ unit * np.sqrt(len(unit)) / (unit @ unit) ** 1.5
     if abs(skewness) < MIN_SKEWNESS:
         return None
     # From here on the short end is at 0 and the long tail points up.
     end, span = (low, high - low) if skewness > 0 else (high, low - high)
-    x = (lagged - end) / span
+    x = (column[windows] - end) / span
     # Readings piled on the short end, such as dry days, have no density to compare.
-    x = x[:, x[0] > 0]
+    x = x[:, (x[0] > 0) & ~np.isnan(x).any(axis=0)]
     if len(np.unique(x[0])) < 2 * (N_LAGS + 1):
         return None
     distances = np.median(x[0]) * DISTANCES

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from sklgvar._problem import Problem, Viewed, by_lag
-from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.autoregression import whitening_filters
 from sklgvar._statistics.features import COSINES, Shape
@@ -61,43 +60,25 @@ class Dictionary(Viewed):
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
+    @cached_property
+    def usual_steps(self) -> np.ndarray:
+        """The median size of each variable's change."""
+        return np.median(np.abs(self.forms[Shape.CHANGE, :, 0]), axis=1)
+
     def evaluate(self, features: np.ndarray) -> np.ndarray:
         """Return the features' values in every window, (n_features, n)."""
         shapes, causes, lags = features["shape"], features["cause"], features["lag"]
         rows = self.forms[_OF_CAUSE[shapes], causes, lags]
-        for k in np.flatnonzero(shapes >= Shape.AVERAGE).tolist():
-            shape, cause, lag, partner, _, _ = features[k].tolist()
-            if shape == Shape.AVERAGE:
-                rows[k] = self.forms[Shape.LEVEL, cause, 1 : lag + 1].sum(axis=0) / lag
-            else:
-                rows[k] *= self.forms[_OF_PARTNER[shape], partner, lag]
-            if shape == Shape.PRODUCT:
-                rows[k].clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=rows[k])
+        for k in np.flatnonzero(shapes == Shape.AVERAGE).tolist():
+            rows[k] = self.forms[Shape.LEVEL, causes[k], 1 : lags[k] + 1].sum(axis=0) / lags[k]
+        if len(k := np.flatnonzero(shapes >= Shape.PRODUCT)):
+            products = self.forms[_OF_PARTNER[shapes[k]], features["partner"][k], lags[k]]
+            products *= rows[k]
+            rows[k] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
         if len(timed := np.flatnonzero(features["interval"])):
             outlines = intervals.outlines(features["interval"][timed])
             rows[timed] *= intervals.activity(outlines, self.problem.clocks[lags[timed]])
         return rows
-
-    def rows(self, features: np.ndarray, weights: np.ndarray) -> np.ndarray:
-        """Return the features as regressors: centred, and times the roots of the weights."""
-        rows = self.evaluate(features)
-        rows -= (rows @ weights / max(weights.sum(), 1e-300))[:, None]
-        rows *= np.sqrt(weights)
-        return rows
-
-    def lag_weights(self, features: np.ndarray) -> np.ndarray:
-        """Return the weights (n_features, n_lags) with which linear features read lags 0, 1, ..."""
-        weights = np.zeros((len(features), feature.last_lag(features).max(initial=1) + 1))
-        for row, (shape, cause, lag, _, interval, span) in zip(
-            weights, features.tolist(), strict=True
-        ):
-            if shape == Shape.AVERAGE:
-                row[1 : lag + 1] = 1 / lag
-            elif shape == Shape.INNOVATION:
-                row[lag : lag + span + 1] = self.filters[cause, : span + 1]
-            elif shape in (Shape.LEVEL, Shape.CHANGE) and not interval:
-                row[lag : lag + span + 1] = (1, -1)[: span + 1]
-        return weights
 
 
 def _ranks(x: np.ndarray, read: np.ndarray) -> np.ndarray:

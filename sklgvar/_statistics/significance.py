@@ -6,6 +6,9 @@ from scipy import special
 from sklgvar._statistics.least_squares import dot
 
 SMALLEST_PVALUE = 1e-300
+# A variance from a few frequencies is uncertain. It still has this many degrees of freedom, since
+# it is never taken below the one over time.
+LEAST_FREEDOM = 40
 
 
 def robust_chi2(
@@ -15,38 +18,27 @@ def robust_chi2(
     spectra: np.ndarray | None,
     variance: float,
     dof: int,
+    bias: float = 0.0,
 ) -> np.ndarray:
     """Test the products `scores` of orthonormal rows (m, n) with an effect, one by one.
 
     `spectra` are the cosine transforms of the rows, and last of what they leave of the effect.
-    A score's variance is the larger of two of White's (1980), over time and over frequencies. It
-    is never below the classical `variance`, as White's can be on mostly-zero data.
+    A score's variance is the larger of two that allow for heteroskedasticity, over time and over
+    frequencies. It is never below the classical `variance`, as those can be on mostly-zero data.
+    `bias` is the mean square of the partial correlation that a row may have under the null.
     """
-    squares = rows**2
-    spread = np.maximum(squares @ errors**2, variance) * serial_inflation(rows, errors)
-    kurtosis = dof * dot(squares, squares)
+    spread = np.maximum(rows**2 @ errors**2, variance) * serial_inflation(rows, errors)
+    freedom = np.full(len(rows), float(dof))
     if spectra is not None:
         squares, residual = spectra[:-1] ** 2, spectra[-1] * np.sqrt(spectra.shape[1] / dof)
         # The second term counts against a score that comes from the strongest frequencies alone.
         by_frequency = squares @ residual**2 + 2 * scores * (squares * spectra[:-1] @ residual)
         spread = np.maximum(spread, by_frequency)
-        kurtosis = np.maximum(kurtosis, dof * dot(squares, squares))
-    # A row that is mostly a few spikes, or a few waves, has only as many degrees of freedom.
-    freedom = np.maximum(dof / np.maximum(kurtosis - 2, 1), 1)
+        n_waves = dof / np.maximum(dof * dot(squares, squares) - 2, 1)
+        freedom = np.minimum(dof, LEAST_FREEDOM + n_waves)
+    t_squared = scores**2 / (spread + bias * dof * variance + 1e-300)
     # From Student's t to a chi-square (Wallace, 1959).
-    return (freedom - 0.5) * np.log1p(scores**2 / (spread + 1e-300) / freedom)
-
-
-def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:
-    """Test rows (m, n) against rare `events`, each of which has its `chance` under the null.
-
-    A chance fixes its event's variance, so Bennett's (1962) inequality bounds the p-value. Unlike
-    a t test, it needs only a few events where few were to be expected.
-    """
-    score, variance = rows @ (1.0 * events), rows**2 @ chance + 1e-100
-    largest = np.where(score > 0, rows.max(axis=-1), rows.min(axis=-1))
-    excess = np.maximum(score * largest / variance, 1e-4)
-    return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
+    return (freedom - 0.5) * np.log1p(t_squared / freedom)
 
 
 def effective_size(residual: np.ndarray) -> float:

@@ -31,16 +31,9 @@ class Sweep:
             self.inside[k] = not self.inside[k]
         return self
 
-    def changes(self, target: np.ndarray | int = -1) -> np.ndarray:
-        """Return the change in deviance per window, if each row is toggled.
-
-        The `target` is a row outside, or the weights of a sum of such rows.
-        """
-        if isinstance(target, int):
-            products, error = self.matrix[:, target], self.matrix[target, target]
-        else:
-            products = self.matrix @ target
-            error = products @ target
+    def changes(self) -> np.ndarray:
+        """Return the change in the last row's deviance per window, if each row is toggled."""
+        products = self.matrix[:, -1]
         # A row inside has a negative diagonal entry, so that dropping it adds to the error.
-        sizes = self.matrix.diagonal() * error
-        return np.log(np.maximum(1 - products**2 / np.where(sizes, sizes, np.inf), 1e-300))
+        sizes = self.matrix.diagonal() * products[-1] + 1e-300
+        return np.log(np.maximum(1 - products * products / sizes, 1e-300))

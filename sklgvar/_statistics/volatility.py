@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
+from sklgvar._statistics.least_squares import dot
+
 # How much of a volatility estimate carries over to the next step: a memory of ten steps.
 SMOOTHING = 0.9
 # The chi-square (2 degrees of freedom) of that forecast beyond which volatility is clear.
@@ -28,12 +30,15 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     start = excess.sum(axis=1, keepdims=True, where=opening) * (1 - SMOOTHING)
     recent = lfilter([0, 1 - SMOOTHING], [1, -SMOOTHING], excess, axis=1, zi=start)[0]
     common = recent.mean(axis=0)
+    # Regress each variable's excess on its own recent one, and on the common one.
+    own = recent * counted
+    grams = np.array([[dot(own, own), own @ common], [own @ common, counted @ common**2]]).T
+    products = np.array([dot(own, excess), excess @ common]).T
+    slopes = np.linalg.solve(grams + 1e-6 * np.eye(2), products[..., None])[..., 0]
+    clear = dot(slopes, products) * counted.sum(axis=1) > CLEAR_VOLATILITY * dot(excess, excess)
     weights = np.ones(residuals.shape)
-    for weight, own, size, used in zip(weights, recent, excess, counted, strict=True):
-        design = np.stack([own, common]) * used
-        slopes = np.linalg.solve(design @ design.T + 1e-6 * np.eye(2), design @ size)
-        forecast = slopes @ design
-        if forecast @ size * used.sum() > CLEAR_VOLATILITY * (size @ size):
-            floor = max(np.quantile(1 + forecast[used], CALM_QUANTILE), 0.1)
-            weight[:] = (floor / np.maximum(1 + forecast, floor)) ** 2
+    for j in np.flatnonzero(clear).tolist():
+        forecast = 1 + slopes[j, 0] * own[j] + slopes[j, 1] * common * counted[j]
+        floor = max(np.quantile(forecast[counted[j]], CALM_QUANTILE), 0.1)
+        weights[j] = (floor / np.maximum(forecast, floor)) ** 2
     return weights

@@ -62,8 +62,8 @@ def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
     scores = part * residual
     scores /= np.sqrt((scores @ scores + 1e-300) * serial_inflation(part, residual))
 
-    # In the time that their variance keeps, the summed scores of a steady edge are a Brownian
-    # bridge (Nyblom, 1989; Hansen, 1992). Its range is Kuiper's statistic.
+    # If the edge is steady, the running sum of its scores is a Brownian bridge, as in the tests of
+    # Nyblom (1989) and Hansen (1992). The bridge's range has Kuiper's distribution.
     clock = dictionary.problem.clocks[1]
     spread = np.ptp(np.r_[0, np.cumsum(scores[np.argsort(clock, kind="stable")])])
     k = np.arange(1, 30) * spread

@@ -16,7 +16,6 @@ from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import unit_residuals
 from sklgvar._terms.search import Search
-from sklgvar._terms.sensor_noise import sensor_noise
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.unsteady import signs_of_change
 from sklgvar._terms.weights import volatility_precisions
@@ -47,12 +46,14 @@ def gather_evidence(
 ) -> Terms:
     """Test the fits of each search, of which every effect has one at most."""
     p = problem.n_variables
-    noise, recorded = np.zeros(len(models[0][0].dictionary.spans)), np.zeros(p, dtype=bool)
+    explained, recorded = np.zeros(p), np.zeros(p, dtype=bool)
+    residuals = np.zeros((p, problem.n_windows), dtype=np.float32)
     for search, fits in models:
         for fit in fits:
-            noise[fit.effect] = sensor_noise(search.dictionary, fit)
+            explained[fit.effect] = fit.explained(p)
+            residuals[fit.effect] = unit_residuals([fit])
             recorded[fit.effect] = search.dictionary.recorded
-    nuisances = Nuisances(noise, has_background & ~recorded)
+    nuisances = Nuisances(explained, residuals, has_background & ~recorded)
 
     pvalues, lags, unsteady = np.ones((p, p)), np.ones((p, p), np.int32), np.zeros((p, p), bool)
     chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)

@@ -78,7 +78,7 @@ def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
     counts = np.maximum(np.count_nonzero(residuals, axis=1), 1)
     deviations = np.linalg.norm(residuals, axis=1) / np.sqrt(counts) + 1e-12
     residuals /= deviations[:, None]
-    residuals.clip(-3, 3, out=residuals)  # or one storm would be a factor
+    residuals.clip(-3, 3, out=residuals)  # or one volatile stretch would be a factor
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12
     vectors, roots, _ = randomized_svd(residuals, most, n_iter=4, random_state=0)
     q, values = len(fits), roots**2

@@ -45,6 +45,11 @@ class Fit:
         """Return the other variables that it reads, among the `p` of the table."""
         return [j for j in feature.variables(self.features) if j != self.effect and j < p]
 
+    def explained(self, p: int) -> float:
+        """Return the share of its innovations that the table's other variables explain."""
+        deviance = self.chi2[~self.own & (self.features["cause"] < p)].sum()
+        return float(-np.expm1(-deviance / (np.count_nonzero(self.weights) + 1)))
+
     def distance(self, other: "Fit") -> float:
         """Return the chi-square of the difference between two fits' predictions."""
         squares = (self.residual - other.residual) ** 2 @ (self.weights * (other.weights > 0))
@@ -52,20 +57,28 @@ class Fit:
 
 
 class Regression:
-    """An effect and a pool of features, of which any subset can be fitted."""
+    """An effect and a pool of features, of which any subset can be fitted.
+
+    Its `rows` are the pool, any `further` regressors and the effect: centred, and weighted.
+    """
 
     def __init__(
-        self, dictionary: Dictionary, effect: int, pool: np.ndarray, weights: np.ndarray
+        self,
+        dictionary: Dictionary,
+        effect: int,
+        pool: np.ndarray,
+        weights: np.ndarray,
+        further: np.ndarray | None = None,
     ) -> None:
         self.effect, self.pool, self.weights = effect, pool, weights
         self.n_windows = int(np.count_nonzero(weights))
-        with_effect = feature.stack(pool, feature.make(Shape.LEVEL, effect, 0))
-        self.rows = dictionary.rows(with_effect, weights)
+        self.rows = dictionary.evaluate(feature.stack(pool, feature.make(Shape.LEVEL, effect, 0)))
+        if further is not None:
+            self.rows = np.insert(self.rows, -1, further, axis=0)
         if dictionary.shared_noise is not None:
-            shared = dictionary.shared_noise[effect]
-            self.rows[-1] -= (shared - shared @ weights / (weights.sum() + 1e-300)) * np.sqrt(
-                weights
-            )
+            self.rows[-1] -= dictionary.shared_noise[effect]
+        self.rows -= (self.rows @ weights / max(weights.sum(), 1e-300))[:, None]
+        self.rows *= np.sqrt(weights)
         self.gram = self.rows @ self.rows.T
         self.gram.flat[:: len(self.gram) + 1] += _RIDGE * self.gram.diagonal() + 1e-20
 
@@ -74,9 +87,9 @@ class Regression:
 
         Without any, that past determines a deterministic system, and hides every cause (Takens).
         """
-        if (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
-            own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
-            step = np.median(np.abs(dictionary.forms[Shape.CHANGE, self.effect, 0]))
+        own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
+        if len(own) and (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
+            step = dictionary.usual_steps[self.effect]
             self.gram[own, own] += (TRACE * step) ** 2 * self.weights.sum()
 
     def on_first(self, count: int) -> Sweep:

@@ -24,8 +24,9 @@ from sklgvar._terms.score import Prior
 # Nominated for each effect in each round, of each kind of feature.
 NOMINEES = 6
 # From this many variables on, nearly all nominees are the best of many chances. They are dropped if
-# they fall this far short of what a new cause must gain.
-WIDE, SHORTFALL = 100, 8.0
+# they fall this far short of what a new cause must gain: a linear feature, and any other, which
+# brings its whole family into the pool.
+WIDE, SHORTFALL, NONLINEAR_SHORTFALL = 100, 8.0, 4.0
 # Features other than levels and averages are sought at the first lags only, unless they show in
 # something simpler.
 FIRST_LAGS = 3
@@ -65,7 +66,7 @@ class Scanner(Viewed):
             )
             for shape in (_SCANNED if problem.reach > 1 else _SCANNED[:-2])
         }
-        self.least_merit = 2 * np.log(p) - SHORTFALL if p >= WIDE else -np.inf
+        self.needed = 2 * np.log(p) if p >= WIDE else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
         correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
@@ -112,10 +113,11 @@ class Scanner(Viewed):
     ) -> list[np.ndarray]:
         """Return each effect's best features, of which there are `count` at most."""
         causes = top(np.where(allowed, best.merit, -np.inf), count)
-        hopeful = np.take_along_axis(best.merit, causes, axis=1) > self.least_merit
         shape, lag = np.divmod(np.take_along_axis(best.code, causes, axis=1), prior.order + 1)
         span = np.where(shape == Shape.INNOVATION, self.spans[causes], shape == Shape.CHANGE)
         features = feature.make(shape, causes, lag, span=span)
+        shortfall = np.where(feature.is_linear(features), SHORTFALL, NONLINEAR_SHORTFALL)
+        hopeful = np.take_along_axis(best.merit, causes, axis=1) > self.needed - shortfall
         return [some[kept] for some, kept in zip(features, hopeful, strict=True)]
 
     def products(
@@ -139,7 +141,7 @@ class Scanner(Viewed):
                 merit[k, some] += chi2.max(axis=1)
         effect = np.tile(effect, 2)
         rank = np.lexsort((-merit.ravel(), effect))
-        rank = rank[merit.ravel()[rank] > self.least_merit]
+        rank = rank[merit.ravel()[rank] > self.needed - NONLINEAR_SHORTFALL]
         starts = np.searchsorted(effect[rank], np.arange(1, len(fits)))
         return [features.ravel()[some[:NOMINEES]] for some in np.split(rank, starts)]
 

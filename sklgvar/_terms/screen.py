@@ -76,7 +76,7 @@ def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:
     dictionary = Dictionary(problem, False)
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), False)
     with Workers(problem, None, SILENT) as workers:
-        fits = workers.map(search.improve, search.start(effects), 1, 1)
+        fits = workers.map(search.start, effects, 1)
         return workers.map(search.improve, fits, problem.reach, FEW_ROUNDS)
 
 
@@ -87,7 +87,7 @@ def _search(
     problem = dictionary.problem
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), settings.time_varying)
     n_rounds = FEW_ROUNDS if problem.reach > 1 else 1  # with one lag, the next search continues it
-    first = workers.map(search.improve, search.start(effects), 1, n_rounds)
+    first = workers.map(search.start, effects, n_rounds)
     # A wide table has shown enough edges to learn from already, which may spare the last search.
     early = search.having_learnt(first) if len(effects) >= WIDE else search
     fits = workers.map(early.improve, reweighed(problem, first), problem.reach, FEW_ROUNDS)

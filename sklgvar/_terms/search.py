@@ -36,20 +36,20 @@ class Search:
     prior: Prior
     time_varying: bool
 
-    def start(self, effects: list[int]) -> list[Fit]:
-        """Regress each effect on its own last value."""
+    def start(self, effects: list[int], n_rounds: int) -> list[Fit]:
+        """Search the last step alone, from each effect's own last value."""
         problem, fits = self.dictionary.problem, []
         for i in effects:
             own = feature.make(Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
             fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
-        return fits
+        return self.improve(fits, 1, n_rounds)
 
     def improve(self, fits: list[Fit], reach: int, n_rounds: int) -> list[Fit]:
         """Search among the features up to a lag of `reach`."""
         found, active = {fit.effect: fit for fit in fits}, fits
-        for _ in range(n_rounds):
-            pools = self._pools(active, reach) if active else []
-            steps = [self._step(fit, pool, reach) for fit, pool in zip(active, pools, strict=True)]
+        for k in range(n_rounds):
+            pools = zip(active, self._pools(active, reach) if active else [], strict=True)
+            steps = [self._step(fit, pool, reach, restart=k == 0) for fit, pool in pools]
             found |= {fit.effect: fit for fit, _ in steps}
             active = [fit for fit, gain in steps if gain > PROGRESS]
         return list(found.values())
@@ -68,7 +68,7 @@ class Search:
         lags = np.arange(1, min(FACTOR_LAGS, self.prior.order) + 1)
         return feature.make(Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
-    def _step(self, fit: Fit, pool: np.ndarray, reach: int) -> tuple[Fit, float]:
+    def _step(self, fit: Fit, pool: np.ndarray, reach: int, restart: bool) -> tuple[Fit, float]:
         """Lower the score within a pool that begins with the features so far; return the gain."""
         p = self.dictionary.problem.n_variables
         regression = Regression(
@@ -81,11 +81,11 @@ class Search:
         best = regression.on_first(len(fit.features))
         before = score(best)
         score.minimise(best)
-        if reach > 1 and fit.causes(p):
+        if restart and reach > 1 and fit.causes(p):
             # A cause can stand in for the effect's own longer past, so start from that as well.
             own = score.minimise(regression.on_first(0), score.reads.sum(axis=0) == 0)
             best = min(best, score.minimise(own), key=score)
-        if pool["shape"][best.inside[:-1]].any():
+        if restart and pool["shape"][best.inside[:-1]].any():
             # And one curve or product can stand in for two plain lags.
             levels = np.append(pool["shape"] == Shape.LEVEL, False)
             plain = score.minimise(regression.on_first(0), levels)

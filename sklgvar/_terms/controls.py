@@ -1,0 +1,53 @@
+"""What an effect's model may have left out, so that a false cause could stand in for it."""
+
+import numpy as np
+
+from sklgvar._problem import Problem
+from sklgvar._statistics import features as feature
+from sklgvar._statistics import intervals
+from sklgvar._statistics.features import COSINES, Shape
+from sklgvar._terms.regression import Fit
+from sklgvar._terms.search import MAIN_FEATURES, Search
+
+# This many lags of the effect and of its causes, and the present of this many stronger causes,
+# through which a weaker one may act within the step.
+CONTROL_LAGS, MEDIATORS = 8, 4
+# A slow series can stand in for time in a product, so each factor's slope may also drift.
+DRIFTS = intervals.encode(0, [8, 20, 32], softness=2)
+# The half-waves of time that follow what a rigid trend misses.
+SLOW_WAVES = 12
+
+
+def control_features(search: Search, fit: Fit, causes: list[int]) -> list[np.ndarray]:
+    """Return further lags, curves and products of an effect and its causes, strongest first."""
+    problem, make = search.dictionary.problem, feature.make
+    if not causes:
+        return []
+    known = np.array([fit.effect] * int(problem.allowed[fit.effect, fit.effect]) + causes)
+    main = fit.features[fit.features["cause"] < problem.n_variables][:MAIN_FEATURES, None]
+    mediators = np.array(causes[:-1][:MEDIATORS], dtype=int)
+    found = [
+        make(Shape.LEVEL, known[:, None], np.arange(1, min(CONTROL_LAGS, search.prior.order) + 1)),
+        make([*COSINES[:3], Shape.PRODUCT], main["cause"], main["lag"]),
+        make(Shape.LEVEL, mediators, 0),
+        search.factor_lags,
+    ]
+    if not feature.is_linear(fit.features).all():
+        mixed = fit.features[fit.features["cause"] != fit.features["partner"], None]
+        found += [
+            make(Shape.PRODUCT, mediators[:, None], [[[0]], [[1]]], mediators),
+            make(Shape.PRODUCT, mediators, 1, fit.effect),
+            make(Shape.LEVEL, [mixed["cause"], mixed["partner"]], mixed["lag"], interval=DRIFTS),
+        ]
+    return found
+
+
+def time_controls(problem: Problem, variables: list[int]) -> np.ndarray | None:
+    """Return some variables' backgrounds and slow waves, (m, n), or None if there are no variables.
+
+    An effect may share a background too faint to have been found, or less rigid than the one found.
+    """
+    if not variables:
+        return None
+    waves = np.cos(np.pi * np.arange(1, SLOW_WAVES + 1)[:, None] * problem.clocks[0])
+    return np.vstack([problem.states[variables, 0] - problem.lagged[variables, 0], waves])
