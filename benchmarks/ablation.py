@@ -20,7 +20,6 @@ import pandas as pd
 
 from benchmarks.random_systems import make_system
 from sklgvar import GVARGrangerEstimator
-from sklgvar._statistics.significance import robust_chi2
 from sklgvar.exceptions import GVARWarning
 
 # Each rule's name in the package, and what takes its place.
@@ -34,10 +33,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
     "the controls": ("_terms.pair_test.CONTROL_SIZE", 1e-6),
     "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: None),
-    "the variance by frequency": (
-        "_terms.pair_test.robust_chi2",
-        lambda scores, rows, errors, spectra, *rest: robust_chi2(scores, rows, errors, None, *rest),
-    ),
+    "the allowance for few looks": ("_statistics.significance.FEW_LOOKS", 0),
     "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
 }
 

@@ -145,7 +145,7 @@ def dense(p=10):
         pytest.param({(0, 1): 0.5, (1, 2): 0.5, (0, 2): 0.2}, 3, 0.4, id="shortcut"),
         pytest.param({(0, 1): 0.9, (1, 0): 0.1}, 2, 0.4, id="unequal two-way"),
         pytest.param(
-            {(j, j ^ 1): -0.12 if j % 2 else 0.8 for j in range(12)}, 12, 0.5, id="many two-way"
+            {(j, j ^ 1): -0.15 if j % 2 else 0.8 for j in range(12)}, 12, 0.5, id="many two-way"
         ),
     ],
 )

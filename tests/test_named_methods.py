@@ -23,7 +23,7 @@ from sklgvar._training.lbfgs import _two_loops
 @pytest.mark.parametrize("t", [1.0, 3.0, 6.0])
 def test_wallaces_bound_is_just_above_students_tail(t, dof):
     row = np.full((1, dof), dof**-0.5)
-    found = tail(robust_chi2(np.array([t]), row, np.zeros(dof), None, 1.0, dof))[0]
+    found = tail(robust_chi2(np.array([t]), row, np.zeros(dof), 1.0, dof))[0]
     assert 1 <= found / (2 * stats.t.sf(t, dof)) < 1.15
 
 

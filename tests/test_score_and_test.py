@@ -9,7 +9,13 @@ from statsmodels.regression.linear_model import burg
 from statsmodels.stats.multitest import multipletests
 
 from sklgvar._statistics.autoregression import whitening_filters
-from sklgvar._statistics.significance import effective_size, robust_chi2, significant
+from sklgvar._statistics.significance import (
+    effective_size,
+    event_chi2,
+    n_looks,
+    robust_chi2,
+    significant,
+)
 from sklgvar._statistics.sweep import Sweep
 
 
@@ -33,8 +39,27 @@ def test_the_statistic_over_time_is_whites():
     x, noise = np.random.default_rng(0).normal(size=(2, 5000))
     y = 0.05 * x + np.abs(x) * noise
     fit, row = OLS(y, x).fit(cov_type="HC0"), x / np.linalg.norm(x)
-    found = robust_chi2(np.array([row @ y]), row[None], fit.resid, None, fit.scale, 4999)
+    found = robust_chi2(np.array([row @ y]), row[None], fit.resid, fit.scale, 4999)
     assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.02)
+
+
+@pytest.mark.parametrize("count", [3, 6, 12])
+def test_the_deviance_of_events_is_near_the_binomial_tail(count):
+    row, events = np.arange(5000) < 40, np.arange(5000) < count
+    chi2 = event_chi2(row[None] - row.mean(), events, np.full(5000, 0.005))[0]
+    exact = stats.binom.logsf(count - 1, 40, 0.005)
+    assert exact < -chi2 / 2 < 0.6 * exact
+
+
+def test_looks_are_spikes_or_waves_whichever_are_fewer():
+    steps = np.arange(4096)
+    spikes, noise = (
+        1.0 * np.isin(steps, [7, 300, 1234, 2000, 4001]),
+        np.random.default_rng(0).normal(size=4096),
+    )
+    waves = np.cos(np.pi * np.outer([3, 8, 20], steps + 0.5) / 4096).sum(axis=0)
+    rows = np.array([row / np.linalg.norm(row) for row in (spikes, waves, noise)])
+    np.testing.assert_allclose(n_looks(rows), [5, 3, 4096], rtol=0.15)
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

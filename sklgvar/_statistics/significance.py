@@ -3,42 +3,56 @@
 import numpy as np
 from scipy import special
 
-from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.least_squares import cosine_transform, dot
 
 SMALLEST_PVALUE = 1e-300
-# A variance from a few frequencies is uncertain. It still has this many degrees of freedom, since
-# it is never taken below the one over time.
-LEAST_FREEDOM = 40
+# Few looks make a score too large, as between unrelated random walks. With k looks, its variance
+# is taken to be 1 + FEW_LOOKS / k times the usual one.
+FEW_LOOKS = 3.0
 
 
 def robust_chi2(
     scores: np.ndarray,
     rows: np.ndarray,
     errors: np.ndarray,
-    spectra: np.ndarray | None,
     variance: float,
     dof: int,
-    bias: float = 0.0,
+    bias: np.ndarray | float = 0.0,
+    looks: np.ndarray | float = np.inf,
 ) -> np.ndarray:
     """Test the products `scores` of orthonormal rows (m, n) with an effect, one by one.
 
-    `spectra` are the cosine transforms of the rows, and last of what they leave of the effect.
-    A score's variance is the larger of two that allow for heteroskedasticity, over time and over
-    frequencies. It is never below the classical `variance`, as those can be on mostly-zero data.
-    `bias` is the mean square of the partial correlation that a row may have under the null.
+    A score's variance allows for heteroskedasticity and autocorrelation. It is never below the
+    classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
+    partial correlation that a row may have under the null.
     """
     spread = np.maximum(rows**2 @ errors**2, variance) * serial_inflation(rows, errors)
-    freedom = np.full(len(rows), float(dof))
-    if spectra is not None:
-        squares, residual = spectra[:-1] ** 2, spectra[-1] * np.sqrt(spectra.shape[1] / dof)
-        # The second term counts against a score that comes from the strongest frequencies alone.
-        by_frequency = squares @ residual**2 + 2 * scores * (squares * spectra[:-1] @ residual)
-        spread = np.maximum(spread, by_frequency)
-        n_waves = dof / np.maximum(dof * dot(squares, squares) - 2, 1)
-        freedom = np.minimum(dof, LEAST_FREEDOM + n_waves)
-    t_squared = scores**2 / (spread + bias * dof * variance + 1e-300)
+    t_squared = scores**2 / (spread * (1 + FEW_LOOKS / looks) + bias * dof * variance + 1e-300)
     # From Student's t to a chi-square (Wallace, 1959).
-    return (freedom - 0.5) * np.log1p(t_squared / freedom)
+    return (dof - 0.5) * np.log1p(t_squared / dof)
+
+
+def n_looks(rows: np.ndarray) -> np.ndarray:
+    """Count the spikes or the waves that make up each row (m, n) of length 1, whichever are fewer.
+
+    k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
+    """
+    squares = rows**2, cosine_transform(rows) ** 2
+    fourths = np.maximum(*(dot(each, each) for each in squares))
+    return 1 / np.maximum(fourths - 2 / rows.shape[1], 1e-9)
+
+
+def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    """Test rows (m, n) against rare `events`, each of which has its `chance` under the null.
+
+    A chance fixes its event's variance. The statistic is the deviance of a Poisson count with that
+    variance, in which each event has the row's largest weight. Unlike a t test, it needs only a few
+    events where few were to be expected.
+    """
+    score, variance = rows @ (1.0 * events), rows**2 @ chance + 1e-100
+    largest = np.where(score > 0, rows.max(axis=-1), rows.min(axis=-1))
+    excess = np.maximum(score * largest / variance, 1e-4)
+    return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
 
 
 def effective_size(residual: np.ndarray) -> float:

@@ -47,13 +47,11 @@ def gather_evidence(
     """Test the fits of each search, of which every effect has one at most."""
     p = problem.n_variables
     explained, recorded = np.zeros(p), np.zeros(p, dtype=bool)
-    residuals = np.zeros((p, problem.n_windows), dtype=np.float32)
     for search, fits in models:
         for fit in fits:
             explained[fit.effect] = fit.explained(p)
-            residuals[fit.effect] = unit_residuals([fit])
             recorded[fit.effect] = search.dictionary.recorded
-    nuisances = Nuisances(explained, residuals, has_background & ~recorded)
+    nuisances = Nuisances(explained, has_background & ~recorded)
 
     pvalues, lags, unsteady = np.ones((p, p)), np.ones((p, p), np.int32), np.zeros((p, p), bool)
     chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)

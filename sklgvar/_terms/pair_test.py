@@ -10,29 +10,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sklgvar._problem import RARE
 from sklgvar._statistics import features as feature
-from sklgvar._statistics.least_squares import cosine_transform, dot, whitener
-from sklgvar._statistics.significance import SMALLEST_PVALUE, robust_chi2, tail
+from sklgvar._statistics.least_squares import dot, whitener
+from sklgvar._statistics.significance import SMALLEST_PVALUE, event_chi2, n_looks, robust_chi2, tail
 from sklgvar._terms.controls import control_features, time_controls
 from sklgvar._terms.regression import Fit, Regression, weights_for
 from sklgvar._terms.search import Search
 
 # The prior deviation of a control's partial correlation with the effect.
 CONTROL_SIZE = 0.1
-# A cause that other variables explain is a second reading of them, and makes up for the errors of
-# the first. That gives it a partial correlation of about this size, times the root of their share.
-SECOND_READING = 0.07
-# What it shares with the effect within a step counts less, since that is often mere noise.
-SAME_STEP = 0.3
+# A second reading of the effect's causes makes up for the errors of the first, and so gains up to
+# about this partial correlation. The allowance is whole once further lags explain this much of the
+# effect's errors: with perfect readings of a short past, they explain nothing.
+SECOND_READING, IMPERFECT = 0.07, 0.01
+# A cause is a second reading as far as other variables drive it. What it merely shares with the
+# effect's other causes counts less, since true causes often move together.
+OVERLAP = 0.25
 
 
 @dataclass(frozen=True, eq=False)
 class Nuisances:
-    """What the tests allow for in each variable."""
+    """What the tests allow for in each variable, (p,)."""
 
-    explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
-    residuals: np.ndarray  # (p, n) at length 1
-    background: np.ndarray  # (p,) a background was taken out of it
+    explained: np.ndarray  # the share of its innovations that the others' past explains
+    background: np.ndarray  # a background was taken out of it
 
 
 class PairTests:
@@ -44,13 +46,11 @@ class PairTests:
         self.reads = {j: feature.involves(fit.features, j) for j in feature.variables(fit.features)}
         causes = fit.causes(self.problem.n_variables)
         self.causes = sorted(causes, key=lambda j: -fit.chi2 @ self.reads[j])
+        pool = feature.join(fit.features, *control_features(search, fit, self.causes))
         with_background = [j for j in [fit.effect, *causes] if nuisances.background[j]]
+        in_time = time_controls(self.problem, with_background)
         self.regression = Regression(
-            dictionary,
-            fit.effect,
-            feature.join(fit.features, *control_features(search, fit, self.causes)),
-            weights_for(dictionary, fit),
-            time_controls(self.problem, with_background),
+            dictionary, fit.effect, pool, weights_for(dictionary, fit), in_time
         )
         self.regression.blur_own_past(dictionary, fit)
         rows, gram, d = self.regression.rows, self.regression.gram, len(fit.features)
@@ -64,6 +64,7 @@ class PairTests:
         # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
         leverage = dot(basis.T, basis.T) + 1 / max(self.regression.n_windows, 2)
         self.errors = (rows[-1] - loadings[:, -1] @ basis) / np.maximum(1 - leverage, 1e-6)
+        self.imperfection = min(self._share_of_further_lags() / IMPERFECT, 1)
 
     def pvalue(self, variable: int) -> tuple[float, float]:
         """Return a variable's p-value, and its statistic.
@@ -90,18 +91,19 @@ class PairTests:
         # Gram-Schmidt gives what is left of each tested feature, and last of the effect.
         order = np.concatenate([np.flatnonzero(held), tested, [len(gram) - 1]])
         root = whitener(gram[order][:, order] + np.diag(self.ridge[order]))[-len(tested) - 1 :]
-        root[-1] /= root[-1, -1]
         loadings = np.zeros((len(root), len(gram)))
         loadings[:, order] = root
-        scores, left = loadings[:-1] @ gram[-1], loadings @ rows
-        if variable == effect:  # its past is made of its errors, so their spectra go together
-            return robust_chi2(scores, left[:-1], self.errors, None, self.variance, self.dof)
+        scores, left = loadings[:-1] @ gram[-1], loadings[:-1] @ rows
+        if variable == effect:
+            return robust_chi2(scores, left, self.errors, self.variance, self.dof)
 
-        residuals = self.nuisances.residuals
-        shared = SAME_STEP * (residuals[effect] @ residuals[variable]) ** 2
-        bias = SECOND_READING**2 * (self.nuisances.explained[variable] + shared)
-        spectra = cosine_transform(left)
-        return robust_chi2(scores, left[:-1], self.errors, spectra, self.variance, self.dof, bias)
+        second = self.nuisances.explained[variable] + OVERLAP * self._overlap(tested)
+        bias = SECOND_READING**2 * self.imperfection * second
+        chi2 = robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, n_looks(left))
+        if self.problem.discrete[effect]:
+            expected = rows[-1] - loadings[-1] / root[-1, -1] @ rows - scores @ left
+            chi2 = np.maximum(chi2, self._against_events(left, expected))
+        return chi2
 
     def explained_by(self, variable: int) -> float:
         """Return the weighted sum of squares that only a variable's features explain."""
@@ -109,6 +111,26 @@ class PairTests:
         order = np.argsort(mine, kind="stable")
         scores = whitener(gram[order][:, order])[mine[order]] @ gram[order, -1]
         return float(scores @ scores)
+
+    def _share_of_further_lags(self) -> float:
+        """Return what further lags explain, beyond the strongest feature of each variable."""
+        pool, gram = self.regression.pool, self.regression.gram
+        first = sorted({mine.argmax() for mine in self.reads.values()})
+        further = feature.is_linear(pool) & (pool["lag"] > 0)
+        further[first] = False
+        order = np.array([*first, *np.flatnonzero(further)], dtype=int)
+        root = whitener(gram[order][:, order] + np.diag(self.ridge[order]))[len(first) :]
+        scores = root @ gram[order, -1]
+        by_chance = (1 - root**2 @ self.ridge[order]).sum()
+        return max(float(scores @ scores / (self.variance + 1e-300) - by_chance), 0) / self.dof
+
+    def _overlap(self, tested: np.ndarray) -> np.ndarray:
+        """Return each feature's partial R² on the effect's other causes, given its own past."""
+        gram, role = self.regression.gram, 1 - self.fit.own  # 0 own, 1 of other causes, 2 tested
+        role[tested] = 2
+        order = np.argsort(role, kind="stable")
+        parts = (whitener(gram[order][:, order]) @ gram[order][:, tested]) ** 2
+        return (role[order] == 1) @ parts / ((role[order] > 0) @ parts + 1e-300)
 
     def _held_fixed(self, variable: int) -> np.ndarray:
         """Mark the effect's features, and the controls that do not read the variable."""
@@ -122,3 +144,14 @@ class PairTests:
             held[len(pool) : -1] = True
         held[: len(self.fit.features)] = True
         return held
+
+    def _against_events(self, rows: np.ndarray, expected: np.ndarray) -> np.ndarray | float:
+        """Test some rows if the effect nearly always has one value, and so consists of events."""
+        used = self.regression.weights > 0
+        readings = self.problem.states[self.fit.effect, 0, used]
+        away = readings - np.median(readings)
+        events = np.abs(away) > 1e-9
+        if not 0 < events.mean() < RARE or not away.sum():
+            return 0.0
+        chance = ((away.mean() + expected[used]) / away[events].mean()).clip(events.mean(), 1)
+        return event_chi2(rows[:, used], events, chance)
