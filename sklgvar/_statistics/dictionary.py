@@ -71,10 +71,10 @@ class Dictionary(Viewed):
         rows = self.forms[_OF_CAUSE[shapes], causes, lags]
         for k in np.flatnonzero(shapes == Shape.AVERAGE).tolist():
             rows[k] = self.forms[Shape.LEVEL, causes[k], 1 : lags[k] + 1].sum(axis=0) / lags[k]
-        if len(k := np.flatnonzero(shapes >= Shape.PRODUCT)):
-            products = self.forms[_OF_PARTNER[shapes[k]], features["partner"][k], lags[k]]
-            products *= rows[k]
-            rows[k] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
+        if len(two := np.flatnonzero(shapes >= Shape.PRODUCT)):
+            products = self.forms[_OF_PARTNER[shapes[two]], features["partner"][two], lags[two]]
+            products *= rows[two]
+            rows[two] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
         if len(timed := np.flatnonzero(features["interval"])):
             outlines = intervals.outlines(features["interval"][timed])
             rows[timed] *= intervals.activity(outlines, self.problem.clocks[lags[timed]])
