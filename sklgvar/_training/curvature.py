@@ -13,7 +13,7 @@ from torch import Tensor
 from sklgvar._problem import N_FOLDS
 from sklgvar._training.groups import Group
 from sklgvar._training.module import GroupModule
-from sklgvar._training.net import as_array, as_tensor
+from sklgvar._training.net import as_tensor
 
 # The hidden weights act through the readout and the units' slopes, so their curvature is below 1.
 _HIDDEN = 4.0
@@ -39,22 +39,38 @@ class InverseCurvature:
 @torch.no_grad()
 def inverse_curvature(module: GroupModule, X: Group, decay: Tensor) -> InverseCurvature:
     """Guess it for the untrained `module`, whose parameters have this `decay`."""
-    (n_effects, d, n), masks = X.rows.shape, module.trained()
+    (n_effects, d, _), masks = X.rows.shape, module.trained()
     effect, trained = np.arange(n_effects)[:, None], np.hstack(masks)
-    rows, places = X.rows[:, None].expand(-1, N_FOLDS, -1, -1), np.tile(range(d), (n_effects, 1))
+    places = np.tile(range(d), (n_effects, 1))
+    # The constants' regressors are whitened.
+    gram = torch.eye(d, dtype=decay.dtype, device=decay.device).expand(n_effects, N_FOLDS, d, d)
     if module.networks.size and (size := masks[1].sum(axis=1).max()) <= _MAX_REGRESSORS:
         wired = np.argsort(~masks[1], kind="stable")[:, :size]
-        k, h, m = np.unravel_index(wired, module.readout.shape[2:])
-        units = module.hidden(X)[effect, k, :, h].transpose(1, 2)
-        values = X.values.view(*module.networks.shape, -1, n)[effect, k, m]
-        rows, places = torch.cat([rows, units.mul_(values[:, None])], 2), np.c_[places, d + wired]
+        cross, own = _readout_products(module, X, wired)
+        own += torch.diag_embed(2 * decay[effect, 0, d + wired] + _DAMPING)[:, None]
+        gram = torch.cat([torch.cat([gram, cross.mT], 3), torch.cat([cross, own], 3)], 2)
+        places = np.c_[places, d + wired]
 
-    moves = trained[effect, places][:, None, None]
-    moves = moves * moves.swapaxes(2, 3)
-    gram, k = as_array(rows * X.weight[:, None] @ rows.mT) * moves, np.arange(places.shape[1])
-    gram[..., k[:d], k[:d]] = 1  # these are whitened, or 0
-    gram[..., k[d:], k[d:]] += 2 * as_array(decay)[effect, 0, places[:, d:]][:, None] + _DAMPING
+    # Padding is kept out of the regression.
+    moves = as_tensor(trained[effect, places]).to(decay.device)[:, None]
+    both = moves[..., None] * moves[..., None, :]
+    block = torch.linalg.inv(gram * both + torch.diag_embed(1 - moves)) * both
     trained[effect, places] = 0
-    diagonal, block = _HIDDEN * trained[:, None], np.linalg.inv(gram) * moves
-    arrays = diagonal, places[:, None].repeat(N_FOLDS, axis=1), block
-    return InverseCurvature(*(as_tensor(array).to(rows.device) for array in arrays))
+    arrays = _HIDDEN * trained[:, None], places[:, None].repeat(N_FOLDS, axis=1)
+    diagonal, where = (as_tensor(array).to(decay.device) for array in arrays)
+    return InverseCurvature(diagonal, where, block)
+
+
+def _readout_products(module: GroupModule, X: Group, wired: np.ndarray) -> tuple[Tensor, Tensor]:
+    """Average the products of what some readout weights (E, r) multiply: a unit times a cause.
+
+    Return those with the constants' regressors (E, S, r, d), and with each other (E, S, r, r).
+    """
+    effect, root = np.arange(len(X))[:, None], X.weight.sqrt()
+    network, unit, cause = np.unravel_index(wired, module.readout.shape[2:])
+    values = X.values.unflatten(0, module.networks.shape)[effect, network, cause].mul_(root)
+    copy = np.arange(N_FOLDS)[:, None]
+    units = module.hidden(X)[effect[:, None], network[:, None], copy, unit[:, None]]
+    rows = units.mul_(values[:, None])
+    cross = rows.flatten(1, 2) @ (X.rows * root).mT
+    return cross.unflatten(1, rows.shape[1:3]), rows @ rows.mT

@@ -65,9 +65,6 @@ class DefaultNet(GVARNet):
         """Training has predicted the held-out windows too, so validation need not."""
         return self.outputs_[x.number]
 
-    def _set_training(self, training: bool = True) -> None:
-        """No module has a mode, and skorch would visit all groups for each batch to set it."""
-
     def on_epoch_end(self, net: Any, dataset_train: GroupBatches, **kwargs: Any) -> None:  # type: ignore[override]
         dataset_train.groups = [
             X for X in dataset_train.groups if not self.settled_[X.number].all()

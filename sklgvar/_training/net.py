@@ -92,6 +92,9 @@ class GVARNet(NeuralNet):
     def infer(self, x: Any, **fit_params: Any) -> Any:
         return self.module_(x)
 
+    def _set_training(self, training: bool = True) -> None:
+        """No module has a mode, and skorch would visit them all for each batch to set it."""
+
     def fit_loop(self, X: Any, y: Any = None, **fit_params: Any) -> "GVARNet":
         self.converged_, self.interrupted_ = False, False
         try:

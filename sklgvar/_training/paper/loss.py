@@ -1,6 +1,7 @@
 """The paper's loss: squared errors, one of its sparsity penalties, and smoothness."""
 
 from collections.abc import Callable
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -30,9 +31,9 @@ class PaperLoss(nn.Module):
 
     def _sparsity(self, output: Output) -> Tensor:
         hidden, readout = output.hidden[..., :PENALISED_WINDOWS].mT, output.readout
-        psi = (hidden @ readout + output.constant.unsqueeze(3)).transpose(0, 1)
+        psi = (hidden @ readout).add_(output.constant.unsqueeze(3)).transpose(0, 1)
         if self.penalty == "elastic_net":
-            return _elastic_net(psi, self.l1_ratio) / psi.shape[3]
+            return _ElasticNet.apply(psi, self.l1_ratio) / psi.shape[3]
         return _PLAIN[self.penalty](psi) / psi.shape[3]
 
 
@@ -45,11 +46,24 @@ def mean_errors(module: PaperModule, prediction: Tensor, X: Inputs, y: Tensor) -
     return (errors * X.weight).mean(2)
 
 
+class _Gram(torch.autograd.Function):
+    """``rows @ rows.mT``, whose gradient takes one product and not autograd's two."""
+
+    @staticmethod
+    def forward(ctx: Any, rows: Tensor) -> Tensor:
+        ctx.save_for_backward(rows)
+        return rows @ rows.mT
+
+    @staticmethod
+    def backward(ctx: Any, outer: Tensor) -> Tensor:  # type: ignore[override]
+        return (outer + outer.mT) @ ctx.saved_tensors[0]
+
+
 def _roughness(output: Output, X: Inputs) -> Tensor:
     """Return the mean of ``|Psi_{t+1} - Psi_t|^2`` over the batch's true neighbours in time."""
     assert output.following is not None
-    change = (output.following - output.hidden) * X.paired[:, None, None]
-    squares = (change @ change.mT) * (output.readout @ output.readout.mT)
+    change = (output.following - output.hidden).mul_(X.paired[:, None, None])
+    squares = _Gram.apply(change) * _Gram.apply(output.readout)
     return squares.sum((0, 2, 3, 4)).clamp(min=0) / X.paired.sum(1).clamp(min=1)
 
 
@@ -60,8 +74,19 @@ def _lasso(psi: Tensor) -> Tensor:
     return psi.abs().sum((1, 2, 3, 4))
 
 
-def _elastic_net(psi: Tensor, l1_ratio: float) -> Tensor:
-    return l1_ratio * _lasso(psi) + (1 - l1_ratio) * psi.square().sum((1, 2, 3, 4))
+class _ElasticNet(torch.autograd.Function):
+    """The coefficients are the largest array of a step, and autograd would copy them often."""
+
+    @staticmethod
+    def forward(ctx: Any, psi: Tensor, l1_ratio: float) -> Tensor:
+        share = psi.sign().mul_(l1_ratio).add_(psi, alpha=1 - l1_ratio)
+        total = (share * psi).sum((1, 2, 3, 4))
+        ctx.slope = share.add_(psi, alpha=1 - l1_ratio)
+        return total
+
+    @staticmethod
+    def backward(ctx: Any, outer: Tensor) -> tuple:  # type: ignore[override]
+        return ctx.slope * outer.view(-1, 1, 1, 1, 1), None
 
 
 def _lag_group(psi: Tensor) -> Tensor:

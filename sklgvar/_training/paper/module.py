@@ -43,6 +43,7 @@ class PaperModule(nn.Module):
     """
 
     overlap: Tensor
+    own_last: Tensor
     offset: Tensor
     binary: Tensor
     noise: Tensor
@@ -63,11 +64,11 @@ class PaperModule(nn.Module):
         self.blank = _blank(problem, order)
         # A logit moves a probability q by q (1 - q), which is the noise squared.
         unit = np.where(problem.binary, 1 / np.maximum(own.noise, 0.1), own.noise)[:, None]
-        constant = np.zeros(own.overlap.shape)
-        np.fill_diagonal(constant[0], own.slope)
+        own_last = np.zeros(own.overlap.shape)
+        np.fill_diagonal(own_last[0], 1)
         reads = allowed[:, None]
         self.intercept = _Moved(own.intercept[None, :, None], unit)
-        self.constant = _Moved(constant, unit * allowed / own.spread)
+        self.constant = _Moved(own_last * own.slope, unit * allowed / own.spread)
         self.readout = _Moved(np.zeros((order, p, sizes[-1], p)), unit[..., None] * reads / 2)
         self.weights = nn.ModuleList([_Moved(first[0] * reads, reads * min(_GATE_UNIT, p**-0.5))])
         self.biases = nn.ModuleList([_Moved(first[1])])
@@ -76,8 +77,14 @@ class PaperModule(nn.Module):
             noise = rng.normal(size=(order, p, size, width)) / (10 * width)
             self.weights.append(_Moved(np.eye(width)[np.arange(size) % width] + noise))
             self.biases.append(_Moved(np.zeros((order, p, size, 1))))
-        buffers = {"overlap": own.overlap[:, None], "binary": problem.binary, "noise": own.noise}
-        for name, value in (buffers | {"offset": np.zeros(1)}).items():
+        buffers = {
+            "overlap": own.overlap[:, None],
+            "own_last": own_last[:, None],
+            "binary": problem.binary,
+            "noise": own.noise,
+            "offset": np.zeros(1),
+        }
+        for name, value in buffers.items():
             self.register_buffer(name, as_tensor(value))
         # The last layer is centred on a sample, so that the readout leaves the constants alone.
         some = np.flatnonzero(problem.usable)[:: problem.n_windows // 1000 + 1]
@@ -91,9 +98,10 @@ class PaperModule(nn.Module):
         lagged, layers = X.rows[1:], self._layers()
         constant, readout = self._constant(), self.readout()
         hidden = self._hidden(lagged, layers)
-        varying = (hidden * _each_unit(readout, lagged)).sum(0).sum(2)
-        prediction = self.intercept()[0] + (constant @ lagged).sum(0) + varying
-        following = self._hidden(X.rows[:-1], layers) if self.smoothed and self.training else None
+        varying = (hidden * _each_unit(readout, lagged)).sum(3)
+        prediction = (constant @ lagged + varying).sum(0) + self.intercept().squeeze(0)
+        penalised = self.smoothed and torch.is_grad_enabled()  # validation has no penalty
+        following = self._hidden(X.rows[:-1], layers) if penalised else None
         return Output(prediction, constant, readout, hidden, following)
 
     @torch.no_grad()
@@ -121,18 +129,18 @@ class PaperModule(nn.Module):
         slowly otherwise.
         """
         constant = self.constant()
-        constant[0] -= torch.diag_embed((constant * self.overlap).sum((0, 3)))
-        return constant
+        taken = (constant * self.overlap).sum((0, 3), keepdim=True)
+        return constant.addcmul(self.own_last, taken, value=-1)
 
     def _layers(self) -> list[tuple[Tensor, Tensor]]:
         return [(weight(), bias()) for weight, bias in zip(self.weights, self.biases, strict=True)]
 
     def _hidden(self, rows: Tensor, layers: list[tuple[Tensor, Tensor]]) -> Tensor:
         (weight, bias), *deeper = layers
-        hidden = (_each_unit(weight, rows.clamp(-_CLIP, _CLIP)) + bias).abs()
+        hidden = _each_unit(weight, rows.clamp(-_CLIP, _CLIP)).add_(bias).abs()
         for weight, bias in deeper:
             hidden = (weight @ hidden + bias).abs()
-        return hidden - self.offset
+        return hidden.sub_(self.offset)
 
 
 class _Moved(nn.Module):
