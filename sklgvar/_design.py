@@ -10,8 +10,10 @@ from sklgvar._problem import Series
 from sklgvar._statistics.intervals import activity
 from sklgvar._statistics.least_squares import ROUNDING, dot, whitener
 
-# As in training: network weights and logits count this many windows as showing them to be 0.
+# Network weights and logits count this many windows as showing them to be 0.
 RIDGE = 0.05
+# The deviation of a hidden unit in use, which turns output weights into the size of an effect.
+UNIT_DEVIATION = 0.5
 # A window that a term fits alone would otherwise count without bound.
 MAX_LEVERAGE = 0.9
 
@@ -39,12 +41,25 @@ class Design:
         own = np.flatnonzero(nets.effect == effect).tolist()
         self.networks = {b: causes[nets.causes(b)] for b in own}
         self.n_free = model.driver_slopes.shape[1] + 2
+        self.n_linear = self.n_free + len(self.terms)
         n_copies, n_units = nets.readout.shape[1:3]
         n_weights = n_copies * n_units * sum(kept.sum() for kept in self.networks.values())
         # Each copy gives a share of the mean, so the prior of its weights is that much narrower.
-        self.ridge = RIDGE * np.repeat(
-            [model.binary[effect], n_copies], [self.n_free + len(self.terms), n_weights]
-        )
+        self.ridge = RIDGE * np.repeat([model.binary[effect], n_copies], [self.n_linear, n_weights])
+
+    def wide_ridge(self, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return a ridge under which one weight could give all that the networks explain."""
+        if self.model.binary[self.effect] or not self.networks:
+            return self.ridge
+        linear, noise = self.ridge == 0, np.mean(errors**2)
+        variance = error_variance(rows[linear], target, self.ridge[linear])
+        return self.ridge / RIDGE * max(noise / max(variance - noise, 0.01 * variance), 1e-4)
+
+    def trained_ridge(self, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """Return the ridge of the default's training, under which the weights share that."""
+        linear, weights = np.split(self.wide_ridge(rows, target, errors), [self.n_linear])
+        in_a_copy = len(weights) / self.model.intercept.shape[1]
+        return np.r_[linear, weights * in_a_copy * UNIT_DEVIATION**2]
 
     def rows(
         self,
@@ -88,6 +103,14 @@ class Design:
         values, states, clocks, drivers = (array[..., span] for array in arrays)
         rows = self.rows(values, states, clocks, drivers, edit=edit, edit_state=edit_state)
         return rows.take(windows - span.start, axis=1)
+
+
+def error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
+    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
+    root = whitener(rows @ rows.T + np.diag(ridge))
+    residuals = target - root @ (rows @ target) @ root @ rows
+    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
+    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
 
 
 def newton_step(

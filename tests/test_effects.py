@@ -221,3 +221,37 @@ def test_series_without_noise_do_not_diverge(noise, penalty):
     model = fit(X, penalty=penalty, max_iter=300)
     assert np.isfinite(model.edges().error_removed).all()
     assert model.score(X) > 0.9
+
+
+@pytest.mark.parametrize("rate", [0.05, 0.5, 0.9])
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_two_valued_cause_has_the_sign_and_size_of_its_switch(rate, sign):
+    rng = np.random.default_rng(0)
+    on, (z, noise) = 1.0 * (rng.random(600) < rate), rng.normal(size=(2, 600))
+    y = np.roll(sign * on * (1 + 0.8 * z), 1) + 0.3 * noise
+    model = fit(pd.DataFrame({"on": on, "z": z, "y": y}), order=1)
+    assert model.signs_[2, 0] == sign
+    path = model.coef_path("on", "y")
+    assert np.abs(path.slope - sign * (1 + 0.8 * z[path.lagged_row])).mean() < 0.15
+
+
+def test_held_out_r2_is_that_of_new_rows_and_not_of_the_training_rows():
+    def r2(model, X):
+        return 1 - np.nanmean((model.predict(X).y - X.y) ** 2) / X.y.var()
+
+    found, new = [], obeying(gate, 2000, seed=99, noise=0.5)
+    for seed in range(8):
+        X = obeying(gate, 100, seed, noise=0.5)
+        model = fit(X, order=1)
+        found.append([model.held_out_r2_.model["y"], r2(model, new), r2(model, X)])
+    held_out, on_new_rows, on_training_rows = np.mean(found, axis=0)
+    # A copy has seen three quarters of the rows, so it does a little worse than the model.
+    assert on_new_rows - 0.15 < held_out < on_new_rows + 0.03
+    assert held_out < on_training_rows - 0.03
+
+
+def test_the_intervals_of_a_chaotic_forecast_stay_within_the_data():
+    X, _ = make_lorenz96(500, 8, forcing=40, random_state=0)
+    last = fit(X).forecast_interval(X, 10).query("step == 10")
+    usual = (X.quantile(0.95) - X.quantile(0.05)).mean()
+    assert (last.high - last.low).mean() == pytest.approx(usual, rel=0.4)

@@ -86,14 +86,17 @@ def draw_changes(
         present = ((cause == model.cause[terms]) & (lag == model.lag[terms])).any(axis=1)
         absent = np.flatnonzero(~present & fitted.graph.allowed[i, cause[:, 0]])
         own, weights, link = design.rows(*windows), errors.weights[i], errors.link_slope[i]
-        rows, linear = np.vstack([own, open_rows[absent]]), own[: design.n_free + len(terms)]
+        rows, linear = np.vstack([own, open_rows[absent]]), own[: design.n_linear]
         prior = _information(open_rows[absent], linear, weights * link) / OPEN_PRIOR**2
-        ridge = np.r_[design.ridge, prior]
+        ridge, seen = design.ridge, errors.seen[i]
+        if model.networks.smooth:  # without their weight decay, draws of weak networks run away
+            ridge = design.trained_ridge(own * seen, errors.target(i) * seen, errors.values[i])
+        ridge = np.r_[ridge, prior]
         step, influence, inverse = newton_step(rows, weights, link, errors.values[i], ridge)
         drawn = bootstrap.draw(influence) + refit * step[:, None]
         changes.append(drawn[: len(own)])
         added[:, absent, i] = drawn[len(own) :].T
-        leverage = dot(inverse @ rows, rows * weights * link).sum() / errors.seen[i].sum()
+        leverage = dot(inverse @ rows, rows * weights * link).sum() / seen.sum()
         inflation[i] = 1 / np.sqrt(1 - min(leverage, MAX_LEVERAGE))
     return Draws(designs, changes, open_terms, added, inflation)
 

@@ -40,6 +40,12 @@ class Errors:
         self.link_slope = np.where(binary, self.predicted * (1 - self.predicted), 1)
         self.unit = np.where(binary, np.ptp(standardised_range(fitted.scaling), axis=0), 1.0)
 
+    def target(self, effect: int) -> np.ndarray:
+        """Return what an effect's terms predict, (n,): 0 or 1 if it is two-valued."""
+        if self.fitted.model.recorded[effect] and not self.fitted.model.binary[effect]:
+            return self.series.state[effect, self.cells]
+        return self.predicted[effect] + self.values[effect]
+
     def depend_on(self, marked: np.ndarray) -> np.ndarray:
         """Find the predictions (p, n) whose edges read a cell that is `marked`, (p, n_cells)."""
         graph, lagged = self.fitted.graph, by_lag(marked, self.grid.reach)

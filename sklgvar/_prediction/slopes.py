@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from sklgvar._design import RIDGE, Design, Edit, as_it_is, newton_step
+from sklgvar._design import Design, Edit, as_it_is, error_variance, newton_step
 from sklgvar._networks import PADDING, QUADRATURE
 from sklgvar._prediction.errors import Errors
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 from sklgvar._result.tables import pair_table, ranked_pairs, window_table
-from sklgvar._statistics.least_squares import dot, whitener
+from sklgvar._statistics.least_squares import dot
 
 SLOPE_COLUMNS = ["slope", "slope_low", "slope_high"]
 COVERAGE = 0.95
@@ -73,13 +73,13 @@ def error_removed(fitted: Fitted) -> np.ndarray:
     errors, model = Errors(fitted), fitted.model.copy(0)
     for effect in np.unique(edges[:, 0]).tolist():
         design, seen = Design(model, effect, fitted.estimated(effect)), errors.seen[effect]
-        windows, target = errors.windows[seen], _target(errors, effect)[seen]
+        windows, target = errors.windows[seen], errors.target(effect)[seen]
         rows = design.rows_at(errors.series, windows)
-        ridge = _ridge(design, rows, target, errors.values[effect, seen])
-        with_all = _error_variance(rows, target, ridge)
+        ridge = design.wide_ridge(rows, target, errors.values[effect, seen])
+        with_all = error_variance(rows, target, ridge)
         for k in np.flatnonzero(edges[:, 0] == effect).tolist():
             rows = design.rows_at(errors.series, windows, _without(edges[k, 1]))
-            shares[k] = max(1 - with_all / _error_variance(rows, target, ridge), 0)
+            shares[k] = max(1 - with_all / error_variance(rows, target, ridge), 0)
     return shares
 
 
@@ -99,7 +99,7 @@ class _Regression:
         seen, residuals = errors.seen[effect], errors.values[effect]
         weights, link = errors.weights[effect], errors.link_slope[effect]
         rows = self.design.rows_at(errors.series, errors.windows)
-        ridge = _ridge(self.design, rows * seen, _target(errors, effect) * seen, residuals)
+        ridge = self.design.wide_ridge(rows * seen, errors.target(effect) * seen, residuals)
         ridge = ridge / _UNDERSMOOTHING
         self.step, influence, inverse = newton_step(rows, weights, link, residuals, ridge)
 
@@ -160,30 +160,6 @@ class _Regression:
         variance = dot((self.covariance @ gradient).T, gradient.T).clip(min=0)
         middle, half = slope + self.step @ gradient, self.quantile * np.sqrt(variance)
         return np.stack([slope, np.minimum(middle - half, slope), np.maximum(middle + half, slope)])
-
-
-def _target(errors: Errors, effect: int) -> np.ndarray:
-    """Return what an effect's terms predict, (n,): 0 or 1 if it is two-valued."""
-    if errors.fitted.model.recorded[effect] and not errors.fitted.model.binary[effect]:
-        return errors.series.state[effect, errors.cells]
-    return errors.predicted[effect] + errors.values[effect]
-
-
-def _ridge(design: Design, rows: np.ndarray, target: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Return training's ridge: the noise variance over what the networks add to a linear fit."""
-    if design.model.binary[design.effect] or not design.networks:
-        return design.ridge
-    linear, noise = design.ridge == 0, np.mean(errors**2)
-    variance = _error_variance(rows[linear], target, design.ridge[linear])
-    return design.ridge / RIDGE * max(noise / max(variance - noise, 0.01 * variance), 1e-4)
-
-
-def _error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
-    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
-    root = whitener(rows @ rows.T + np.diag(ridge))
-    residuals = target - root @ (rows @ target) @ root @ rows
-    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
-    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
 
 
 def _moved(

@@ -9,7 +9,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn.functional import binary_cross_entropy_with_logits
 
-from sklgvar._design import RIDGE
+from sklgvar._design import RIDGE, UNIT_DEVIATION
 from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS
 from sklgvar._training.groups import Group
@@ -18,8 +18,6 @@ from sklgvar._training.module import GroupModule
 from sklgvar._training.net import as_tensor, root
 from sklgvar._training.regression import LinearPart
 
-# The deviation of a hidden unit in use, which turns output weights into the size of an effect.
-_UNIT_DEVIATION = 0.5
 # The share of the linear fit's error variance that a network is allowed in any case.
 _LEAST_NONLINEAR = 0.01
 # Even without noise, weights decay as if this share of the linear fit's error were noise.
@@ -89,7 +87,7 @@ class GroupLoss(nn.Module):
         """Return the weight decay, and `lam` times the size of what each cause alone explains."""
         squares = torch.baddbmm(self.partial_center, module.constant, self.to_partial).square()
         if module.networks.size:
-            gated = _UNIT_DEVIATION**2 * module.readout.square().sum(3).flatten(2)
+            gated = UNIT_DEVIATION**2 * module.readout.square().sum(3).flatten(2)
             squares = torch.cat([squares, gated], 2)
         decay = torch.linalg.vecdot(self.decay, flat(module.parameters()).square())
         return decay + self.lam * root(torch.bmm(squares, self.member)).sum(2)
@@ -117,7 +115,7 @@ def _precisions(module: GroupModule, binary: np.ndarray, nonlinear: np.ndarray) 
     if others:
         readout, *hidden = others
         n_weights = readout.sum(axis=1, keepdims=True)
-        found += [readout * n_weights * _UNIT_DEVIATION**2 / nonlinear, *hidden]
+        found += [readout * n_weights * UNIT_DEVIATION**2 / nonlinear, *hidden]
     return np.hstack(found)
 
 
