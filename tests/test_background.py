@@ -269,12 +269,14 @@ def test_noisy_sensors_make_no_edges():
     assert pairs(model) == set(links)
 
 
-def test_a_noisy_cause_is_not_driven_by_its_effect():
+def test_an_effect_that_reads_its_noisy_cause_again_removes_little_error():
     X = linear({}, 4000, "ab", own=np.array([0.9, 0.3]))
     X["b"] += 0.5 * X.a + 0.5 * X.a.shift(fill_value=0)
     X["a"] += 0.4 * np.random.default_rng(1).normal(size=4000)
-    model = default(X)
-    assert pairs(model) == {("a", "b")}
+    removed = default(X).edges().set_index(["cause", "effect"]).error_removed
+    # b does help to predict the readings of a, so the backward edge may be reported.
+    assert removed["a", "b"] > 0.2
+    assert removed.get(("b", "a"), 0) < 0.02
 
 
 def test_the_summary_gives_the_share_of_error_that_other_series_remove():

@@ -4,6 +4,7 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import square
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 
@@ -143,7 +144,8 @@ def test_no_seed_gives_new_halves_and_leaves_numpy_alone(model, X):
     np.testing.assert_equal(np.random.get_state(), before)
 
 
-def test_unfinished_refits_are_counted_in_one_warning(X):
+def test_unfinished_refits_are_counted_in_one_warning():
+    X = square()
     model = GVARGrangerEstimator(1, random_state=0).fit(X).set_params(max_iter=1)
     with pytest.warns(ConvergenceWarning, match="3 of 3 refits") as records:
         edge_confidence(model, X, n_resamples=3)

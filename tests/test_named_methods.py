@@ -69,7 +69,8 @@ def test_the_two_loops_are_scipys():
 
     pairs = [(batch(s), batch(y), batch(1 / (s @ y))) for s, y in zip(steps, changes, strict=True)]
     expected = -optimize.LbfgsInvHessProduct(steps, changes).matvec(gradient)
-    np.testing.assert_allclose(_two_loops(batch(gradient), pairs, batch(1.0)).ravel(), expected)
+    direction = _two_loops(batch(gradient), pairs, batch(1.0), guess=lambda x: x)
+    np.testing.assert_allclose(direction.ravel(), expected)
 
 
 def test_the_summary_gives_spearmans_correlation():

@@ -222,11 +222,23 @@ def test_pvalues_agree_with_the_f_test():
     assert np.median(np.abs(np.log(table.pvalue / expected))) < np.log(2)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_columns_that_are_mostly_zero_are_fitted(seed):
-    assert default(simulate("unrelated, mostly zeros", seed)[0], order=2).edges().empty
-
-
 def test_rare_events_of_any_size_are_found():
     X, truth = simulate("rare events", 0, 2000)
     assert default(X, fdr=0.05).adjacency_[truth > 0].mean() >= 0.5
+
+
+@pytest.mark.parametrize("wet", [0.03, 0.07, 0.2])
+def test_the_size_of_rare_events_is_not_masked_and_shows_its_cause(wet):
+    rng = np.random.default_rng(0)
+    cloud, noise = rng.normal(size=(2, 6000))
+    rain = (rng.random(6000) < wet) * (np.roll(cloud, 1) + 0.5 * noise)
+    model = default(pd.DataFrame({"cloud": cloud, "rain": rain}))
+    assert "masked" not in set(model.preparation_.action)
+    assert pairs(model) == {("cloud", "rain")}
+
+
+@pytest.mark.filterwarnings("error::sklgvar.exceptions.NonStationarityWarning")
+@pytest.mark.filterwarnings("ignore:Columns that are constant")
+@pytest.mark.parametrize("seed", range(10))
+def test_a_few_events_that_meet_by_chance_are_no_edge_and_no_change(seed):
+    assert default(simulate("unrelated, mostly zeros", seed)[0], fdr=0.05).edges().empty

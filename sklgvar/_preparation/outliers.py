@@ -3,6 +3,8 @@
 import numpy as np
 from scipy import special
 
+from sklgvar._problem import RARE
+
 # The lags at which a response is sought, and the chance of seeing one where there is none.
 RESPONSE_LAGS, LEVEL = 10, 0.01
 # An outlier is this many usual steps from both of its neighbours. So that clean data have none, the
@@ -16,9 +18,10 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
     for j, column in enumerate(z.T):
         read = np.flatnonzero(~np.isnan(column))
         moves = np.diff(column[read])
-        usual = np.sort(np.abs(moves))[int(0.9 * len(moves))] / 1.645 if len(moves) > 20 else 0
-        if not usual:  # in a column that seldom moves, the moves are the signal
+        sizes = np.sort(np.abs(moves[moves != 0]))  # dry days say nothing of a usual shower
+        if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
+        usual = sizes[int(0.9 * len(sizes))] / 1.645
         steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
         jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual

@@ -99,11 +99,13 @@ class PairTests:
 
         second = self.nuisances.explained[variable] + OVERLAP * self._overlap(tested)
         bias = SECOND_READING**2 * self.imperfection * second
-        chi2 = robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, n_looks(left))
-        if self.problem.discrete[effect]:
-            expected = rows[-1] - loadings[-1] / root[-1, -1] @ rows - scores @ left
-            chi2 = np.maximum(chi2, self._against_events(left, expected))
-        return chi2
+        looks = n_looks(left)
+        if not self.problem.discrete[effect]:
+            return robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, looks)
+        # A few events can be fitted exactly by chance, so their errors are taken under the null.
+        errors = loadings[-1] / root[-1, -1] @ rows + scores @ left
+        chi2 = robust_chi2(scores, left, errors, self.variance, self.dof, bias, looks)
+        return np.maximum(chi2, self._against_events(left, rows[-1] - errors))
 
     def explained_by(self, variable: int) -> float:
         """Return the weighted sum of squares that only a variable's features explain."""
