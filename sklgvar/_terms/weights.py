@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import special
+from scipy.signal import lfilter
 
 from sklgvar._problem import Problem
 from sklgvar._statistics.volatility import volatility_weights
@@ -34,6 +35,8 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
         sizes = squares[fit.weights > 0]
         rank = int(QUANTILE * len(sizes))
         variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
+        # The next windows read a wild value as their past, and are no more to be trusted.
+        squares = np.maximum(squares, lfilter([0, 0.5], [1, -0.5], squares))
         precision *= np.minimum(1, (LARGE_ERROR**2 * variance + 1e-300) / (squares + 1e-300))
         found.append(replace(fit, precision=precision.astype(np.float32)))
     return found
