@@ -10,7 +10,7 @@ from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
-from sklgvar._terms.factors import COMMON, find_factors
+from sklgvar._terms.factors import COMMON, Factors, find_factors
 from sklgvar._terms.regression import Fit, Regression, regress
 from sklgvar._terms.scan import WIDE, Scanner
 from sklgvar._terms.score import Prior
@@ -43,13 +43,12 @@ def screen(
             rival = replace(search, dictionary=Dictionary(problem, False, proposed))
             others = workers.map(rival.with_factors, fits)
             others = workers.map(rival.improve, others, problem.reach, FEW_ROUNDS + 1)
+            rival, others = _without_shared_noise(rival, others, factors, workers)
             if np.mean([(fit.features["cause"] >= p).any() for fit in others]) > COMMON:
                 search, fits = rival, others
                 series, drivers = proposed, factors.drivers(problem)
-            shared = factors.shared_noise(search.dictionary, fits)
-            search = replace(search, dictionary=search.dictionary.less(shared))
-            fits = [regress(search.dictionary, f.effect, f.features, f.precision) for f in fits]
-            fits = workers.map(search.improve, reweighed(problem, fits), problem.reach, FEW_ROUNDS)
+            else:
+                search, fits = _without_shared_noise(search, fits, factors, workers)
         models = [(search, fits)]
 
         # The background must beat the causes: each effect that it touches is also searched without.
@@ -101,6 +100,16 @@ def _search(
     ]
     last = workers.map(search.improve, unsettled, problem.reach, MAX_ROUNDS)
     return search, list({fit.effect: fit for fit in fits + last}.values())
+
+
+def _without_shared_noise(
+    search: Search, fits: list[Fit], factors: Factors, workers: Workers
+) -> tuple[Search, list[Fit]]:
+    """Take the factors' present out of the errors, and search on for what that uncovers."""
+    problem, shared = search.dictionary.problem, factors.shared_noise(search.dictionary, fits)
+    search = replace(search, dictionary=search.dictionary.less(shared))
+    fits = [regress(search.dictionary, fit.effect, fit.features, fit.precision) for fit in fits]
+    return search, workers.map(search.improve, reweighed(problem, fits), problem.reach, FEW_ROUNDS)
 
 
 def _advantage(search: Search, fit: Fit, rival: Search, other: Fit) -> float:
