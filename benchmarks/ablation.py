@@ -1,4 +1,4 @@
-"""Switch off each rule of the default fit in turn, and score the graphs of random systems.
+"""Switch off each rule of the default fit in turn, and score random systems and smooth ones.
 
     python -m benchmarks.ablation [--systems N] [--first-seed SEED]
 
@@ -17,8 +17,10 @@ from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from benchmarks.random_systems import make_system
+from benchmarks.sweep import SYSTEMS, simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar.exceptions import GVARWarning
 
@@ -38,7 +40,7 @@ RULES: dict[str, tuple[str, Any]] = {
 }
 
 
-def score(systems: list[tuple[pd.DataFrame, pd.DataFrame]], rule: str | None) -> pd.Series:
+def score(systems: Sequence[tuple[ArrayLike, ArrayLike]], rule: str | None) -> pd.Series:
     """Return the pooled F1 and the mean share of false edges, without one rule."""
     counts = []
     with patch(f"sklgvar.{RULES[rule][0]}", RULES[rule][1]) if rule else nullcontext():
@@ -48,8 +50,8 @@ def score(systems: list[tuple[pd.DataFrame, pd.DataFrame]], rule: str | None) ->
                 warnings.filterwarnings("ignore", ".*max_iter")
                 # The graph is settled before training.
                 model = GVARGrangerEstimator(max_iter=1, random_state=0).fit(X)
-            off = ~np.eye(len(truth), dtype=bool)
-            real, found = truth.to_numpy()[off] != 0, model.adjacency_[off] != 0
+            off = ~np.eye(model.n_features_in_, dtype=bool)
+            real, found = np.asarray(truth)[off] != 0, model.adjacency_[off] != 0
             counts.append([(real & found).sum(), found.sum(), real.sum()])
     hits, found, real = np.transpose(counts)
     false_share = (found - hits) / np.maximum(found, 1)
@@ -63,10 +65,12 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("--first-seed", type=int, default=6000, metavar="SEED")
     args = parser.parse_args(argv)
     systems = [make_system(args.first_seed + k) for k in range(args.systems)]
+    smooth = [simulate(name, args.first_seed + k) for name in SYSTEMS for k in range(3)]
+    print(f"{'F1 / FDR':44}{'random':16}smooth")
     for rule in None, *RULES:
-        figures = score(systems, rule)
+        cells = ("{:.3f} / {:.3f}".format(*score(some, rule)) for some in (systems, smooth))
         name = f"without {rule}" if rule else "all rules"
-        print(f"{name:40}F1 {figures.F1:.3f}  FDR {figures.FDR:.3f}", flush=True)
+        print(f"{name:44}" + "   ".join(cells), flush=True)
 
 
 if __name__ == "__main__":

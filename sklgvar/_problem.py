@@ -16,10 +16,14 @@ RARE = 0.1
 
 
 class Viewed:
-    """A class whose cached properties are not pickled: a view of every lag would be copied out."""
+    """A class that pickles only its cached vectors: a view of every lag would be copied out."""
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not hasattr(type(self), name)}
+        return {
+            name: value
+            for name, value in vars(self).items()
+            if not hasattr(type(self), name) or np.ndim(value) == 1
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -60,11 +60,6 @@ class Dictionary(Viewed):
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
-    @cached_property
-    def usual_steps(self) -> np.ndarray:
-        """The median size of each variable's change."""
-        return np.median(np.abs(self.forms[Shape.CHANGE, :, 0]), axis=1)
-
     def evaluate(self, features: np.ndarray) -> np.ndarray:
         """Return the features' values in every window, (n_features, n)."""
         shapes, causes, lags = features["shape"], features["cause"], features["lag"]

@@ -89,7 +89,7 @@ class Regression:
         """
         own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
         if len(own) and (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
-            step = dictionary.usual_steps[self.effect]
+            step = np.median(np.abs(dictionary.forms[Shape.CHANGE, self.effect, 0]))
             self.gram[own, own] += (TRACE * step) ** 2 * self.weights.sum()
 
     def on_first(self, count: int) -> Sweep:
