@@ -53,7 +53,8 @@ def gather_evidence(
             recorded[fit.effect] = search.dictionary.recorded
     nuisances = Nuisances(explained, has_background & ~recorded)
 
-    pvalues, lags, unsteady = np.ones((p, p)), np.ones((p, p), np.int32), np.zeros((p, p), bool)
+    pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
+    lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
     chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
     weights, deviation = 1.0 * problem.usable * problem.seen[:, 0], np.ones(p)
     for search, fits in models:
