@@ -84,7 +84,11 @@ WARNINGS = {
         {"penalty": "lasso", "background": None},
         {"penalty": "edge", "background": "auto"},
     ),
-    "Raise max_iter": (X.assign(b=X.b + 2 * np.tanh(2 * X.a.shift(fill_value=0))), {"max_iter": 1}, {"max_iter": 100}),
+    "Raise max_iter": (
+        X.assign(b=X.b + 2 * np.tanh(2 * X.a.shift(fill_value=0))),
+        {"max_iter": 1},
+        {"max_iter": 100},
+    ),
 }
 
 
