@@ -69,7 +69,14 @@ def test_a_curved_law_is_not_taken_for_a_change_in_time():
 def test_each_copy_predicts_well_where_drivers_and_terms_move_together():
     X = make_lorenz96(500, 20, forcing=0, random_state=1)[0]  # it only decays
     with pytest.warns(GVARWarning) as caught:
-        model = default(X, 5)
+        model = GVARGrangerEstimator(5, prepare=None, random_state=0).fit(X)
     assert any("add up" in str(warning.message) for warning in caught)
     assert (model.background_.kind == "hidden driver").any()
     assert model.held_out_r2_["model"].min() > 0.9
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
+@pytest.mark.parametrize("seed", [0, 3])
+def test_a_decay_that_changes_sign_is_not_put_on_a_log_scale(seed):
+    X = make_lorenz96(500, 20, forcing=0, random_state=seed)[0]
+    assert default(X, 5).score(X) > 0.99

@@ -17,6 +17,9 @@ MIN_SKEWNESS = 0.5
 DISTANCES = 2.0 ** np.arange(-6, 2)
 # This share of the readings at each end may be outliers, and says nothing of the scale.
 TRIMMED = 0.01
+# Only lone outliers may lie this many times further beyond the short end than the origin does.
+# Otherwise the column crosses the origin, and each crossing would be a huge jump.
+CROSSING = 100
 # The log-likelihood that a transform must gain in each window: errors a tenth smaller.
 MIN_GAIN = 0.1
 N_LAGS, MAX_ROWS = 3, 4096
@@ -50,6 +53,7 @@ def _best_transform(column: np.ndarray, windows: np.ndarray) -> tuple[float, flo
     # From here on the short end is at 0 and the long tail points up.
     end, span = (low, high - low) if skewness > 0 else (high, low - high)
     x = (column[windows] - end) / span
+    beyond = -np.nanmin(np.maximum(x[1:], x[:-1]), initial=0)
     # Readings piled on the short end, such as dry days, have no density to compare.
     x = x[:, (x[0] > 0) & ~np.isnan(x).any(axis=0)]
     if len(np.unique(x[0])) < 2 * (N_LAGS + 1):
@@ -57,11 +61,12 @@ def _best_transform(column: np.ndarray, windows: np.ndarray) -> tuple[float, flo
     distances = np.median(x[0]) * DISTANCES
     if 0 < end / span < distances[-1]:  # the plain logarithm
         distances = np.append(distances, end / span)
+    distances = distances[CROSSING * distances > beyond]
     fits = [
         _log_likelihood(np.arcsinh((x + d) / (d / 4)), 1 / np.hypot(x[0] + d, d / 4))
         for d in distances
     ]
-    if max(fits) - _log_likelihood(x, np.ones(1)) < MIN_GAIN:
+    if max(fits, default=-np.inf) - _log_likelihood(x, np.ones(1)) < MIN_GAIN:
         return None
     distance = distances[np.argmax(fits)]
     return float(end - span * distance), float(abs(span) * distance / 4)
