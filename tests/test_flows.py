@@ -75,8 +75,9 @@ def test_each_copy_predicts_well_where_drivers_and_terms_move_together():
     assert model.held_out_r2_["model"].min() > 0.9
 
 
-@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.GVARWarning")
 @pytest.mark.parametrize("seed", [0, 3])
 def test_a_decay_that_changes_sign_is_not_put_on_a_log_scale(seed):
     X = make_lorenz96(500, 20, forcing=0, random_state=seed)[0]
-    assert default(X, 5).score(X) > 0.99
+    with pytest.warns(GVARWarning):  # the columns add up
+        model = default(X, 5)
+    assert model.score(X) > 0.99
