@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._model import Model
 from sklgvar._problem import Series
 from sklgvar._statistics.intervals import activity
-from sklgvar._statistics.least_squares import ROUNDING, dot, whitener
+from sklgvar._statistics.least_squares import dot, error_variance, whitener
 
 # Network weights and logits count this many windows as showing them to be 0.
 RIDGE = 0.05
@@ -105,14 +105,6 @@ class Design:
         return rows.take(windows - span.start, axis=1)
 
 
-def error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
-    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
-    root = whitener(rows @ rows.T + np.diag(ridge))
-    residuals = target - root @ (rows @ target) @ root @ rows
-    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
-    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
-
-
 def newton_step(
     rows: np.ndarray, weights: np.ndarray, link: Any, errors: np.ndarray, ridge: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -127,22 +119,6 @@ def newton_step(
     solver = root.T @ basis * weights
     step = solver @ errors
     return step, solver * ((errors - link * (step @ rows)) / (1 - leverage)), root.T @ root
-
-
-def products(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Sum the products of regressors with each other and with the target, which is the last row.
-
-    Tables (E, d + 1, n) and weights (E, n) give (E, d, d + 1).
-    """
-    return table[:, :-1] * weights[:, None] @ table.swapaxes(1, 2)
-
-
-def leaving_out(sums: np.ndarray) -> np.ndarray:
-    """Return the slopes (S, E, d) of regressions that each leave out one fold's `products`."""
-    total = sums.sum(axis=0)
-    ridge = np.eye(total.shape[-2]) * (ROUNDING * total[..., :-1] + 1e-20)  # for redundant rows
-    others = total - sums
-    return np.linalg.solve(others[..., :-1] + ridge, others[..., -1:])[..., 0]
 
 
 def term_rows(

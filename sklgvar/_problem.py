@@ -76,10 +76,6 @@ class Problem(Series):
     binary: np.ndarray  # (p,)
     recorded: np.ndarray  # (p,) the effect and its causes are modelled with their background in
 
-    def read_by(self, effect: int) -> np.ndarray:
-        """Return what an effect's target and terms read, as [variable, lag, window]."""
-        return self.states if self.recorded[effect] else self.lagged
-
     @cached_property
     def folds(self) -> np.ndarray:
         """The copy of the model that does not see each window.

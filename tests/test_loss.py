@@ -237,10 +237,9 @@ def test_the_numpy_model_is_the_formulas_mean_over_the_copies(options):
     for lag in range(1, K + 1):
         given = lag, problem.states[:, lag][:, windows], problem.clocks[lag, windows]
         model.matrices(*given, found := np.empty((len(windows), P, P)))
-        # The coefficients may be split otherwise than the networks' outputs, but add up alike,
-        # in single precision.
+        # The coefficients may be split otherwise than the networks' outputs, but add up alike.
         read = (problem.states if model.recorded.all() else problem.lagged)[:, lag, windows]
-        assert_allclose(np.einsum("nij,jn->ni", found - psi[:, lag - 1], read), 0, atol=1e-5)
+        assert_allclose(np.einsum("nij,jn->ni", found - psi[:, lag - 1], read), 0, atol=1e-10)
         assert options is not None or np.allclose(found, psi[:, lag - 1])
         for i, j in product(range(P), range(P)):
             assert_allclose(model.path(i, j, *given), found[:, i, j], atol=1e-12)

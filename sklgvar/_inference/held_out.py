@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from sklearn.utils import gen_batches
 
-from sklgvar._design import MAX_LEVERAGE, leaving_out, products
+from sklgvar._design import MAX_LEVERAGE
 from sklgvar._model import Model
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.features import SHORT_LAGS
-from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.least_squares import dot, leaving_out, products
 
 # Own pasts are regressed for about this many windows of all effects at a time.
 _WINDOWS = 2**16
@@ -50,8 +51,8 @@ def _own_lags(model: Model, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]
     read[:, 1 : SHORT_LAGS + 1] = read[model.effect[own], model.lag[own]] = True
     for lags in np.unique(read, axis=0):
         effects = np.flatnonzero((read == lags).all(axis=1))
-        for first in range(0, len(effects), size):
-            yield effects[first : first + size], np.flatnonzero(lags)
+        for some in gen_batches(len(effects), size):
+            yield effects[some], np.flatnonzero(lags)
 
 
 def _squared_errors(table: np.ndarray, seen: np.ndarray, folds: list[np.ndarray]) -> np.ndarray:

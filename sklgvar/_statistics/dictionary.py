@@ -32,8 +32,8 @@ class Dictionary(Viewed):
         self.problem, self.recorded, self.observed = problem, recorded, read
         self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables, len(x))
-        self.filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
-        self.spans = np.count_nonzero(self.filters, axis=1) - 1
+        filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
+        self.spans = np.count_nonzero(filters, axis=1) - 1
         self.cells = np.zeros((Shape.AVERAGE, *x.shape))
         self.cells[Shape.LEVEL], self.cells[Shape.CHANGE, :, 1:] = x, np.diff(x)
         multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
@@ -41,7 +41,7 @@ class Dictionary(Viewed):
             self.cells[COSINES, j] = np.cos(multiples * _ranks(x[j], read[j]))
             if span:
                 complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
-                innovations = np.convolve(x[j], self.filters[j, : span + 1], "valid")
+                innovations = np.convolve(x[j], filters[j, : span + 1], "valid")
                 self.cells[Shape.INNOVATION, j, span:] = innovations * complete
 
     def less(self, shared_noise: np.ndarray | None) -> "Dictionary":

@@ -38,6 +38,30 @@ def cosine_transform(rows: np.ndarray) -> np.ndarray:
     return fft.dct(rows, n=fft.next_fast_len(rows.shape[-1], real=True), norm="ortho")
 
 
+def error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
+    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
+    root = whitener(rows @ rows.T + np.diag(ridge))
+    residuals = target - root @ (rows @ target) @ root @ rows
+    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
+    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
+
+
+def products(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Sum the products of regressors with each other and with the target, which is the last row.
+
+    Tables (E, d + 1, n) and weights (E, n) give (E, d, d + 1).
+    """
+    return table[:, :-1] * weights[:, None] @ table.swapaxes(1, 2)
+
+
+def leaving_out(sums: np.ndarray) -> np.ndarray:
+    """Return the slopes (S, E, d) of regressions that each leave out one fold's `products`."""
+    total = sums.sum(axis=0)
+    ridge = np.eye(total.shape[-2]) * (ROUNDING * total[..., :-1] + 1e-20)  # for redundant rows
+    others = total - sums
+    return np.linalg.solve(others[..., :-1] + ridge, others[..., -1:])[..., 0]
+
+
 def orthonormal(rows: np.ndarray) -> np.ndarray:
     """Gram-Schmidt on rows (d, n): each becomes what those before it leave, at length 1."""
     return whitener(rows @ rows.T) @ rows

@@ -13,6 +13,9 @@ from sklgvar._terms.regression import Fit
 # An error beyond this many deviations counts as if it were just that large. The deviation is
 # judged from this quantile of the errors' sizes.
 LARGE_ERROR, QUANTILE = 2.5, 0.9
+# The share of a squared error that counts again at the next step: the doubt after an error of 15
+# deviations then lasts about five steps.
+AFTERMATH = 0.5
 
 
 def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
@@ -36,7 +39,7 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
         rank = int(QUANTILE * len(sizes))
         variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
         # The next windows read a wild value as their past, and are no more to be trusted.
-        squares = np.maximum(squares, lfilter([0, 0.5], [1, -0.5], squares))
+        squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
         precision *= np.minimum(1, (LARGE_ERROR**2 * variance + 1e-300) / (squares + 1e-300))
         found.append(replace(fit, precision=precision.astype(np.float32)))
     return found

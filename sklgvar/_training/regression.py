@@ -9,12 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import logit
 
-from sklgvar._design import leaving_out, products, term_rows
+from sklgvar._design import term_rows
 from sklgvar._model import Model
 from sklgvar._networks import PADDING
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.intervals import activity
-from sklgvar._statistics.least_squares import dot, whitener
+from sklgvar._statistics.least_squares import dot, leaving_out, products, whitener
 
 _SMALLEST_ERROR = 1e-6
 # A regressor that others explain up to this share of its variance is not whitened any further.
