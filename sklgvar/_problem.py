@@ -87,11 +87,10 @@ class Problem(Series):
         return (np.cumsum(self.usable) - 1) // block % N_FOLDS
 
     @cached_property
-    def discrete(self) -> np.ndarray:
+    def of_events(self) -> np.ndarray:
         """Mark the variables that are two-valued, or nearly always have one value, (p,)."""
-        both = self.observed[:, 1:] & self.observed[:, :-1]
-        moves = both & (np.abs(np.diff(self.state)) > 1e-9)
-        return self.binary | (moves.sum(axis=1) < 2 * RARE * both.sum(axis=1))
+        away = np.abs(self.state - np.median(self.state, axis=1, keepdims=True)) > 1e-9
+        return self.binary | ((away & self.observed).sum(axis=1) < RARE * self.observed.sum(axis=1))
 
 
 def by_lag(cells: np.ndarray, reach: int) -> np.ndarray:

@@ -67,7 +67,7 @@ def test_a_curved_law_is_not_taken_for_a_change_in_time():
 
 
 def test_each_copy_predicts_well_where_drivers_and_terms_move_together():
-    X = make_lorenz96(500, 20, forcing=0, random_state=1)[0]  # it only decays
+    X = make_lorenz96(500, 20, forcing=0, random_state=0)[0]  # it only decays
     with pytest.warns(GVARWarning) as caught:
         model = GVARGrangerEstimator(5, prepare=None, random_state=0).fit(X)
     assert any("add up" in str(warning.message) for warning in caught)

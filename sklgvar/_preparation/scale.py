@@ -54,8 +54,9 @@ def _best_transform(column: np.ndarray, windows: np.ndarray) -> tuple[float, flo
     end, span = (low, high - low) if skewness > 0 else (high, low - high)
     x = (column[windows] - end) / span
     beyond = -np.nanmin(np.maximum(x[1:], x[:-1]), initial=0)
-    # Readings piled on the short end, such as dry days, have no density to compare.
-    x = x[:, (x[0] > 0) & ~np.isnan(x).any(axis=0)]
+    # Readings piled on the short end or on the last one, such as dry days or rounded readings, have
+    # no density to compare.
+    x = x[:, (x[0] > 0) & (x[0] != x[1]) & ~np.isnan(x).any(axis=0)]
     if len(np.unique(x[0])) < 2 * (N_LAGS + 1):
         return None
     distances = np.median(x[0]) * DISTANCES

@@ -1,25 +1,51 @@
 """What an effect's model may have left out, so that a false cause could stand in for it."""
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import COSINES, Shape
 from sklgvar._terms.regression import Fit
+from sklgvar._terms.scan import top
 from sklgvar._terms.search import MAIN_FEATURES, Search
 
 # This many lags of the effect and of its causes, and the present of this many stronger causes,
 # through which a weaker one may act within the step.
 CONTROL_LAGS, MEDIATORS = 8, 4
+# And this many predictors of each cause, if they have this deviance. It is high because persistent
+# series are correlated by chance, and a control that is like the cause by chance only costs power.
+PREDICTORS, CLEAR_PREDICTOR = 4, 100.0
+_VARIABLES_AT_ONCE = 512
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [8, 20, 32], softness=2)
 # The half-waves of time that follow what a rigid trend misses.
 SLOW_WAVES = 12
 
 
-def control_features(search: Search, fit: Fit, causes: list[int]) -> list[np.ndarray]:
-    """Return further lags, curves and products of an effect and its causes, strongest first."""
+def find_predictors(levels: np.ndarray) -> np.ndarray:
+    """Return the variables that best predict each of some standardised ones (p, n), as (p, k).
+
+    Holding them fixed is the second step of double selection (Belloni, Chernozhukov and Hansen,
+    2014). A variable takes the places that no other earns.
+    """
+    found, (p, n) = [], levels.shape
+    for some in gen_batches(p, _VARIABLES_AT_ONCE):
+        r_squared = (levels[some] @ levels.T / n) ** 2
+        best = top(r_squared, PREDICTORS + 1)
+        clear = np.take_along_axis(r_squared, best, axis=1) > -np.expm1(-CLEAR_PREDICTOR / n)
+        found.append(np.where(clear, best, np.arange(p)[some, None]))
+    return np.vstack(found)
+
+
+def control_features(
+    search: Search, fit: Fit, causes: list[int], predictors: np.ndarray
+) -> list[np.ndarray]:
+    """Return further lags, curves and products of an effect and its causes, strongest first.
+
+    `predictors` are those of its causes.
+    """
     problem, make = search.dictionary.problem, feature.make
     if not causes:
         return []
@@ -30,6 +56,7 @@ def control_features(search: Search, fit: Fit, causes: list[int]) -> list[np.nda
         make(Shape.LEVEL, known[:, None], np.arange(1, min(CONTROL_LAGS, search.prior.order) + 1)),
         make([*COSINES[:3], Shape.PRODUCT], main["cause"], main["lag"]),
         make(Shape.LEVEL, mediators, 0),
+        make(Shape.LEVEL, predictors[problem.allowed[fit.effect, predictors]], 1),
         search.factor_lags,
     ]
     if not feature.is_linear(fit.features).all():

@@ -9,8 +9,9 @@ from sklgvar._background.drivers import Drivers
 from sklgvar._input.parameters import Settings
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._statistics.significance import SMALLEST_PVALUE, significant, tail
+from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
+from sklgvar._terms.controls import find_predictors
 from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
@@ -51,7 +52,6 @@ def gather_evidence(
         for fit in fits:
             explained[fit.effect] = fit.explained(p)
             recorded[fit.effect] = search.dictionary.recorded
-    nuisances = Nuisances(explained, has_background & ~recorded)
 
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
@@ -60,6 +60,8 @@ def gather_evidence(
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
         precisions = volatility_precisions(problem, fits)
+        predictors = find_predictors(search.scanner.cells[feature.Shape.LEVEL])
+        nuisances = Nuisances(explained, has_background & ~recorded, predictors)
         tests = workers.each(_test, fits, search, nuisances)
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
@@ -96,6 +98,9 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidenc
     codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)
+    chi2 *= np.array(
+        [[effective_size(r.astype(float)) / max(np.count_nonzero(r), 1)] for r in residuals]
+    )
     allowed = problem.allowed[[fit.effect for fit in fits]]
     lags = codes % (prior.order + 1)
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`

@@ -23,18 +23,19 @@ CONTROL_SIZE = 0.1
 # A second reading of the effect's causes makes up for the errors of the first, and so gains up to
 # about this partial correlation. The allowance is whole once further lags explain this much of the
 # effect's errors: with perfect readings of a short past, they explain nothing.
-SECOND_READING, IMPERFECT = 0.07, 0.01
+SECOND_READING, IMPERFECT = 0.06, 0.01
 # A cause is a second reading as far as other variables drive it. What it merely shares with the
 # effect's other causes counts less, since true causes often move together.
-OVERLAP = 0.25
+OVERLAP = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
 class Nuisances:
-    """What the tests allow for in each variable, (p,)."""
+    """What the tests allow for in each variable."""
 
-    explained: np.ndarray  # the share of its innovations that the others' past explains
-    background: np.ndarray  # a background was taken out of it
+    explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
+    background: np.ndarray  # (p,) a background was taken out of it
+    predictors: np.ndarray  # (p, k) the variables that are most like it
 
 
 class PairTests:
@@ -46,7 +47,8 @@ class PairTests:
         self.reads = {j: feature.involves(fit.features, j) for j in feature.variables(fit.features)}
         causes = fit.causes(self.problem.n_variables)
         self.causes = sorted(causes, key=lambda j: -fit.chi2 @ self.reads[j])
-        pool = feature.join(fit.features, *control_features(search, fit, self.causes))
+        controls = control_features(search, fit, self.causes, nuisances.predictors[causes])
+        pool = feature.join(fit.features, *controls)
         with_background = [j for j in [fit.effect, *causes] if nuisances.background[j]]
         in_time = time_controls(self.problem, with_background)
         self.regression = Regression(
@@ -60,6 +62,12 @@ class PairTests:
         # The mean square that the effect's features leave of each control, and last of the effect.
         left = np.abs(gram.diagonal() - dot(loadings.T, loadings.T)) / self.dof
         self.variance = left[-1]
+        # A cause's twin leaves nothing beside it, and would hide it. Such controls are measured
+        # beside the effect's own past alone, so that a strong cause still shows.
+        own = np.flatnonzero(fit.own)
+        outside = np.flatnonzero(~np.isin(pool["cause"], [*self.reads, fit.effect]))
+        loadings_on_own = whitener(gram[own][:, own]) @ gram[own][:, outside]
+        left[outside] = np.abs(gram[outside, outside] - (loadings_on_own**2).sum(axis=0)) / self.dof
         self.ridge = np.concatenate([np.zeros(d), left[d:-1] / CONTROL_SIZE**2, [0]])
         # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
         leverage = dot(basis.T, basis.T) + 1 / max(self.regression.n_windows, 2)
@@ -100,7 +108,7 @@ class PairTests:
         second = self.nuisances.explained[variable] + OVERLAP * self._overlap(tested)
         bias = SECOND_READING**2 * self.imperfection * second
         looks = n_looks(left)
-        if not self.problem.discrete[effect]:
+        if not self.problem.of_events[effect]:
             return robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, looks)
         # A few events can be fitted exactly by chance, so their errors are taken under the null.
         errors = loadings[-1] / root[-1, -1] @ rows + scores @ left

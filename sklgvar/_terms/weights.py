@@ -22,7 +22,7 @@ def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
     """Return the precision (n_fits, n) that past residuals foretell for each window."""
     residuals = np.array([fit.residual for fit in fits]).reshape(len(fits), problem.n_windows)
     precisions = volatility_weights(residuals) if fits else residuals
-    precisions[problem.discrete[[fit.effect for fit in fits]]] = 1
+    precisions[problem.binary[[fit.effect for fit in fits]]] = 1
     return precisions
 
 
@@ -31,11 +31,12 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
     found = []
     for fit, precision in zip(fits, volatility_precisions(problem, fits), strict=True):
         squares = fit.residual**2 * precision
-        # In a discrete effect, the large errors are the signal.
-        if problem.discrete[fit.effect] or not squares.any():
+        # A reading that stands still, as a rounded one or a rare event does, shows no usual error.
+        now, before = problem.states[fit.effect, :2]
+        sizes = squares[(fit.weights > 0) & (np.abs(now - before) > 1e-9)]
+        if problem.binary[fit.effect] or not sizes.any():
             found.append(fit)
             continue
-        sizes = squares[fit.weights > 0]
         rank = int(QUANTILE * len(sizes))
         variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
         # The next windows read a wild value as their past, and are no more to be trusted.
