@@ -14,9 +14,12 @@ from sklgvar._statistics.features import COSINES, Shape
 LARGEST_PRODUCT = 9.0
 # An innovation reads this many lags at most, which undoes the usual low-pass filters.
 LONGEST_FILTER = 30
-# By `Shape`: a feature is one of the stored forms of its cause, times one of its partner.
-_OF_CAUSE = np.array([*range(Shape.AVERAGE), Shape.LEVEL, Shape.LEVEL, *COSINES[:2]])
-_OF_PARTNER = np.array([*[-1] * Shape.PRODUCT, Shape.LEVEL, Shape.COSINE_1, Shape.COSINE_1])
+# The forms of its cause and of its partner that each product multiplies.
+_FACTORS = {
+    Shape.PRODUCT: (Shape.LEVEL, Shape.LEVEL),
+    Shape.RANK_PRODUCT: (Shape.COSINE_1, Shape.COSINE_1),
+    Shape.GATE: (Shape.COSINE_2, Shape.COSINE_1),
+}
 
 
 class Dictionary(Viewed):
@@ -32,17 +35,18 @@ class Dictionary(Viewed):
         self.problem, self.recorded, self.observed = problem, recorded, read
         self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables, len(x))
-        filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
-        self.spans = np.count_nonzero(filters, axis=1) - 1
-        self.cells = np.zeros((Shape.AVERAGE, *x.shape))
-        self.cells[Shape.LEVEL], self.cells[Shape.CHANGE, :, 1:] = x, np.diff(x)
+        self.filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
+        self.spans = np.count_nonzero(self.filters, axis=1) - 1
+        cosines, innovations = np.empty((len(COSINES), *x.shape), np.float32), np.zeros(x.shape)
         multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
         for j, span in enumerate(self.spans.tolist()):
-            self.cells[COSINES, j] = np.cos(multiples * _ranks(x[j], read[j]))
+            cosines[:, j] = np.cos(multiples * _ranks(x[j], read[j]))
             if span:
                 complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
-                innovations = np.convolve(x[j], filters[j, : span + 1], "valid")
-                self.cells[Shape.INNOVATION, j, span:] = innovations * complete
+                innovations[j, span:] = np.convolve(x[j], self.filters[j, : span + 1], "valid")
+                innovations[j, span:] *= complete
+        self.cells = {Shape.LEVEL: x, Shape.INNOVATION: innovations}
+        self.cells |= zip(COSINES, cosines, strict=True)
 
     def less(self, shared_noise: np.ndarray | None) -> "Dictionary":
         """Return the dictionary whose effects, as targets, are less some noise (p, n)."""
@@ -51,9 +55,9 @@ class Dictionary(Viewed):
         return twin
 
     @cached_property
-    def forms(self) -> np.ndarray:
-        """The cells as [shape, variable, lag, window]."""
-        return by_lag(self.cells, self.problem.reach)
+    def forms(self) -> dict[int, np.ndarray]:
+        """The cells of each shape as [variable, lag, window]."""
+        return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
 
     @cached_property
     def seen(self) -> np.ndarray:
@@ -62,17 +66,23 @@ class Dictionary(Viewed):
 
     def evaluate(self, features: np.ndarray) -> np.ndarray:
         """Return the features' values in every window, (n_features, n)."""
-        shapes, causes, lags = features["shape"], features["cause"], features["lag"]
-        rows = self.forms[_OF_CAUSE[shapes], causes, lags]
-        for k in np.flatnonzero(shapes == Shape.AVERAGE).tolist():
-            rows[k] = self.forms[Shape.LEVEL, causes[k], 1 : lags[k] + 1].sum(axis=0) / lags[k]
-        if len(two := np.flatnonzero(shapes >= Shape.PRODUCT)):
-            products = self.forms[_OF_PARTNER[shapes[two]], features["partner"][two], lags[two]]
-            products *= rows[two]
-            rows[two] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
+        forms, rows = self.forms, np.empty((len(features), self.problem.n_windows))
+        level = forms[Shape.LEVEL]
+        for row, (shape, cause, lag, partner, _, _) in zip(rows, features.tolist(), strict=True):
+            if shape in forms:
+                row[:] = forms[shape][cause, lag]
+            elif shape in _FACTORS:
+                first, second = _FACTORS[shape]
+                np.multiply(forms[first][cause, lag], forms[second][partner, lag], row, dtype=float)
+                if first == Shape.LEVEL:
+                    row.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=row)
+            elif shape == Shape.CHANGE:
+                np.subtract(level[cause, lag], level[cause, lag + 1], row)
+            else:
+                row[:] = level[cause, 1 : lag + 1].sum(axis=0) / lag
         if len(timed := np.flatnonzero(features["interval"])):
             outlines = intervals.outlines(features["interval"][timed])
-            rows[timed] *= intervals.activity(outlines, self.problem.clocks[lags[timed]])
+            rows[timed] *= intervals.activity(outlines, self.problem.clocks[features["lag"][timed]])
         return rows
 
 

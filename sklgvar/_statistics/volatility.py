@@ -19,24 +19,25 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     Each residual's size is forecast from its own recent sizes and from those of all variables.
     Those lie in the past, so the weights bias nothing.
     """
-    counted = residuals != 0
-    sizes = np.abs(residuals)
-    sizes /= (
-        sizes.sum(axis=1, keepdims=True) / np.maximum(counted.sum(axis=1, keepdims=True), 1) + 1e-30
-    )
-    excess = (sizes - 1) * counted
+    counted, real = residuals != 0, residuals.dtype.type
+    counts = np.count_nonzero(counted, axis=1, keepdims=True).astype(real)
+    excess = np.abs(residuals)
+    excess /= excess.sum(axis=1, keepdims=True) / np.maximum(counts, 1) + 1e-30
+    excess -= counted
     # A series often opens far from its usual state, so the first estimate is a backcast.
-    opening = counted & (np.cumsum(counted, axis=1) <= 1 / (1 - SMOOTHING))
-    start = excess.sum(axis=1, keepdims=True, where=opening) * (1 - SMOOTHING)
-    recent = lfilter([0, 1 - SMOOTHING], [1, -SMOOTHING], excess, axis=1, zi=start)[0]
-    common = recent.mean(axis=0)
+    first = round(1 / (1 - SMOOTHING))
+    start = [[row[used][:first].sum() / first] for row, used in zip(excess, counted, strict=True)]
+    taps = np.array([[0, 1 - SMOOTHING], [1, -SMOOTHING]], real)
+    own = lfilter(*taps, excess, axis=1, zi=np.array(start, real))[0]
+    common = own.mean(axis=0)
     # Regress each variable's excess on its own recent one, and on the common one.
-    own = recent * counted
-    grams = np.array([[dot(own, own), own @ common], [own @ common, counted @ common**2]]).T
+    own *= counted
+    both = own @ common
+    grams = np.array([[dot(own, own), both], [both, counted @ common**2]]).T
     products = np.array([dot(own, excess), excess @ common]).T
     slopes = np.linalg.solve(grams + 1e-6 * np.eye(2), products[..., None])[..., 0]
-    clear = dot(slopes, products) * counted.sum(axis=1) > CLEAR_VOLATILITY * dot(excess, excess)
-    weights = np.ones(residuals.shape)
+    clear = dot(slopes, products) * counts[:, 0] > CLEAR_VOLATILITY * dot(excess, excess)
+    weights = np.ones_like(residuals)
     for j in np.flatnonzero(clear).tolist():
         forecast = 1 + slopes[j, 0] * own[j] + slopes[j, 1] * common * counted[j]
         floor = max(np.quantile(forecast[counted[j]], CALM_QUANTILE), 0.1)

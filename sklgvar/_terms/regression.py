@@ -89,7 +89,8 @@ class Regression:
         """
         own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
         if len(own) and (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
-            step = np.median(np.abs(dictionary.forms[Shape.CHANGE, self.effect, 0]))
+            now, before = dictionary.forms[Shape.LEVEL][self.effect, :2]
+            step = np.partition(np.abs(now - before), len(now) // 2)[len(now) // 2]
             self.gram[own, own] += (TRACE * step) ** 2 * self.weights.sum()
 
     def on_first(self, count: int) -> Sweep:

@@ -42,14 +42,18 @@ class Search:
         for i in effects:
             own = feature.make(Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
             fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
-        return self.improve(fits, 1, n_rounds)
+        return self.improve(fits, 1, n_rounds, restart=False)
 
-    def improve(self, fits: list[Fit], reach: int, n_rounds: int) -> list[Fit]:
-        """Search among the features up to a lag of `reach`."""
+    def improve(
+        self, fits: list[Fit], reach: int, n_rounds: int, restart: bool = True
+    ) -> list[Fit]:
+        """Search among the features up to a lag of `reach`; if `restart`, from other starts too."""
         found, active = {fit.effect: fit for fit in fits}, fits
         for k in range(n_rounds):
             pools = zip(active, self._pools(active, reach) if active else [], strict=True)
-            steps = [self._step(fit, pool, reach, restart=k == 0) for fit, pool in pools]
+            steps = [
+                self._step(fit, pool, reach, restart=restart and k == 0) for fit, pool in pools
+            ]
             found |= {fit.effect: fit for fit, _ in steps}
             active = [fit for fit, gain in steps if gain > PROGRESS]
         return list(found.values())

@@ -20,7 +20,7 @@ AFTERMATH = 0.5
 
 def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
     """Return the precision (n_fits, n) that past residuals foretell for each window."""
-    residuals = np.array([fit.residual for fit in fits]).reshape(len(fits), problem.n_windows)
+    residuals = np.array([fit.residual for fit in fits], np.float32).reshape(-1, problem.n_windows)
     precisions = volatility_weights(residuals) if fits else residuals
     precisions[problem.binary[[fit.effect for fit in fits]]] = 1
     return precisions
@@ -42,5 +42,5 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
         # The next windows read a wild value as their past, and are no more to be trusted.
         squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
         precision *= np.minimum(1, (LARGE_ERROR**2 * variance + 1e-300) / (squares + 1e-300))
-        found.append(replace(fit, precision=precision.astype(np.float32)))
+        found.append(replace(fit, precision=precision))
     return found
