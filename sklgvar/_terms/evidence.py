@@ -31,7 +31,7 @@ class Evidence:
     """One effect's row of each matrix that the tests fill."""
 
     pvalues: np.ndarray
-    chi2: np.ndarray
+    faint: np.ndarray
     influence: np.ndarray
     faint_lag: np.ndarray
     unsteady: np.ndarray
@@ -55,7 +55,7 @@ def gather_evidence(
 
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
-    chi2, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
+    faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
     weights, deviation = 1.0 * problem.usable * problem.seen[:, 0], np.ones(p)
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
@@ -65,7 +65,7 @@ def gather_evidence(
         tests = workers.each(_test, fits, search, nuisances)
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
-            pvalues[i], chi2[i], influence[i], lags[i], unsteady[i] = vars(found).values()
+            pvalues[i], faint[i], influence[i], lags[i], unsteady[i] = vars(found).values()
             weights[i] = precision * (fit.weights > 0)
             deviation[i] = np.sqrt(fit.variance)
 
@@ -80,7 +80,7 @@ def gather_evidence(
         pvalues=pvalues,
         influence=influence,
         noise=deviation,
-        faint=faint_coefficients(problem, weights, chi2),
+        faint=faint,
         faint_lag=lags,
         unsteady=unsteady,
         changes=find_changes(
@@ -113,7 +113,8 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidenc
             influence[k, j] = np.sqrt(tests.explained_by(j) / (fit.weights.sum() + 1e-300))
             lags[k, j] = fit.features["lag"][feature.involves(fit.features, j)][0]
     unsteady = signs_of_change(search, fits, residuals, nuisances)
-    rows = zip(pvalues, chi2.astype(np.float32), influence, lags, unsteady, strict=True)
+    faint = faint_coefficients(problem, fits, chi2) * allowed
+    rows = zip(pvalues, faint, influence, lags, unsteady, strict=True)
     return [Evidence(*row) for row in rows]
 
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
 
 from sklgvar._problem import Problem
@@ -15,6 +15,8 @@ from sklgvar._progress import Progress
 
 # A group's residuals, and its scores at all lags, have at most about this many numbers.
 RESIDUALS, SCORES = 2**19, 2**23
+# The tasks of each worker in a round. They are few, because each has to map the table afresh.
+TASKS = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +30,8 @@ class Job:
     def __sizeof__(self) -> int:
         return self.n_bytes  # Dask sends an argument only once if it knows it to be large
 
-    def run(self, group: list) -> list:
-        return self.function(group, *self.arguments)
+    def run(self, groups: list[list]) -> list:
+        return [item for group in groups for item in self.function(group, *self.arguments)]
 
 
 class Workers:
@@ -42,6 +44,7 @@ class Workers:
         backend = get_active_backend()[0]
         if self.size >= problem.n_variables or backend.nesting_level:
             n_jobs = 1
+        self.n_jobs = effective_n_jobs(n_jobs)
         return_as = "generator" if backend.supports_return_generator else "list"
         self.parallel, self.progress = Parallel(n_jobs, return_as=return_as), progress
         self.stage, self.expected, self.done, self.n_bytes = "search", 1, 0, problem.values.nbytes
@@ -66,7 +69,10 @@ class Workers:
         """Yield the items of `map` as they come, so that they need not all be held."""
         job = Job(function, arguments, self.n_bytes)
         edges = np.linspace(0, len(fits), math.ceil(len(fits) / self.size) + 1, dtype=int)
-        for result in self.parallel(delayed(Job.run)(job, fits[a:b]) for a, b in pairwise(edges)):
+        groups = [fits[a:b] for a, b in pairwise(edges)]
+        size = 1 if self.n_jobs == 1 else math.ceil(len(groups) / self.n_jobs / TASKS) or 1
+        tasks = (delayed(Job.run)(job, groups[k : k + size]) for k in range(0, len(groups), size))
+        for result in self.parallel(tasks):
             self.done += len(result)
             self.progress(self.stage, self.done / self.expected)
             yield from result
