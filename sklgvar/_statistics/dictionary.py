@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._problem import Problem, Viewed, by_lag
 from sklgvar._statistics import intervals
 from sklgvar._statistics.autoregression import whitening_filters
-from sklgvar._statistics.features import COSINES, Shape
+from sklgvar._statistics.features import COSINES, Feature, Shape
 
 # A product is cut off where both factors are three deviations out, or one window could decide it.
 LARGEST_PRODUCT = 9.0
@@ -64,11 +64,11 @@ class Dictionary(Viewed):
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
-    def evaluate(self, features: np.ndarray) -> np.ndarray:
+    def evaluate(self, features: list[Feature]) -> np.ndarray:
         """Return the features' values in every window, (n_features, n)."""
         forms, rows = self.forms, np.empty((len(features), self.problem.n_windows))
         level = forms[Shape.LEVEL]
-        for row, (shape, cause, lag, partner, _, _) in zip(rows, features.tolist(), strict=True):
+        for row, (shape, cause, lag, partner, interval, _) in zip(rows, features, strict=True):
             if shape in forms:
                 row[:] = forms[shape][cause, lag]
             elif shape in _FACTORS:
@@ -80,9 +80,9 @@ class Dictionary(Viewed):
                 np.subtract(level[cause, lag], level[cause, lag + 1], row)
             else:
                 row[:] = level[cause, 1 : lag + 1].sum(axis=0) / lag
-        if len(timed := np.flatnonzero(features["interval"])):
-            outlines = intervals.outlines(features["interval"][timed])
-            rows[timed] *= intervals.activity(outlines, self.problem.clocks[features["lag"][timed]])
+            if interval:
+                outline = intervals.outlines(np.array([interval]))
+                row *= intervals.activity(outline, self.problem.clocks[lag])[0]
         return rows
 
 

@@ -28,12 +28,15 @@ class Shape(IntEnum):
 SHORT_LAGS = 10
 COSINES = tuple(map(Shape, range(Shape.COSINE_1, Shape.COSINE_5 + 1)))
 PRODUCTS = Shape.PRODUCT, Shape.RANK_PRODUCT, Shape.GATE
-_IS_LINEAR = ~np.isin(list(Shape), COSINES + PRODUCTS)
+NONLINEAR = COSINES + PRODUCTS
+_IS_LINEAR = ~np.isin(list(Shape), NONLINEAR)
 # `interval` codes the stretch of time in which a feature acts, with 0 for always. `span` counts
 # the further lags, before its own, that a change or an innovation reads.
 FEATURE = np.dtype(
     [(name, "i4") for name in ["shape", "cause", "lag", "partner", "interval", "span"]]
 )
+# One of them. Short lists of these are much quicker to build than arrays.
+Feature = tuple[int, int, int, int, int, int]
 
 
 def make(
@@ -52,20 +55,21 @@ def make(
     return table.view(FEATURE)[..., 0]
 
 
-def stack(*parts: np.ndarray) -> np.ndarray:
-    """Put arrays of features end to end, without NumPy's slow comparison of their fields."""
-    return np.frombuffer(bytearray().join(part.tobytes() for part in parts), FEATURE)
+def single(shape: int, cause: int, lag: int, interval: int = 0) -> Feature:
+    """Return one feature of one variable."""
+    return shape, cause, lag, cause, interval, 0
 
 
-def join(*parts: np.ndarray) -> np.ndarray:
-    """Return the distinct features of several arrays, in their first order."""
-    features = stack(*parts)
-    shape, cause, lag, partner, interval, _ = features.view("i4").reshape(-1, 6).T.astype(np.int64)
-    swap = (shape != Shape.GATE) & (partner < cause)  # x m is m x
-    # One number for each feature, with its fields side by side in the bits.
-    keys = np.where(swap, (partner << 16) + cause, (cause << 16) + partner)
-    keys += (shape << 32) + (interval << 36) + (lag << 50)
-    return features.take(np.sort(np.unique(keys, return_index=True)[1]))
+def join(*parts: np.ndarray | list[Feature]) -> np.ndarray:
+    """Return the distinct features of several arrays or lists, in their first order."""
+    found: dict[tuple, Feature] = {}
+    for part in parts:
+        for each in part if isinstance(part, list) else part.ravel().tolist():
+            shape, cause, lag, partner, interval, _ = each
+            if partner < cause and shape != Shape.GATE:  # x m is m x
+                cause, partner = partner, cause
+            found.setdefault((shape, cause, lag, partner, interval), each)
+    return np.array(list(found.values()), FEATURE)
 
 
 def last_lag(features: np.ndarray) -> np.ndarray:

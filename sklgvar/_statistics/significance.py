@@ -37,7 +37,7 @@ def n_looks(rows: np.ndarray) -> np.ndarray:
 
     k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
     """
-    squares = rows**2, cosine_transform(rows) ** 2
+    squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
     fourths = np.maximum(*(dot(each, each) for each in squares))
     return 1 / np.maximum(fourths - 2 / rows.shape[1], 1e-9)
 

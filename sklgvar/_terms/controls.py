@@ -6,7 +6,7 @@ from sklearn.utils import gen_batches
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
-from sklgvar._statistics.features import COSINES, Shape
+from sklgvar._statistics.features import COSINES, Feature, Shape, single
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import top
 from sklgvar._terms.search import MAIN_FEATURES, Search
@@ -19,7 +19,7 @@ CONTROL_LAGS, MEDIATORS = 8, 4
 PREDICTORS, CLEAR_PREDICTOR = 4, 100.0
 _VARIABLES_AT_ONCE = 512
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
-DRIFTS = intervals.encode(0, [8, 20, 32], softness=2)
+DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
 # The half-waves of time that follow what a rigid trend misses.
 SLOW_WAVES = 12
 
@@ -41,31 +41,31 @@ def find_predictors(levels: np.ndarray) -> np.ndarray:
 
 def control_features(
     search: Search, fit: Fit, causes: list[int], predictors: np.ndarray
-) -> list[np.ndarray]:
+) -> list[Feature]:
     """Return further lags, curves and products of an effect and its causes, strongest first.
 
     `predictors` are those of its causes.
     """
-    problem, make = search.dictionary.problem, feature.make
+    problem, level = search.dictionary.problem, Shape.LEVEL.value
     if not causes:
         return []
-    known = np.array([fit.effect] * int(problem.allowed[fit.effect, fit.effect]) + causes)
-    main = fit.features[fit.features["cause"] < problem.n_variables][:MAIN_FEATURES, None]
-    mediators = np.array(causes[:-1][:MEDIATORS], dtype=int)
-    found = [
-        make(Shape.LEVEL, known[:, None], np.arange(1, min(CONTROL_LAGS, search.prior.order) + 1)),
-        make([*COSINES[:3], Shape.PRODUCT], main["cause"], main["lag"]),
-        make(Shape.LEVEL, mediators, 0),
-        make(Shape.LEVEL, predictors[problem.allowed[fit.effect, predictors]], 1),
-        search.factor_lags,
-    ]
+    allowed, mediators = problem.allowed[fit.effect], causes[:-1][:MEDIATORS]
+    known = [fit.effect] * int(allowed[fit.effect]) + causes
+    lags = range(1, min(CONTROL_LAGS, search.prior.order) + 1)
+    features = fit.features[fit.features["cause"] < problem.n_variables].tolist()
+    found = [single(level, j, lag) for j in known for lag in lags]
+    for _, j, lag, *_ in features[:MAIN_FEATURES]:
+        found += [single(shape, j, lag) for shape in (*COSINES[:3], Shape.PRODUCT)]
+    found += [single(level, j, 0) for j in mediators]
+    found += [single(level, j, 1) for j in predictors[allowed[predictors]].tolist()]
+    found += search.factor_lags.ravel().tolist()
     if not feature.is_linear(fit.features).all():
-        mixed = fit.features[fit.features["cause"] != fit.features["partner"], None]
-        found += [
-            make(Shape.PRODUCT, mediators[:, None], [[[0]], [[1]]], mediators),
-            make(Shape.PRODUCT, mediators, 1, fit.effect),
-            make(Shape.LEVEL, [mixed["cause"], mixed["partner"]], mixed["lag"], interval=DRIFTS),
-        ]
+        for j in mediators:
+            found += [(Shape.PRODUCT, j, lag, k, 0, 0) for k in mediators for lag in (0, 1)]
+            found.append((Shape.PRODUCT, j, 1, fit.effect, 0, 0))
+        for _, j, lag, partner, *_ in features:
+            if j != partner:
+                found += [single(level, k, lag, drift) for k in (j, partner) for drift in DRIFTS]
     return found
 
 

@@ -15,7 +15,7 @@ from sklgvar._terms.controls import find_predictors
 from sklgvar._terms.pair_test import Nuisances, PairTests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
-from sklgvar._terms.scan import unit_residuals
+from sklgvar._terms.scan import FIRST_LAGS, unit_residuals
 from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.unsteady import signs_of_change
@@ -81,7 +81,7 @@ def gather_evidence(
         influence=influence,
         noise=deviation,
         faint=faint,
-        faint_lag=lags,
+        faint_lag=lags.clip(max=order),
         unsteady=unsteady,
         changes=find_changes(
             p, [(search.dictionary, fit) for search, fits in models for fit in fits]
@@ -94,7 +94,9 @@ def gather_evidence(
 def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidence]:
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
-    linear, nonlinear = search.scanner.scan(residuals, prior, prior.order)
+    # The search has found nothing at longer lags, so only those of the clear edges are read again.
+    reach = min(max(prior.longest_seen, FIRST_LAGS), prior.order)
+    linear, nonlinear = search.scanner.scan(residuals, prior, reach)
     codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)

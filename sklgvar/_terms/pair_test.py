@@ -48,7 +48,7 @@ class PairTests:
         causes = fit.causes(self.problem.n_variables)
         self.causes = sorted(causes, key=lambda j: -fit.chi2 @ self.reads[j])
         controls = control_features(search, fit, self.causes, nuisances.predictors[causes])
-        pool = feature.join(fit.features, *controls)
+        pool = feature.join(fit.features, controls)
         with_background = [j for j in [fit.effect, *causes] if nuisances.background[j]]
         in_time = time_controls(self.problem, with_background)
         self.regression = Regression(
@@ -65,7 +65,9 @@ class PairTests:
         # A cause's twin leaves nothing beside it, and would hide it. Such controls are measured
         # beside the effect's own past alone, so that a strong cause still shows.
         own = np.flatnonzero(fit.own)
-        outside = np.flatnonzero(~np.isin(pool["cause"], [*self.reads, fit.effect]))
+        outside = [
+            k for k, j in enumerate(pool["cause"].tolist()) if j not in (*self.reads, fit.effect)
+        ]
         loadings_on_own = whitener(gram[own][:, own]) @ gram[own][:, outside]
         left[outside] = np.abs(gram[outside, outside] - (loadings_on_own**2).sum(axis=0)) / self.dof
         self.ridge = np.concatenate([np.zeros(d), left[d:-1] / CONTROL_SIZE**2, [0]])

@@ -72,7 +72,7 @@ class Regression:
     ) -> None:
         self.effect, self.pool, self.weights = effect, pool, weights
         self.n_windows = int(np.count_nonzero(weights))
-        self.rows = dictionary.evaluate(feature.stack(pool, feature.make(Shape.LEVEL, effect, 0)))
+        self.rows = dictionary.evaluate([*pool.tolist(), feature.single(Shape.LEVEL, effect, 0)])
         if further is not None:
             self.rows = np.insert(self.rows, -1, further, axis=0)
         if dictionary.shared_noise is not None:

@@ -56,6 +56,7 @@ class Prior:
             shapes = (1 - learnt) * shapes + learnt * _shares(seen["shape"], len(Shape))
             lags = (1 - learnt) * lags + learnt * _shares(seen["lag"], order + 1)
         self.order, self.table = order, shapes[:, None] * lags
+        self.longest_seen = 1 if seen is None else int(seen["lag"].max(initial=1))
 
     def of(self, features: np.ndarray) -> np.ndarray:
         """Return each feature's probability, given the variables that it reads."""

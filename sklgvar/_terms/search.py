@@ -8,7 +8,15 @@ import numpy as np
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape
+from sklgvar._statistics.features import (
+    COSINES,
+    NONLINEAR,
+    PRODUCTS,
+    SHORT_LAGS,
+    Feature,
+    Shape,
+    single,
+)
 from sklgvar._statistics.significance import effective_size
 from sklgvar._terms.regression import Fit, Regression, regress, weights_for
 from sklgvar._terms.scan import NOMINEES, Scanner, top, unit_residuals
@@ -23,7 +31,7 @@ MAIN_FEATURES = 5
 # A hidden factor is known from this many of its lags.
 FACTOR_LAGS = 3
 # The lengths of the averages that are always tried, and in bins those of the intervals.
-AVERAGES = np.array([2, 3, 4, 6, 9])
+AVERAGES = 2, 3, 4, 6, 9
 INTERVAL_LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
 
@@ -110,48 +118,47 @@ class Search:
         if self.time_varying:
             chi2, timed = scanner.intervals(residuals, range(1, reach + 1), INTERVAL_LENGTHS)
             nominees.append(np.take_along_axis(timed, top(chi2 * allowed, NOMINEES // 2), axis=1))
-        pools, factors = [], self.factor_lags
+        pools = []
         for k, (fit, may) in enumerate(zip(fits, allowed, strict=True)):
-            pool = feature.stack(*(some[k] for some in nominees))
-            pool = feature.stack(pool, *self._neighbours(fit, pool, reach))
-            valid = (
-                may[pool["cause"]] & may[pool["partner"]] & (feature.last_lag(pool) <= prior.order)
-            )
-            valid &= (pool["span"] == 0) | (pool["cause"] != fit.effect)  # own lags come singly
-            pools.append(feature.join(fit.features, pool.compress(valid), factors))
+            named = [each for some in nominees for each in some[k].tolist()]
+            valid = [
+                (shape, cause, lag, partner, interval, span)
+                for shape, cause, lag, partner, interval, span in named
+                + self._neighbours(fit, named, reach)
+                if may[cause] and may[partner] and lag + span <= prior.order
+                if not (span and cause == fit.effect)  # own lags come singly
+            ]
+            pools.append(feature.join(fit.features, valid, self.factor_lags))
         return pools
 
-    def _neighbours(self, fit: Fit, nominees: np.ndarray, reach: int) -> list[np.ndarray]:
+    def _neighbours(self, fit: Fit, nominees: list[Feature], reach: int) -> list[Feature]:
         """Return what the scan understates, because it is much like a feature that is in."""
-        p, make = self.dictionary.problem.n_variables, feature.make
-        features = fit.features[fit.features["cause"] < p]
-        causes = np.array([fit.effect, *fit.causes(p)])[:, None]
-        own_lags = np.arange(1, min(reach, max(SHORT_LAGS, self.dictionary.spans[fit.effect])) + 1)
-        next_lags = (features["lag"][:, None] + [-1, 0, 1, 2]).clip(1, reach)
-        main = feature.stack(features[:MAIN_FEATURES], nominees[~feature.is_linear(nominees)])
-        alone = main["cause"] == main["partner"]
-        single = main[alone | (np.arange(len(main)) < MAIN_FEATURES)][:, None]
-        mixed = main[~alone][:, None]
-        found = [
-            make(Shape.LEVEL, fit.effect, own_lags),
-            make(Shape.LEVEL, causes, 1),
-            make(Shape.LEVEL, features["cause"][:, None], next_lags),
-            make(Shape.LEVEL, features["partner"], features["lag"]),
-            make([*COSINES, Shape.PRODUCT], single["cause"], single["lag"]),
-            make(PRODUCTS, mixed["cause"], mixed["lag"], mixed["partner"]),
-        ]
-        if reach > 1:
-            averages = features[features["shape"] == Shape.AVERAGE][:, None]
-            lengths = (averages["lag"] + [-2, -1, 1, 2]).clip(2, reach)
-            found.append(make(Shape.AVERAGE, averages["cause"], lengths))
-            found.append(make(Shape.AVERAGE, causes, AVERAGES[reach >= AVERAGES]))
-        if self.time_varying:
-            timed = feature.stack(nominees, features)
-            timed = timed[timed["interval"] != 0]
-            codes = np.c_[intervals.neighbours(timed["interval"]), np.zeros(len(timed), dtype=int)]
-            found.append(
-                make(Shape.LEVEL, timed["cause"][:, None], timed["lag"][:, None], None, codes)
-            )
+        p, level = self.dictionary.problem.n_variables, Shape.LEVEL.value
+        features = fit.features[fit.features["cause"] < p].tolist()
+        causes = [fit.effect, *fit.causes(p)]
+        n_own = min(reach, max(SHORT_LAGS, self.dictionary.spans[fit.effect]))
+        found = [single(level, fit.effect, lag) for lag in range(1, n_own + 1)]
+        found += [single(level, j, 1) for j in causes]
+        found += [single(Shape.AVERAGE, j, k) for j in causes for k in AVERAGES if k <= reach]
+        for shape, cause, lag, partner, _, _ in features:
+            found += [
+                single(level, cause, k) for k in range(max(lag - 1, 1), min(lag + 2, reach) + 1)
+            ]
+            found.append(single(level, partner, lag))
+            if shape == Shape.AVERAGE:
+                lengths = range(max(lag - 2, 2), min(lag + 2, reach) + 1)
+                found += [single(shape, cause, k) for k in lengths]
+        main = features[:MAIN_FEATURES]
+        for each in main + [each for each in nominees if each[0] in NONLINEAR]:
+            _, cause, lag, partner, _, _ = each
+            if cause == partner or each in main:
+                found += [single(shape, cause, lag) for shape in (*COSINES, Shape.PRODUCT)]
+            if cause != partner:
+                found += [(shape, cause, lag, partner, 0, 0) for shape in PRODUCTS]
+        for _, cause, lag, _, interval, _ in nominees + features:
+            if interval:
+                codes = [*intervals.neighbours(np.array([interval]))[0].tolist(), 0]
+                found += [single(level, cause, lag, code) for code in codes]
         return found
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
