@@ -86,15 +86,14 @@ class Score:
         # The last row of a regression is its target, which cannot be chosen.
         self.of_feature = np.append(-2 * np.log(prior.of(pool)), np.inf)
         self.of_variable = 2 * np.log(p)
-        causes, partners = pool["cause"], pool["partner"]
-        others = np.array(sorted({*causes.tolist(), *partners.tolist()} - {effect}))[:, None]
-        self.reads = np.zeros((len(others), len(pool) + 1))  # [other variable, row]
-        self.reads[:, :-1] = (causes == others) | (partners == others)
+        # The other variables that each row reads, (2, rows). The effect stands in for none.
+        pairs = [(j, effect if k == j else k) for _, j, _, k, *_ in pool.tolist()]
+        self.effect, self.reads = effect, np.array([*pairs, (effect, effect)]).T.copy()
 
     def penalty(self, inside: np.ndarray) -> float:
         """Return what the features marked `inside` cost."""
-        n_variables = np.count_nonzero(self.reads @ inside)
-        return float(self.of_feature[inside].sum() + self.of_variable * n_variables)
+        others = set(self.reads.compress(inside, axis=1).ravel().tolist()) - {self.effect}
+        return float(self.of_feature[inside].sum() + self.of_variable * len(others))
 
     def __call__(self, fit: Sweep) -> float:
         return float(self.n_windows * np.log(fit.matrix[-1, -1]) + self.penalty(fit.inside))
@@ -102,15 +101,21 @@ class Score:
     def minimise(self, fit: Sweep, eligible: np.ndarray | bool = True) -> Sweep:
         """Add or drop the feature that lowers the score most, until none does."""
         inside, most = fit.inside, max(self.n_windows // WINDOWS_PER_FEATURE, 2)
-        of_eligible = np.where(eligible, self.of_feature, np.inf)
-        of_variables = self.of_variable * self.reads
+        of_eligible = np.where(eligible | inside, self.of_feature, np.inf)
+        of_variables, size = np.full(2, self.of_variable), np.count_nonzero(inside)
+        uses = np.bincount(self.reads[:, inside].ravel(), minlength=self.reads.max() + 1)
+        uses[self.effect] += 2  # so that it is never paid for
         for _ in range(2 * len(inside)):
-            uses, size = self.reads.dot(inside), np.count_nonzero(inside)
-            add = of_eligible + np.dot(uses == 0, of_variables) if size < most else np.inf
-            drop = self.of_feature + np.dot(uses == 1, of_variables)
-            change = (self.n_windows - size - 2) * fit.changes() + np.where(inside, -drop, add)
+            # A variable's penalty comes with its first feature, and goes with its last.
+            cost = of_eligible + of_variables.dot(uses[self.reads] == inside)
+            change = (self.n_windows - size - 2) * fit.changes()
+            change += np.where(inside, -cost, cost if size < most else np.inf)
             best = int(change.argmin())
             if change[best] > -0.1:  # less could be rounding, and go round in circles
                 break
+            step = -1 if inside[best] else 1
+            for variable in self.reads[:, best].tolist():
+                uses[variable] += step
+            size += step
             fit.toggle(best)
         return fit

@@ -95,7 +95,7 @@ class Search:
         score.minimise(best)
         if restart and reach > 1 and fit.causes(p):
             # A cause can stand in for the effect's own longer past, so start from that as well.
-            own = score.minimise(regression.on_first(0), score.reads.sum(axis=0) == 0)
+            own = score.minimise(regression.on_first(0), (score.reads == fit.effect).all(axis=0))
             best = min(best, score.minimise(own), key=score)
         if restart and pool["shape"][best.inside[:-1]].any():
             # And one curve or product can stand in for two plain lags.
