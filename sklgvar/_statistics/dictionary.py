@@ -35,15 +35,15 @@ class Dictionary(Viewed):
         self.problem, self.recorded, self.observed = problem, recorded, read
         self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables, len(x))
-        self.filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
-        self.spans = np.count_nonzero(self.filters, axis=1) - 1
+        filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
+        self.spans = np.count_nonzero(filters, axis=1) - 1
         cosines, innovations = np.empty((len(COSINES), *x.shape), np.float32), np.zeros(x.shape)
         multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
         for j, span in enumerate(self.spans.tolist()):
             cosines[:, j] = np.cos(multiples * _ranks(x[j], read[j]))
             if span:
                 complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
-                innovations[j, span:] = np.convolve(x[j], self.filters[j, : span + 1], "valid")
+                innovations[j, span:] = np.convolve(x[j], filters[j, : span + 1], "valid")
                 innovations[j, span:] *= complete
         self.cells = {Shape.LEVEL: x, Shape.INNOVATION: innovations}
         self.cells |= zip(COSINES, cosines, strict=True)

@@ -33,7 +33,8 @@ FIRST_LAGS = 3
 # The multiplications that a round may spend on products. Within it, all are tried.
 PRODUCT_BUDGET = 5e8
 _CELLS_AT_ONCE = 2**20
-_SCANNED = Shape.LEVEL, *COSINES[:3]
+# From this many lags on, a Fourier transform is quicker than a matrix product for each.
+_MANY_LAGS = 7
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +60,11 @@ class Scanner(Viewed):
     def __init__(self, dictionary: Dictionary) -> None:
         problem, p = dictionary.problem, dictionary.problem.n_variables
         self.problem, self.spans, read = problem, dictionary.spans[:p], problem.observed
-        self.cells = {shape: standardise(dictionary.cells[shape][:p], read) for shape in _SCANNED}
+        shapes = [Shape.LEVEL, *COSINES[:3], *[Shape.INNOVATION] * (problem.reach > 1)]
+        self.cells = {shape: standardise(dictionary.cells[shape][:p], read) for shape in shapes}
+        if problem.reach > 1:
+            changes = np.diff(dictionary.cells[Shape.LEVEL][:p], prepend=0)
+            self.cells[Shape.CHANGE] = standardise(changes, read & np.roll(read, 1, axis=1))
         self.needed = 2 * np.log(p) if p >= WIDE else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
@@ -67,18 +72,6 @@ class Scanner(Viewed):
         correlations /= correlations[0] + 1e-12
         variances = (2 * correlations.cumsum(axis=0) - 1).cumsum(axis=0)
         self.deviation_of_sum = np.sqrt(np.maximum(variances, 1))
-        # A change and an innovation are filters of the level, and so are their scores.
-        self.filters = {}
-        if problem.reach > 1:
-            x = dictionary.cells[Shape.LEVEL][:p]
-            x = x - dot(x, read)[:, None] / np.maximum(read.sum(axis=1, keepdims=True), 1)
-            unit = _deviation(x, read)
-            self.cells[Shape.LEVEL] = np.float32(x / unit)  # with the values that fill its holes
-            changes = _deviation(np.diff(x), read[:, 1:] & read[:, :-1])
-            innovations = dictionary.cells[Shape.INNOVATION][:p]
-            innovations = _deviation(innovations, innovations != 0)
-            self.filters[Shape.CHANGE] = np.float32([1, -1] * unit / changes)
-            self.filters[Shape.INNOVATION] = np.float32(dictionary.filters[:p] * unit / innovations)
 
     @cached_property
     def forms(self) -> dict[Shape, np.ndarray]:
@@ -91,28 +84,26 @@ class Scanner(Viewed):
         linear, nonlinear = (
             Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
         )
-        n_filtered = min(reach, prior.order - 1, feature.SHORT_LAGS)
-        n_lags = min(max(reach, n_filtered + max(self.spans.max(), 1)), prior.order)
-        if n_lags > feature.SHORT_LAGS:
-            levels = lagged_products(residuals, self.cells[Shape.LEVEL], n_lags)
-        else:
-            levels = residuals @ self.forms[Shape.LEVEL][:, 1 : n_lags + 1].transpose(1, 2, 0)
-        sums = np.zeros(size, np.float32)
-        for lag, scores in enumerate(levels[:reach], 1):
+        sums, short = np.zeros(size, np.float32), min(reach, feature.SHORT_LAGS)
+        for lag, scores in self._scores(residuals, Shape.LEVEL, reach):
             linear.offer(scores, Shape.LEVEL, lag, prior)
             sums += scores
             if lag > 1:
                 linear.offer(sums / self.deviation_of_sum[lag - 1], Shape.AVERAGE, lag, prior)
-        for lag in range(1, n_filtered + 1):
-            for shape, filters in self.filters.items():
-                later = levels[lag - 1 :][: filters.shape[1]]
-                within = ~filters[:, len(later) :].any(axis=1)
-                scores = np.einsum("kep,pk->ep", later, filters[:, : len(later)]) * within
-                linear.offer(scores, shape, lag, prior)
-        for lag in range(1, min(reach, feature.SHORT_LAGS) + 1):
-            for shape in COSINES[:3] if lag <= FIRST_LAGS else [Shape.COSINE_2]:
-                nonlinear.offer(residuals @ self.forms[shape][:, lag].T, shape, lag, prior)
+        for shape, spans in (Shape.CHANGE, 1), (Shape.INNOVATION, self.spans):
+            for lag, scores in self._scores(residuals, shape, min(short, prior.order - 1)):
+                linear.offer(scores * (lag + spans <= prior.order), shape, lag, prior)
+        for shape in COSINES[:3]:
+            n_lags = short if shape == Shape.COSINE_2 else min(reach, FIRST_LAGS)
+            for lag, scores in self._scores(residuals, shape, n_lags):
+                nonlinear.offer(scores, shape, lag, prior)
         return linear, nonlinear
+
+    def _scores(self, residuals: np.ndarray, shape: Shape, n_lags: int) -> Iterable[tuple]:
+        """Return each lag, with the products [effect, cause] of the residuals and a shape."""
+        if n_lags >= _MANY_LAGS:
+            return enumerate(lagged_products(residuals, self.cells[shape], n_lags), 1)
+        return ((lag, residuals @ self.forms[shape][:, lag].T) for lag in range(1, n_lags + 1))
 
     def nominees(
         self, best: Best, allowed: np.ndarray, prior: Prior, count: int
@@ -215,9 +206,3 @@ def standardise(rows: np.ndarray, read: np.ndarray) -> np.ndarray:
     rows = rows.astype(np.float32) * read
     rows = (rows - rows.sum(axis=1, keepdims=True) / count) * read
     return rows / (np.sqrt(dot(rows, rows)[:, None] / count) + np.float32(1e-15))
-
-
-def _deviation(rows: np.ndarray, read: np.ndarray) -> np.ndarray:
-    """Return each row's root mean square where it is read, (p, 1), or 1 in place of 0."""
-    squares = dot(rows * read, rows) / np.maximum(read.sum(axis=1), 1)
-    return np.sqrt(np.where(squares > 1e-24, squares, 1))[:, None]
