@@ -17,6 +17,9 @@ MAX_SEASONS = 12
 MAX_HARMONICS = 60
 # With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
+# A sharp season, such as a daily pulse, may have no line that stands out alone. So once single
+# lines are exhausted, this many harmonics are tested together.
+COMB = 8
 # A line is tested exactly if a rough look gives it this share of the height that it needs.
 ROUGH_SHARE = 0.7
 # Fourier frequencies on each side from which the noise under a line is estimated. The narrow
@@ -83,31 +86,31 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
     known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
 
     seasons: list[Season] = []
-    parts = gen_batches(p, 2**20 // n)
-    heights, peaks = np.hstack(
-        [_tallest_lines(white[some], rounding[some], known) for some in parts]
-    )
-    for _ in range(4 * MAX_SEASONS):
-        j = int(heights.argmax())
-        if heights[j] < ROUGH_SHARE * np.log(searched / level) or len(seasons) == MAX_SEASONS:
-            break
-        frequency = _refine(white[[j]], read[[j]], np.array([1]), peaks[j], known)
-        chance = level / (len(known) if frequency in known else searched)
-        wide, narrow = _line_heights(white[[j]], read[[j]], np.array([frequency]), rounding[[j]])
-        heights[j] = 0
-        cycles = int(frequency * n)
-        n_neighbours = min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE)
-        if min(wide.item(), narrow.item()) < special.fdtri(2, 1.6 * n_neighbours, 1 - chance):
-            continue
-        period, harmonics, members = _family(white, read, frequency, rounding, j, known)
-        amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
-        for i in np.flatnonzero(members.any(axis=1)).tolist():
-            amplitudes[i, members[i]], white[i] = _fit(
-                white[i], read[i], harmonics[members[i]] / period
-            )
-            heights[[i]], peaks[[i]] = _tallest_lines(white[[i]], rounding[[i]], known)
-        amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
-        seasons.append(Season(period, harmonics, amplitudes))
+    for comb in np.array([1]), np.arange(1, COMB + 1):
+        parts = gen_batches(p, 2**20 // n)
+        heights, peaks = np.hstack(
+            [_tallest_lines(white[some], rounding[some], known, comb) for some in parts]
+        )
+        for _ in range(4 * MAX_SEASONS):
+            j = int(heights.argmax())
+            if heights[j] < ROUGH_SHARE * np.log(searched / level) or len(seasons) == MAX_SEASONS:
+                break
+            frequency, heights[j] = _refine(white[[j]], read[[j]], comb, peaks[j], known), 0
+            chance = level / (len(known) if frequency in known else searched)
+            bands = _line_heights(white[[j]], read[[j]], comb * frequency, rounding[[j]])
+            cycles = int(frequency * n)
+            dof = 1.6 * (min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE))
+            if min(map(np.mean, bands)) < special.fdtri(2 * len(comb), dof * len(comb), 1 - chance):
+                continue
+            period, harmonics, members = _family(white, read, frequency, rounding, j, known)
+            amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
+            for i in np.flatnonzero(members.any(axis=1)).tolist():
+                amplitudes[i, members[i]], white[i] = _fit(
+                    white[i], read[i], harmonics[members[i]] / period
+                )
+                heights[[i]], peaks[[i]] = _tallest_lines(white[[i]], rounding[[i]], known, comb)
+            amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
+            seasons.append(Season(period, harmonics, amplitudes))
     return seasons
 
 
@@ -126,8 +129,13 @@ def _fit(
     return cosine - 1j * sine, row - slopes @ design
 
 
-def _tallest_lines(rows: np.ndarray, floor: np.ndarray, known: list[float]) -> np.ndarray:
-    """Return the height and the frequency (2, p) of the peak that most exceeds its surroundings."""
+def _tallest_lines(
+    rows: np.ndarray, floor: np.ndarray, known: list[float], comb: np.ndarray
+) -> np.ndarray:
+    """Find the frequency whose harmonics `comb` most exceed their surroundings.
+
+    Return minus the log of its p-value, which for one line is its height, and itself: (2, p).
+    """
     n = rows.shape[1]
     size = 2 * fft.next_fast_len(n, real=True)
     power = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
@@ -137,9 +145,15 @@ def _tallest_lines(rows: np.ndarray, floor: np.ndarray, known: list[float]) -> n
     bands = np.sort(power[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
     noise = np.array([np.interp(bins, (np.arange(n_bands) + 0.5) * width, row) for row in bands])
     height = power / (noise / np.log(2) + floor[:, None])  # an exponential's median is log 2
-    height[:, : int(MIN_CYCLES * size / n)] = 0
-    height[:, [round(frequency * size) for frequency in known]] += ROUGH_SHARE * np.log(n)
-    return np.stack([height.max(axis=1), height.argmax(axis=1) / size])
+    last = len(comb)  # the sums are listed by the bin of the last harmonic
+    sums = sum(height.take(np.rint(bins * k / last).astype(int), axis=1) for k in comb)
+    sums[:, : int((MIN_CYCLES if last == 1 else MANY_CYCLES * last) * size / n)] = 0
+    on_calendar = [round(each * last * size) for each in known if each * last <= 0.5]
+    sums[:, on_calendar] += ROUGH_SHARE * np.log(n)
+    tallest = sums.max(axis=1)
+    if last > 1:
+        tallest = -np.log(special.gammaincc(last, tallest.astype(float)) + 1e-300)
+    return np.stack([tallest, sums.argmax(axis=1) / last / size])
 
 
 def _refine(
@@ -213,6 +227,11 @@ def _family(
     members[first, 0] = True
     # A sharp season has many faint harmonics, which its columns show only together.
     seasonal = (heights > clear).any(axis=1)
+    first_few = heights[:, :COMB]
+    dof = 2 * first_few.shape[1]
+    seasonal |= first_few.mean(axis=1) > special.fdtri(
+        dof, dof * WIDE, 1 - JOINING_RATE / len(white)
+    )
     seasonal[first] = True
     dof = 2 * seasonal.sum()
     pooled = heights[seasonal].mean(axis=0) > special.fdtri(dof, dof * WIDE, 1 - JOINING_RATE)

@@ -12,7 +12,7 @@ OWN_LAGS = 2
 
 
 def faint_coefficients(problem: Problem, fits: list[Fit], chi2: np.ndarray) -> np.ndarray:
-    """Return a faint coefficient for each effect and cause (n_fits, p) that grows with its evidence.
+    """Return a faint coefficient for each pair, (n_fits, p), that grows with its evidence.
 
     That is its statistic `chi2` given the effect's other causes, plus that of its last value given
     only the effect's own past: where series move together, the first alone says little.
