@@ -86,12 +86,6 @@ class Problem(Series):
         block = max(1, min(10, int(self.usable.sum()) // MIN_WINDOWS))
         return (np.cumsum(self.usable) - 1) // block % N_FOLDS
 
-    @cached_property
-    def of_events(self) -> np.ndarray:
-        """Mark the variables that are two-valued, or nearly always have one value, (p,)."""
-        away = np.abs(self.state - np.median(self.state, axis=1, keepdims=True)) > 1e-9
-        return self.binary | ((away & self.observed).sum(axis=1) < RARE * self.observed.sum(axis=1))
-
 
 def by_lag(cells: np.ndarray, reach: int) -> np.ndarray:
     """View cells (..., n_cells) as (..., reach + 1, n_cells - reach), without a copy."""

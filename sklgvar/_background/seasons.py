@@ -146,7 +146,9 @@ def _tallest_lines(
     noise = np.array([np.interp(bins, (np.arange(n_bands) + 0.5) * width, row) for row in bands])
     height = power / (noise / np.log(2) + floor[:, None])  # an exponential's median is log 2
     last = len(comb)  # the sums are listed by the bin of the last harmonic
-    sums = sum(height.take(np.rint(bins * k / last).astype(int), axis=1) for k in comb)
+    sums = height.astype(np.float32)
+    for k in comb[:-1]:
+        sums += height.take(np.rint(bins * k / last).astype(int), axis=1)
     sums[:, : int((MIN_CYCLES if last == 1 else MANY_CYCLES * last) * size / n)] = 0
     on_calendar = [round(each * last * size) for each in known if each * last <= 0.5]
     sums[:, on_calendar] += ROUGH_SHARE * np.log(n)

@@ -15,7 +15,7 @@ LARGEST_PRODUCT = 9.0
 # An innovation reads this many lags at most, which undoes the usual low-pass filters.
 LONGEST_FILTER = 30
 # The forms of its cause and of its partner that each product multiplies.
-_FACTORS = {
+_FACTORS: dict[int, tuple[Shape, Shape]] = {
     Shape.PRODUCT: (Shape.LEVEL, Shape.LEVEL),
     Shape.RANK_PRODUCT: (Shape.COSINE_1, Shape.COSINE_1),
     Shape.GATE: (Shape.COSINE_2, Shape.COSINE_1),

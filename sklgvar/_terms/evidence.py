@@ -62,7 +62,9 @@ def gather_evidence(
         precisions = volatility_precisions(problem, fits)
         predictors = find_predictors(search.scanner.cells[feature.Shape.LEVEL])
         nuisances = Nuisances(explained, has_background & ~recorded, predictors)
-        tests = workers.each(_test, fits, search, nuisances)
+        # Beyond the lags of the clear edges the search found nothing, so they are not read again.
+        reach = min(max(search.prior.longest_seen, FIRST_LAGS), problem.reach)
+        tests = workers.each(_test, fits, search, nuisances, settings.order or reach)
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
             pvalues[i], faint[i], influence[i], lags[i], unsteady[i] = vars(found).values()
@@ -91,18 +93,15 @@ def gather_evidence(
     )
 
 
-def _test(fits: list[Fit], search: Search, nuisances: Nuisances) -> list[Evidence]:
+def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> list[Evidence]:
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
-    # The search has found nothing at longer lags, so only those of the clear edges are read again.
-    reach = min(max(prior.longest_seen, FIRST_LAGS), prior.order)
     linear, nonlinear = search.scanner.scan(residuals, prior, reach)
     codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)
-    chi2 *= np.array(
-        [[effective_size(r.astype(float)) / max(np.count_nonzero(r), 1)] for r in residuals]
-    )
+    for row, residual in zip(chi2, residuals.astype(float), strict=True):
+        row *= effective_size(residual) / (np.count_nonzero(residual) or 1)  # as in the score
     allowed = problem.allowed[[fit.effect for fit in fits]]
     lags = codes % (prior.order + 1)
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`

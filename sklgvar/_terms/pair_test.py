@@ -62,19 +62,21 @@ class PairTests:
         # The mean square that the effect's features leave of each control, and last of the effect.
         left = np.abs(gram.diagonal() - dot(loadings.T, loadings.T)) / self.dof
         self.variance = left[-1]
-        # A cause's twin leaves nothing beside it, and would hide it. Such controls are measured
-        # beside the effect's own past alone, so that a strong cause still shows.
-        own = np.flatnonzero(fit.own)
-        outside = [
-            k for k, j in enumerate(pool["cause"].tolist()) if j not in (*self.reads, fit.effect)
-        ]
-        loadings_on_own = whitener(gram[own][:, own]) @ gram[own][:, outside]
-        left[outside] = np.abs(gram[outside, outside] - (loadings_on_own**2).sum(axis=0)) / self.dof
+        # A cause's twin leaves nothing beside it, and would hide it. So further variables are
+        # measured beside the effect's own past alone, and a strong cause still shows.
+        own, read = np.flatnonzero(fit.own), {*self.reads, fit.effect}
+        further = [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]
+        on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
+        left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
         self.ridge = np.concatenate([np.zeros(d), left[d:-1] / CONTROL_SIZE**2, [0]])
         # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
         leverage = dot(basis.T, basis.T) + 1 / max(self.regression.n_windows, 2)
         self.errors = (rows[-1] - loadings[:, -1] @ basis) / np.maximum(1 - leverage, 1e-6)
         self.imperfection = min(self._share_of_further_lags() / IMPERFECT, 1)
+        # An effect that nearly always has one value consists of rare events.
+        readings = self.problem.states[fit.effect, 0][self.regression.weights > 0]
+        self.away = readings - (np.median(readings) if len(readings) else 0)
+        self.rare = 0 < np.count_nonzero(np.abs(self.away) > 1e-9) < RARE * len(readings)
 
     def pvalue(self, variable: int) -> tuple[float, float]:
         """Return a variable's p-value, and its statistic.
@@ -110,12 +112,14 @@ class PairTests:
         second = self.nuisances.explained[variable] + OVERLAP * self._overlap(tested)
         bias = SECOND_READING**2 * self.imperfection * second
         looks = n_looks(left)
-        if not self.problem.of_events[effect]:
+        if not (self.rare or self.problem.binary[effect]):
             return robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, looks)
         # A few events can be fitted exactly by chance, so their errors are taken under the null.
         errors = loadings[-1] / root[-1, -1] @ rows + scores @ left
         chi2 = robust_chi2(scores, left, errors, self.variance, self.dof, bias, looks)
-        return np.maximum(chi2, self._against_events(left, rows[-1] - errors))
+        if self.rare and self.away.sum():
+            chi2 = np.maximum(chi2, self._against_events(left, rows[-1] - errors))
+        return chi2
 
     def explained_by(self, variable: int) -> float:
         """Return the weighted sum of squares that only a variable's features explain."""
@@ -157,13 +161,8 @@ class PairTests:
         held[: len(self.fit.features)] = True
         return held
 
-    def _against_events(self, rows: np.ndarray, expected: np.ndarray) -> np.ndarray | float:
-        """Test some rows if the effect nearly always has one value, and so consists of events."""
-        used = self.regression.weights > 0
-        readings = self.problem.states[self.fit.effect, 0, used]
-        away = readings - np.median(readings)
-        events = np.abs(away) > 1e-9
-        if not 0 < events.mean() < RARE or not away.sum():
-            return 0.0
+    def _against_events(self, rows: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """Test some rows against the effect's rare events, of which some are `expected` anyway."""
+        used, away, events = self.regression.weights > 0, self.away, np.abs(self.away) > 1e-9
         chance = ((away.mean() + expected[used]) / away[events].mean()).clip(events.mean(), 1)
         return event_chi2(rows[:, used], events, chance)

@@ -18,7 +18,7 @@ def faint_coefficients(problem: Problem, fits: list[Fit], chi2: np.ndarray) -> n
     only the effect's own past: where series move together, the first alone says little.
     """
     lags = range(1, min(OWN_LAGS, problem.reach) + 1)
-    weights = np.float32([fit.weights for fit in fits]) * (problem.age >= lags[-1])
+    weights = np.array([fit.weights for fit in fits], np.float32) * (problem.age >= lags[-1])
     basis = np.empty((len(lags) + 2, *weights.shape), np.float32)
     for k, (fit, root) in enumerate(zip(fits, np.sqrt(weights), strict=True)):
         # The constant, what it leaves of the own past, and what both leave of the present.
@@ -30,4 +30,4 @@ def faint_coefficients(problem: Problem, fits: list[Fit], chi2: np.ndarray) -> n
     left = whole - sum(part**2 for part in own)
     correlation = innovations / np.sqrt(np.maximum(left, 1e-4 * whole) + 1e-12)
     size = np.sqrt(correlation**2 + chi2 / max(int(problem.usable.sum()), 1)).clip(max=1)
-    return np.float32(np.copysign(FAINT * size, correlation))
+    return np.copysign(FAINT * size, correlation).astype(np.float32)

@@ -8,15 +8,7 @@ import numpy as np
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import (
-    COSINES,
-    NONLINEAR,
-    PRODUCTS,
-    SHORT_LAGS,
-    Feature,
-    Shape,
-    single,
-)
+from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Feature, Shape, single
 from sklgvar._statistics.significance import effective_size
 from sklgvar._terms.regression import Fit, Regression, regress, weights_for
 from sklgvar._terms.scan import NOMINEES, Scanner, top, unit_residuals
@@ -59,9 +51,7 @@ class Search:
         found, active = {fit.effect: fit for fit in fits}, fits
         for k in range(n_rounds):
             pools = zip(active, self._pools(active, reach) if active else [], strict=True)
-            steps = [
-                self._step(fit, pool, reach, restart=restart and k == 0) for fit, pool in pools
-            ]
+            steps = [self._step(fit, pool, reach, restart and k == 0) for fit, pool in pools]
             found |= {fit.effect: fit for fit, _ in steps}
             active = [fit for fit, gain in steps if gain > PROGRESS]
         return list(found.values())
@@ -121,12 +111,12 @@ class Search:
         pools = []
         for k, (fit, may) in enumerate(zip(fits, allowed, strict=True)):
             named = [each for some in nominees for each in some[k].tolist()]
+            candidates = named + self._neighbours(fit, named, reach)
             valid = [
-                (shape, cause, lag, partner, interval, span)
-                for shape, cause, lag, partner, interval, span in named
-                + self._neighbours(fit, named, reach)
-                if may[cause] and may[partner] and lag + span <= prior.order
-                if not (span and cause == fit.effect)  # own lags come singly
+                (shape, j, lag, partner, interval, span)
+                for shape, j, lag, partner, interval, span in candidates
+                if may[j] and may[partner] and lag + span <= prior.order
+                if not (span and j == fit.effect)  # own lags come singly
             ]
             pools.append(feature.join(fit.features, valid, self.factor_lags))
         return pools
@@ -141,15 +131,14 @@ class Search:
         found += [single(level, j, 1) for j in causes]
         found += [single(Shape.AVERAGE, j, k) for j in causes for k in AVERAGES if k <= reach]
         for shape, cause, lag, partner, _, _ in features:
-            found += [
-                single(level, cause, k) for k in range(max(lag - 1, 1), min(lag + 2, reach) + 1)
-            ]
+            near = range(max(lag - 1, 1), min(lag + 2, reach) + 1)
+            found += [single(level, cause, k) for k in near]
             found.append(single(level, partner, lag))
             if shape == Shape.AVERAGE:
                 lengths = range(max(lag - 2, 2), min(lag + 2, reach) + 1)
                 found += [single(shape, cause, k) for k in lengths]
         main = features[:MAIN_FEATURES]
-        for each in main + [each for each in nominees if each[0] in NONLINEAR]:
+        for each in main + [each for each in nominees if each[0] in feature.NONLINEAR]:
             _, cause, lag, partner, _, _ = each
             if cause == partner or each in main:
                 found += [single(shape, cause, lag) for shape in (*COSINES, Shape.PRODUCT)]
