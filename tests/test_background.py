@@ -62,6 +62,15 @@ def test_a_background_in_time_is_named_and_kept_out_of_the_graph(name):
     assert model.background_.description.item() in str(model.summary())
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_daily_pulse_is_found_though_no_harmonic_stands_out_alone(seed):
+    rng = np.random.default_rng(seed)
+    pulses = np.exp(-((STEPS % 48 - rng.integers(14, 20, 6)) ** 2) / 3) * rng.uniform(2, 3, 6)
+    model = default(pulses + lfilter([1], [1, -0.5], rng.normal(size=pulses.shape), axis=0))
+    assert model.background_.period.tolist() == [48]
+    assert not pairs(model)
+
+
 def test_a_season_is_given_in_the_units_of_the_time_axis():
     X = under("day")
     assert "season of 24 hours in a, b, c, d" in str(default(X).summary())

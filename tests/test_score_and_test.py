@@ -17,6 +17,7 @@ from sklgvar._statistics.significance import (
     significant,
 )
 from sklgvar._statistics.sweep import Sweep
+from sklgvar._terms.controls import find_predictors
 
 
 def test_a_sweep_is_least_squares_whatever_came_and_went():
@@ -26,6 +27,15 @@ def test_a_sweep_is_least_squares_whatever_came_and_went():
     np.testing.assert_allclose(sweep.matrix[[0, 1, 4], -1], fit.params)
     larger, smaller = (OLS(rows[-1], rows[some].T).fit().ssr for some in ([0, 1, 4, 2], [0, 4]))
     np.testing.assert_allclose(sweep.changes()[[2, 1]], np.log([larger, smaller] / fit.ssr))
+
+
+def test_the_predictors_of_a_variable_are_those_clearly_correlated_with_it():
+    x = np.random.default_rng(0).normal(size=(8, 1000))
+    x[1] += x[0]
+    x[2] -= x[0]
+    x[4] += 0.15 * x[3]
+    found = [set(row) for row in find_predictors(stats.zscore(x, axis=1)).tolist()]
+    assert found == [{0, 1, 2}] * 3 + [{j} for j in range(3, 8)]
 
 
 def test_the_whitening_filter_is_burgs():
