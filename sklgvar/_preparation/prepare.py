@@ -18,6 +18,8 @@ from sklgvar._preparation.scale import MIN_GAIN, find_transforms
 from sklgvar._problem import SAMPLE_LIMIT
 from sklgvar._terms.screen import quick_fits
 
+# Given the causes, a transform need only keep half the gain that made it a candidate.
+KEPT_GAIN = MIN_GAIN / 2
 # An outlier is left alone if the causes explain this share of its size.
 EXPLAINED = 0.5
 # The lags that the quick search reads.
@@ -38,7 +40,7 @@ def _rescaled(data: Data) -> Data:
     gains = _log_likelihoods(rival, list(transforms)) - _log_likelihoods(data, list(transforms))
     # A column that may have no causes has no likelihood here, and its own past decides.
     transforms = {
-        j: transforms[j] for j, gain in zip(transforms, gains, strict=True) if not gain < MIN_GAIN
+        j: transforms[j] for j, gain in zip(transforms, gains, strict=True) if not gain < KEPT_GAIN
     }
     actions = list(data.preparation)
     for j, (origin, width) in transforms.items():

@@ -7,6 +7,8 @@ from scipy.linalg import lapack
 
 # What is left of a sum of squares below this share of it is rounding.
 ROUNDING = 1e-13
+# Blocks of time overlap by the lags, so shorter ones would repeat too much work.
+_SHORTEST_BLOCK = 40
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -20,7 +22,7 @@ def lagged_products(rows: np.ndarray, cells: np.ndarray, n_lags: int) -> np.ndar
     Rows and cells end together. Time is cut into blocks, whose cross-spectra are added up, so the
     cost hardly grows with the lags.
     """
-    size = fft.next_fast_len(2 * n_lags, real=True)
+    size = fft.next_fast_len(max(2 * n_lags, _SHORTEST_BLOCK), real=True)
     n, step = rows.shape[1], size - n_lags
     padding = (0, 0), (0, -n % step)
     rows = np.pad(rows, padding).reshape(len(rows), -1, step)

@@ -153,14 +153,14 @@ class Scanner(Viewed):
         n_lags = min(reach, FIRST_LAGS)
         count = 1 + int(PRODUCT_BUDGET / (n_lags * n * p**2))
         sizes = standardise(np.abs(residuals), residuals != 0)
-        tried = np.zeros((len(fits), p, reach + 1), dtype=bool)
+        tried: set[tuple[int, int, int]] = set()
         for lag in range(1, n_lags + 1):
             spread = np.where(allowed, sizes @ self.forms[Shape.COSINE_2][:, lag].T, -np.inf)
-            np.put_along_axis(tried[..., lag], top(spread, count), True, axis=1)
-        for mine, fit in zip(tried, fits, strict=True):
-            features = fit.features[fit.features["cause"] < p]
-            mine[features["cause"], np.minimum(features["lag"], reach)] = True
-        return np.array(np.nonzero(tried & allowed[..., None]))
+            tried |= {(k, j, lag) for k, row in enumerate(top(spread, count).tolist()) for j in row}
+        for k, fit in enumerate(fits):
+            tried |= {(k, j, min(lag, reach)) for _, j, lag, *_ in fit.features.tolist() if j < p}
+        found = np.array(sorted(tried)).T
+        return found[:, allowed[found[0], found[1]]]
 
     def intervals(
         self, residuals: np.ndarray, lags: Iterable[int], lengths: tuple[int, ...]
