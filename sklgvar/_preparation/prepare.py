@@ -18,8 +18,6 @@ from sklgvar._preparation.scale import MIN_GAIN, find_transforms
 from sklgvar._problem import SAMPLE_LIMIT
 from sklgvar._terms.screen import quick_fits
 
-# Given the causes, a transform need only keep half the gain that made it a candidate.
-KEPT_GAIN = MIN_GAIN / 2
 # An outlier is left alone if the causes explain this share of its size.
 EXPLAINED = 0.5
 # The lags that the quick search reads.
@@ -40,7 +38,7 @@ def _rescaled(data: Data) -> Data:
     gains = _log_likelihoods(rival, list(transforms)) - _log_likelihoods(data, list(transforms))
     # A column that may have no causes has no likelihood here, and its own past decides.
     transforms = {
-        j: transforms[j] for j, gain in zip(transforms, gains, strict=True) if not gain < KEPT_GAIN
+        j: transforms[j] for j, gain in zip(transforms, gains, strict=True) if not gain < MIN_GAIN
     }
     actions = list(data.preparation)
     for j, (origin, width) in transforms.items():
@@ -51,7 +49,7 @@ def _rescaled(data: Data) -> Data:
 
 
 def _log_likelihoods(data: Data, columns: list[int]) -> np.ndarray:
-    """Return that of one reading of each column, in the data's units, under Laplace errors."""
+    """Return that of one reading of each column, in the data's units."""
     table, scaling, errors = data.table, data.scaling, _errors(data, columns)
     jacobian = scaling.derivative(table.values) / scaling.center_scale(table)[1][table.series]
     found = np.full(len(columns), np.nan)
@@ -60,10 +58,19 @@ def _log_likelihoods(data: Data, columns: list[int]) -> np.ndarray:
         # Readings piled on an end, such as dry days, have no density to compare.
         rows = ~np.isnan(errors[k]) & (x > np.nanmin(x)) & (x < np.nanmax(x))
         if rows.any():
-            found[k] = np.log(jacobian[rows, j]).mean() - np.log(
-                np.abs(errors[k, rows]).mean() + 1e-9
-            )
+            found[k] = np.log(jacobian[rows, j]).mean() + _log_density(errors[k, rows])
     return found
+
+
+def _log_density(errors: np.ndarray) -> float:
+    """Return the mean log-likelihood of the best asymmetric Laplace law, less a constant.
+
+    Neither heavy tails nor skewed shocks sway it, and they are no reason to change the scale.
+    """
+    modes = np.sort(errors)
+    below = (modes * np.arange(1, len(modes) + 1) - modes.cumsum()) / len(modes)
+    above = below + modes.mean() - modes
+    return float(-2 * np.log((np.sqrt(np.abs(below)) + np.sqrt(np.abs(above))).min() + 1e-5))
 
 
 def _without_outliers(data: Data) -> Data:

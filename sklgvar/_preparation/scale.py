@@ -20,8 +20,8 @@ TRIMMED = 0.01
 # Only lone outliers may lie this many times further beyond the short end than the origin does.
 # Otherwise the column crosses the origin, and each crossing would be a huge jump.
 CROSSING = 100
-# The log-likelihood that a transform must gain in each window: errors a tenth smaller.
-MIN_GAIN = 0.1
+# The log-likelihood that a transform must gain in each window: errors a twentieth smaller.
+MIN_GAIN = 0.05
 N_LAGS, MAX_ROWS = 3, 4096
 
 
