@@ -90,3 +90,9 @@ def test_a_factor_that_adds_to_every_reading_hides_no_edge():
 def test_each_rule_of_the_ablation_can_be_switched_off(rule):
     X = linear({("a", "b"): 1.0}, 150, "ab")
     assert ablation.score([(X, pd.DataFrame([[0, 0], [1, 0]]))], rule).F1 == 1
+
+
+def test_skewed_shocks_alone_rescale_nothing():
+    shocks = np.random.default_rng(0).exponential(size=(2000, 4))
+    shocks[1:, 1] += 0.5 * shocks[:-1, 0]
+    assert "rescaled" not in set(default(shocks).preparation_.action)

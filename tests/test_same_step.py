@@ -63,7 +63,7 @@ def test_a_pair_is_tested_like_pearsons_and_allows_for_autocorrelation():
 @pytest.mark.parametrize("noise", ["exponential", "laplace", "uniform"])
 def test_other_noise_directs_them(noise):
     expected = {("a", "b"): (True, 1), ("c", "b"): (True, 1), ("b", "d"): (True, -1)}
-    assert links_of(collider(noise, 3000), prepare=None) == expected
+    assert links_of(collider(noise, 3000)) == expected
 
 
 def test_a_hidden_cause_of_two_gives_no_arrow():
