@@ -97,15 +97,15 @@ class DefaultCase:
             drivers=rng.normal(size=(2, problem.n_windows)),
             recorded=np.full(P, recorded),
         )
-        timed = make(Shape.LEVEL, 2, 1, interval=intervals.encode(10, 30, 2))
+        timed = make(0, Shape.LEVEL, 2, 1, interval=intervals.encode(10, 30, 2))
         features = [
             np.r_[
-                make(Shape.LEVEL, 0, 1),
-                make(Shape.CHANGE, 1, 1, span=1),
-                make(Shape.PRODUCT, 2, 3, 1),
+                make(0, Shape.LEVEL, 0, 1),
+                make(0, Shape.CHANGE, 1, 1, span=1),
+                make(0, Shape.PRODUCT, 2, 3, 1),
             ],
-            np.r_[make(Shape.PRODUCT, 0, 2, 2), timed],
-            np.r_[make(Shape.LEVEL, 2, 1), make(Shape.LEVEL, 0, 3)],
+            np.r_[make(0, Shape.PRODUCT, 0, 2, 2), timed],
+            np.r_[make(0, Shape.LEVEL, 2, 1), make(0, Shape.LEVEL, 0, 3)],
         ]
         model, labels = sparse_layout(problem, features, K, layers)
         self.windows = windows = np.flatnonzero(problem.usable)

@@ -22,11 +22,14 @@ from sklgvar._terms.controls import find_predictors
 
 def test_a_sweep_is_least_squares_whatever_came_and_went():
     rows = np.random.default_rng(0).normal(size=(6, 80))
-    sweep = Sweep(rows @ rows.T).toggle(0, 3, 1, 3, 4)
+    sweep = Sweep(np.array([rows @ rows.T] * 2))
+    for step, row in enumerate([0, 3, 1, 3, 4]):
+        sweep.toggle(np.array([row, row]), np.array([True, step == 0]))
     fit = OLS(rows[-1], rows[[0, 1, 4]].T).fit()
-    np.testing.assert_allclose(sweep.matrix[[0, 1, 4], -1], fit.params)
+    np.testing.assert_allclose(sweep.products[0, [0, 1, 4]], fit.params)
     larger, smaller = (OLS(rows[-1], rows[some].T).fit().ssr for some in ([0, 1, 4, 2], [0, 4]))
-    np.testing.assert_allclose(sweep.changes()[[2, 1]], np.log([larger, smaller] / fit.ssr))
+    np.testing.assert_allclose(sweep.changes()[0, [2, 1]], np.log([larger, smaller] / fit.ssr))
+    np.testing.assert_allclose(sweep.products[1, -1], OLS(rows[-1], rows[0]).fit().ssr)
 
 
 def test_the_predictors_of_a_variable_are_those_clearly_correlated_with_it():

@@ -5,12 +5,14 @@ cycle that the system makes itself drifts in phase, and so spreads over those fr
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import fft, optimize, special
 from sklearn.utils import gen_batches
 
 from sklgvar._input.filling import persistence
+from sklgvar._statistics.least_squares import dot
 
 MIN_CYCLES = 2.5  # anything slower is a curved trend
 MAX_SEASONS = 12
@@ -82,36 +84,54 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
     white[~read] = 0
     white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
     rounding = 1e-14 * (white**2).sum(axis=1) + 1e-30
-    searched = 2 * n  # independent frequencies: the search is finer than Fourier's
     known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
+    parts = [
+        _tallest(white[some], rounding[some], known) for some in gen_batches(p, 2**17 // n + 1)
+    ]
+    heights, peaks = np.concatenate(parts, axis=2)
 
     seasons: list[Season] = []
-    for comb in np.array([1]), np.arange(1, COMB + 1):
-        parts = gen_batches(p, 2**20 // n)
-        heights, peaks = np.hstack(
-            [_tallest_lines(white[some], rounding[some], known, comb) for some in parts]
-        )
-        for _ in range(4 * MAX_SEASONS):
-            j = int(heights.argmax())
-            if heights[j] < ROUGH_SHARE * np.log(searched / level) or len(seasons) == MAX_SEASONS:
-                break
-            frequency, heights[j] = _refine(white[[j]], read[[j]], comb, peaks[j], known), 0
-            chance = level / (len(known) if frequency in known else searched)
-            bands = _line_heights(white[[j]], read[[j]], comb * frequency, rounding[[j]])
-            cycles = int(frequency * n)
-            dof = 1.6 * (min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE))
-            if min(map(np.mean, bands)) < special.fdtri(2 * len(comb), dof * len(comb), 1 - chance):
-                continue
+    for k in np.repeat([0, 1], 4 * MAX_SEASONS):  # single lines, and then combs
+        j = int(heights[k].argmax())
+        if heights[k, j] < ROUGH_SHARE * np.log(2 * n / level) or len(seasons) == MAX_SEASONS:
+            continue
+        heights[k, j], comb = 0, np.arange(1, COMB**k + 1)
+        frequency = _refine(white[[j]], read[[j]], comb, peaks[k, j], known)
+        # The search is twice as fine as Fourier's.
+        chance = level / (len(known) if frequency in known else 2 * n)
+        if _stands_out(white[[j]], read[[j]], comb * frequency, rounding[[j]], chance):
             period, harmonics, members = _family(white, read, frequency, rounding, j, known)
-            amplitudes = np.zeros((p, len(harmonics)), dtype=complex)
-            for i in np.flatnonzero(members.any(axis=1)).tolist():
-                amplitudes[i, members[i]], white[i] = _fit(
-                    white[i], read[i], harmonics[members[i]] / period
-                )
-                heights[[i]], peaks[[i]] = _tallest_lines(white[[i]], rounding[[i]], known, comb)
+            amplitudes, touched = np.zeros(members.shape, complex), members.any(axis=1)
+            for some in _alike(members, touched):
+                mine = members[some[0]]
+                found = _fit(white[some], read[some], harmonics[mine] / period)
+                amplitudes[np.ix_(some, mine)], white[some] = found
+            heights[:, touched], peaks[:, touched] = _tallest(
+                white[touched], rounding[touched], known
+            )
             amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
             seasons.append(Season(period, harmonics, amplitudes))
     return seasons
+
+
+def _stands_out(
+    row: np.ndarray, read: np.ndarray, frequencies: np.ndarray, floor: np.ndarray, chance: float
+) -> bool:
+    """Test lines together. One that towers over the others has had its test, and counts less."""
+    n, count = row.shape[1], len(frequencies)
+    bands = np.sort(np.vstack(_line_heights(row, read, frequencies, floor)))
+    height = np.minimum(bands, bands[:, -min(count, 2), None]).mean(axis=1).min()
+    cycles = int(frequencies[0] * n)
+    dof = 1.6 * (min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE))
+    return not height < special.fdtri(2 * count, dof * count, 1 - chance)
+
+
+def _alike(marks: np.ndarray, among: np.ndarray | bool = True) -> list[list[int]]:
+    """Group the rows that have the same marks."""
+    groups: dict[bytes, list[int]] = {}
+    for i in np.flatnonzero(np.broadcast_to(among, len(marks))).tolist():
+        groups.setdefault(marks[i].tobytes(), []).append(i)
+    return list(groups.values())
 
 
 def _waves(frequencies: np.ndarray, steps: np.ndarray) -> np.ndarray:
@@ -119,43 +139,47 @@ def _waves(frequencies: np.ndarray, steps: np.ndarray) -> np.ndarray:
 
 
 def _fit(
-    row: np.ndarray, read: np.ndarray, frequencies: np.ndarray
+    rows: np.ndarray, read: np.ndarray, frequencies: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least-squares amplitudes of some waves, and what they leave of the row."""
-    waves = _waves(frequencies, np.arange(1, len(row) + 1))
-    design = np.vstack([waves.real, waves.imag, np.ones(len(row))]) * read
-    slopes = np.linalg.solve(design @ design.T + 1e-9 * np.eye(len(design)), design @ row)
-    cosine, sine = slopes[:-1].reshape(2, -1)
-    return cosine - 1j * sine, row - slopes @ design
+    """Return the least-squares amplitudes (p, H) of some waves, and what they leave of the rows."""
+    waves = _waves(frequencies, np.arange(1, rows.shape[1] + 1))
+    design = np.vstack([waves.real, waves.imag, np.ones(rows.shape[1])])
+    slopes = rows @ design.T
+    for some in _alike(read):
+        used = design * read[some[0]]
+        slopes[some] = np.linalg.solve(used @ used.T + 1e-9 * np.eye(len(used)), slopes[some].T).T
+    cosine, sine = np.hsplit(slopes[:, :-1], 2)
+    return cosine - 1j * sine, rows - slopes @ design * read
 
 
-def _tallest_lines(
-    rows: np.ndarray, floor: np.ndarray, known: list[float], comb: np.ndarray
-) -> np.ndarray:
-    """Find the frequency whose harmonics `comb` most exceed their surroundings.
+def _tallest(rows: np.ndarray, floor: np.ndarray, known: list[float]) -> np.ndarray:
+    """Find the line, and the comb of harmonics, that most exceed their surroundings.
 
-    Return minus the log of its p-value, which for one line is its height, and itself: (2, p).
+    Return minus the log of each one's p-value, and its frequency: (2, line or comb, p).
     """
     n = rows.shape[1]
     size = 2 * fft.next_fast_len(n, real=True)
-    power = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
-    bins = np.arange(power.shape[1])
+    height = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
+    bins = np.arange(height.shape[1])
     n_bands = max(len(bins) // (2 * WIDE), 1)
     width = len(bins) // n_bands
-    bands = np.sort(power[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
-    noise = np.array([np.interp(bins, (np.arange(n_bands) + 0.5) * width, row) for row in bands])
-    height = power / (noise / np.log(2) + floor[:, None])  # an exponential's median is log 2
-    last = len(comb)  # the sums are listed by the bin of the last harmonic
-    sums = height.astype(np.float32)
-    for k in comb[:-1]:
-        sums += height.take(np.rint(bins * k / last).astype(int), axis=1)
-    sums[:, : int((MIN_CYCLES if last == 1 else MANY_CYCLES * last) * size / n)] = 0
-    on_calendar = [round(each * last * size) for each in known if each * last <= 0.5]
-    sums[:, on_calendar] += ROUGH_SHARE * np.log(n)
-    tallest = sums.max(axis=1)
-    if last > 1:
-        tallest = -np.log(special.gammaincc(last, tallest.astype(float)) + 1e-300)
-    return np.stack([tallest, sums.argmax(axis=1) / last / size])
+    bands = np.sort(height[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
+    for row, medians, least in zip(height, bands, floor, strict=True):
+        noise = np.interp(bins, (np.arange(n_bands) + 0.5) * width, medians)
+        row /= noise / np.log(2) + least  # an exponential's median is log 2
+    found = []
+    for count, fewest_cycles in (1, MIN_CYCLES), (COMB, MANY_CYCLES):
+        # The sums are listed by the bin of the last harmonic.
+        lines = np.rint(np.outer(range(1, count + 1), bins) / count).astype(int)
+        sums = reduce(np.add, (height.take(line, axis=1) for line in lines))
+        sums[:, : int(fewest_cycles * count * size / n)] = 0
+        on_calendar = [round(each * count * size) for each in known if each * count <= 0.5]
+        sums[:, on_calendar] += ROUGH_SHARE * np.log(n)
+        tallest = sums.max(axis=1).astype(float)
+        if count > 1:
+            tallest = -np.log(special.gammaincc(count, tallest) + 1e-300)
+        found.append([tallest, sums.argmax(axis=1) / count / size])
+    return np.swapaxes(found, 0, 1)
 
 
 def _refine(
@@ -165,10 +189,8 @@ def _refine(
     n = rows.shape[1]
 
     def misfit(candidate: float) -> float:
-        rest = (
-            _fit(row, used, harmonics * candidate)[1] for row, used in zip(rows, read, strict=True)
-        )
-        return sum(n * np.log(row @ row + 1e-300) for row in rest)
+        rest = _fit(rows, read, harmonics * candidate)[1]
+        return n * np.log(dot(rest, rest) + 1e-300).sum()
 
     slack = 0.6 / n / harmonics.max()
     bounds = frequency - slack, min(frequency + slack, 0.5)
@@ -187,21 +209,18 @@ def _line_heights(
     bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
     inside = (bins > 0) & (bins <= n // 2)
     close = inside & (np.abs(offsets) <= NARROW)
-    waves = _waves(frequencies, np.arange(1, n + 1))
-    wide, narrow = np.zeros((2, len(rows), len(frequencies)))
-    for i, (row, used) in enumerate(zip(rows, read, strict=True)):
-        amplitudes, rest = _fit(row, used, frequencies)
-        # The power of each fitted wave: near a period of 2, its amplitude alone says little.
-        line = ((amplitudes[:, None] * waves).real ** 2 @ used) * used.sum() / 2
-        # Each harmonic takes one Fourier frequency in `cycles` out of the noise around it.
-        cycles = frequencies[0] * used.sum()
-        line *= max(1 - 1 / max(cycles, 1), 0) if len(frequencies) > 1 else 1
-        around = np.abs(fft.rfft(rest))[np.clip(bins, 0, n // 2)] ** 2 + floor[i]
-        # Other lines in the band are not noise.
-        usual = np.minimum(around, 8 * np.median(around, axis=1, keepdims=True))
-        wide[i] = line * inside.sum(axis=1) / (usual.sum(axis=1, where=inside) + 1e-300)
-        narrow[i] = line * close.sum(axis=1) / (around.sum(axis=1, where=close) + 1e-300)
-    return wide, narrow
+    amplitudes, rest = _fit(rows, read, frequencies)
+    # The power of each fitted wave: near a period of 2, its amplitude alone says little.
+    count, doubled = read.sum(axis=1)[:, None], _waves(2 * frequencies, np.arange(1, n + 1)).T
+    doubled = read @ doubled.real + 1j * (read @ doubled.imag)
+    line = (np.abs(amplitudes) ** 2 * count + (amplitudes**2 * doubled).real) * count / 4
+    # Each harmonic takes one Fourier frequency in every cycle out of the noise around it.
+    line *= 1 - 1 / np.maximum(frequencies[0] * count, 1) if len(frequencies) > 1 else 1
+    around = (np.abs(fft.rfft(rest)) ** 2)[:, np.clip(bins, 0, n // 2)] + floor[:, None, None]
+    # Other lines in the band are not noise.
+    usual = np.minimum(around, 8 * np.median(around, axis=2, keepdims=True))
+    wide = line * inside.sum(axis=1) / (usual.sum(axis=2, where=inside) + 1e-300)
+    return wide, line * close.sum(axis=1) / (around.sum(axis=2, where=close) + 1e-300)
 
 
 def _family(

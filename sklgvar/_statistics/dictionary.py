@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._problem import Problem, Viewed, by_lag
 from sklgvar._statistics import intervals
 from sklgvar._statistics.autoregression import whitening_filters
-from sklgvar._statistics.features import COSINES, Feature, Shape
+from sklgvar._statistics.features import COSINES, Shape
 
 # A product is cut off where both factors are three deviations out, or one window could decide it.
 LARGEST_PRODUCT = 9.0
@@ -25,7 +25,7 @@ _FACTORS: dict[int, tuple[Shape, Shape]] = {
 class Dictionary(Viewed):
     """Evaluates features on the deviations from the background, or on the series as `recorded`.
 
-    Hidden `factors` (k, n_cells) count as further variables, numbered after those of the table.
+    Hidden `factors` (k, n_cells) follow the variables of the table, and are counted from the end.
     """
 
     def __init__(self, problem: Problem, recorded: bool, factors: np.ndarray | None = None) -> None:
@@ -34,19 +34,21 @@ class Dictionary(Viewed):
             x, read = np.vstack([x, factors]), np.vstack([read, np.ones(factors.shape, bool)])
         self.problem, self.recorded, self.observed = problem, recorded, read
         self.shared_noise: np.ndarray | None = None
-        self.factors = np.arange(problem.n_variables, len(x))
+        self.factors = np.arange(problem.n_variables - len(x), 0)
         filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
         self.spans = np.count_nonzero(filters, axis=1) - 1
-        cosines, innovations = np.empty((len(COSINES), *x.shape), np.float32), np.zeros(x.shape)
+        cosines = np.empty((len(COSINES), *x.shape), np.float32)
         multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
-        for j, span in enumerate(self.spans.tolist()):
-            cosines[:, j] = np.cos(multiples * _ranks(x[j], read[j]))
-            if span:
-                complete = np.convolve(~read[j], np.ones(span + 1), "valid") == 0
-                innovations[j, span:] = np.convolve(x[j], filters[j, : span + 1], "valid")
-                innovations[j, span:] *= complete
-        self.cells = {Shape.LEVEL: x, Shape.INNOVATION: innovations}
-        self.cells |= zip(COSINES, cosines, strict=True)
+        for j, row in enumerate(x):
+            cosines[:, j] = np.cos(multiples * _ranks(row, read[j]))
+        self.cells = {Shape.LEVEL: x} | dict(zip(COSINES, cosines, strict=True))
+        if problem.reach > 1:
+            self.cells[Shape.AVERAGE] = x.cumsum(axis=1) - x  # the sum of all earlier cells
+            self.cells[Shape.INNOVATION] = innovations = np.zeros(x.shape)
+            for j in np.flatnonzero(self.spans).tolist():
+                taps = filters[j, : self.spans[j] + 1]
+                complete = np.convolve(~read[j], np.ones(len(taps)), "valid") == 0
+                innovations[j, len(taps) - 1 :] = np.convolve(x[j], taps, "valid") * complete
 
     def less(self, shared_noise: np.ndarray | None) -> "Dictionary":
         """Return the dictionary whose effects, as targets, are less some noise (p, n)."""
@@ -64,33 +66,33 @@ class Dictionary(Viewed):
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
-    def evaluate(self, features: list[Feature]) -> np.ndarray:
-        """Return the features' values in every window, (n_features, n)."""
-        forms, rows = self.forms, np.empty((len(features), self.problem.n_windows))
-        level = forms[Shape.LEVEL]
-        for row, (shape, cause, lag, partner, interval, _) in zip(rows, features, strict=True):
-            if shape in forms:
-                row[:] = forms[shape][cause, lag]
-            elif shape in _FACTORS:
+    def evaluate(self, features: np.ndarray, rows: np.ndarray) -> None:
+        """Write the features' values in every window into the first of some rows."""
+        for row, (_, shape, cause, lag, partner, _, _) in zip(
+            rows, features.tolist(), strict=False
+        ):
+            if shape in _FACTORS:
                 first, second = _FACTORS[shape]
-                np.multiply(forms[first][cause, lag], forms[second][partner, lag], row, dtype=float)
+                np.multiply(self.forms[first][cause, lag], self.forms[second][partner, lag], row)
                 if first == Shape.LEVEL:
                     row.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=row)
             elif shape == Shape.CHANGE:
-                np.subtract(level[cause, lag], level[cause, lag + 1], row)
+                np.subtract(*self.forms[Shape.LEVEL][cause, lag : lag + 2], row)
+            elif shape == Shape.AVERAGE:
+                row[:] = (self.forms[shape][cause, 0] - self.forms[shape][cause, lag]) / lag
             else:
-                row[:] = level[cause, 1 : lag + 1].sum(axis=0) / lag
-            if interval:
-                outline = intervals.outlines(np.array([interval]))
-                row *= intervals.activity(outline, self.problem.clocks[lag])[0]
-        return rows
+                row[:] = self.forms[shape][cause, lag]
+        if len(timed := features["interval"].nonzero()[0]):
+            outlines = intervals.outlines(features["interval"][timed])
+            rows[timed] *= intervals.activity(outlines, self.problem.clocks[features["lag"][timed]])
 
 
 def _ranks(x: np.ndarray, read: np.ndarray) -> np.ndarray:
     """Return mid-ranks from 0 to 1. Filled cells get one too, and do not move the readings'."""
     order = np.argsort(x)
     ordered, ranks = x[order], np.empty(len(x), dtype=np.float32)
-    readings = ordered[read[order]]
-    twice = np.searchsorted(readings, ordered) + np.searchsorted(readings, ordered, "right")
-    ranks[order] = twice / (2 * max(len(readings), 1))
+    last_of_equals = np.append(ordered[1:] > ordered[:-1], True).nonzero()[0]
+    readings = np.append(0, read[order].cumsum()[last_of_equals])  # up to each distinct value
+    middles = (readings[:-1] + readings[1:]) / (2 * max(readings[-1], 1))
+    ranks[order] = middles.repeat(np.diff(last_of_equals, prepend=-1))
     return ranks

@@ -28,18 +28,16 @@ class Shape(IntEnum):
 SHORT_LAGS = 10
 COSINES = tuple(map(Shape, range(Shape.COSINE_1, Shape.COSINE_5 + 1)))
 PRODUCTS = Shape.PRODUCT, Shape.RANK_PRODUCT, Shape.GATE
-NONLINEAR = COSINES + PRODUCTS
-_IS_LINEAR = ~np.isin(list(Shape), NONLINEAR)
+_IS_LINEAR = ~np.isin(list(Shape), COSINES + PRODUCTS)
 # `interval` codes the stretch of time in which a feature acts, with 0 for always. `span` counts
-# the further lags, before its own, that a change or an innovation reads.
-FEATURE = np.dtype(
-    [(name, "i4") for name in ["shape", "cause", "lag", "partner", "interval", "span"]]
-)
-# One of them. Short lists of these are much quicker to build than arrays.
-Feature = tuple[int, int, int, int, int, int]
+# the further lags, before its own, that a change or an innovation reads. Causes are the table's
+# variables from 0 up, and hidden factors from -1 down.
+FIELDS = "effect", "shape", "cause", "lag", "partner", "interval", "span"
+FEATURE = np.dtype([(name, "i4") for name in FIELDS])
 
 
 def make(
+    effect: ArrayLike,
     shape: ArrayLike,
     cause: ArrayLike,
     lag: ArrayLike,
@@ -48,28 +46,53 @@ def make(
     span: ArrayLike = 0,
 ) -> np.ndarray:
     """Broadcast the arguments to an array of features. One without a partner is its own."""
-    fields = shape, cause, lag, cause if partner is None else partner, interval, span
+    fields = effect, shape, cause, lag, cause if partner is None else partner, interval, span
     table = np.empty((*np.broadcast(*fields).shape, len(fields)), np.int32)
     for k, field in enumerate(fields):
         table[..., k] = field
     return table.view(FEATURE)[..., 0]
 
 
-def single(shape: int, cause: int, lag: int, interval: int = 0) -> Feature:
-    """Return one feature of one variable."""
-    return shape, cause, lag, cause, interval, 0
+def vary(features: np.ndarray, **fields: ArrayLike) -> np.ndarray:
+    """Return k variants (..., k) of each feature, with other values (..., k) in some fields."""
+    return make(**{name: features[name][..., None] for name in FIELDS} | fields)
 
 
-def join(*parts: np.ndarray | list[Feature]) -> np.ndarray:
-    """Return the distinct features of several arrays or lists, in their first order."""
-    found: dict[tuple, Feature] = {}
-    for part in parts:
-        for each in part if isinstance(part, list) else part.ravel().tolist():
-            shape, cause, lag, partner, interval, _ = each
-            if partner < cause and shape != Shape.GATE:  # x m is m x
-                cause, partner = partner, cause
-            found.setdefault((shape, cause, lag, partner, interval), each)
-    return np.array(list(found.values()), FEATURE)
+def level_of(features: np.ndarray, role: str = "cause") -> np.ndarray:
+    """Return the plain level of each feature's cause, partner or effect, at the same lag."""
+    return make(features["effect"], Shape.LEVEL, features[role], features["lag"])
+
+
+def stack(*parts: np.ndarray) -> np.ndarray:
+    """Put arrays of features end to end, several times faster than `np.concatenate` does."""
+    return np.frombuffer(b"".join(part.tobytes() for part in parts), FEATURE)
+
+
+def join(*parts: np.ndarray) -> np.ndarray:
+    """Return the distinct features of several arrays: by effect, and then in their first order."""
+    found = stack(*parts)
+    pair = np.array([found["cause"], found["partner"]])
+    pair = np.where(found["shape"] == Shape.GATE, pair, [pair.min(0), pair.max(0)])  # x m is m x
+    keys = np.array([*pair, *(found[name] for name in ("shape", "lag", "interval", "effect"))])
+    order = np.lexsort(keys)
+    first = order[np.diff(keys[:, order], prepend=-1).any(axis=0)]
+    return found.take(first[np.lexsort((first, found["effect"][first]))])
+
+
+def split(features: np.ndarray, effects: list[int]) -> list[np.ndarray]:
+    """Return each effect's features. Both are in the rising order of the effects."""
+    return np.split(features, np.searchsorted(features["effect"], effects[1:]))
+
+
+def rank(features: np.ndarray) -> np.ndarray:
+    """Number the features of each effect from 0. They are in the rising order of the effects."""
+    return np.arange(len(features)) - np.searchsorted(features["effect"], features["effect"])
+
+
+def allowed(features: np.ndarray, pairs: np.ndarray) -> np.ndarray:
+    """Mark the features that read only the `pairs` [effect, cause] that are allowed."""
+    effect = features["effect"]
+    return pairs[effect, features["cause"]] & pairs[effect, features["partner"]]
 
 
 def last_lag(features: np.ndarray) -> np.ndarray:
@@ -81,7 +104,7 @@ def terms_of(features: np.ndarray) -> set[tuple[int, int, int]]:
     """Return the (lag, cause, interval) of each coefficient that a model needs for them."""
     return {
         (k, j, when)
-        for shape, cause, lag, partner, interval, span in features.tolist()
+        for _, shape, cause, lag, partner, interval, span in features.tolist()
         for k in range(1 if shape == Shape.AVERAGE else lag, lag + span + 1)
         for j in (cause, partner)
         for when in (0, interval)
@@ -94,17 +117,11 @@ def involves(features: np.ndarray, variable: ArrayLike) -> np.ndarray:
 
 
 def variables(features: np.ndarray) -> list[int]:
-    """Return the variables that the features read, in their first order."""
+    """Return the variables of the table that the features read, in their first order."""
     pairs = zip(features["cause"].tolist(), features["partner"].tolist(), strict=True)
-    return list(dict.fromkeys(variable for pair in pairs for variable in pair))
+    return list(dict.fromkeys(j for pair in pairs for j in pair if j >= 0))
 
 
 def is_linear(features: np.ndarray) -> np.ndarray:
     """Mark the features that need no network."""
     return _IS_LINEAR[features["shape"]]
-
-
-def depth(features: np.ndarray) -> int:
-    """Return the last of the short lags that some features read."""
-    last = last_lag(features)
-    return int(last[last <= SHORT_LAGS].max(initial=1))

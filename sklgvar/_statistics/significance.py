@@ -26,7 +26,7 @@ def robust_chi2(
     classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
     partial correlation that a row may have under the null.
     """
-    spread = np.maximum(rows**2 @ errors**2, variance) * serial_inflation(rows, errors)
+    spread = np.maximum(dot(rows**2, errors**2), variance) * serial_inflation(rows, errors)
     t_squared = scores**2 / (spread * (1 + FEW_LOOKS / looks) + bias * dof * variance + 1e-300)
     # From Student's t to a chi-square (Wallace, 1959).
     return (dof - 0.5) * np.log1p(t_squared / dof)
@@ -49,7 +49,7 @@ def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.n
     variance, in which each event has the row's largest weight. Unlike a t test, it needs only a few
     events where few were to be expected.
     """
-    score, variance = rows @ (1.0 * events), rows**2 @ chance + 1e-100
+    score, variance = rows @ (1.0 * events), dot(rows**2, chance) + 1e-100
     largest = np.where(score > 0, rows.max(axis=-1), rows.min(axis=-1))
     excess = np.maximum(score * largest / variance, 1e-4)
     return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
@@ -68,9 +68,10 @@ def effective_size(residual: np.ndarray) -> float:
 
 def serial_inflation(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Return how much autocorrelated errors inflate a test of each row, if both are AR(1)."""
-    of_errors = max(errors[1:] @ errors[:-1] / (errors @ errors + 1e-200), 0)
-    of_rows = dot(rows[..., 1:], rows[..., :-1]) / (dot(rows, rows) + 1e-100)
-    both = (of_errors * of_rows).clip(0, 0.99)
+    of_rows, of_errors = (
+        dot(x[..., 1:], x[..., :-1]) / (dot(x, x) + 1e-200) for x in (rows, errors)
+    )
+    both = (np.maximum(of_errors, 0) * of_rows).clip(0, 0.99)
     return (1 + both) / (1 - both)
 
 

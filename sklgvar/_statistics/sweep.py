@@ -1,39 +1,37 @@
-"""Least squares on a matrix of sums of products, by the sweep operator (Goodnight, 1979)."""
+"""Many regressions side by side, by the sweep operator (Goodnight, 1979)."""
 
 import numpy as np
-from scipy.linalg import blas
 
 
 class Sweep:
-    """The regression of every row on those that are `inside`.
+    """Regresses the last row of each Gram matrix (E, m, m) on its rows that are `inside`.
 
-    Between two rows outside, `matrix` holds the product of their residuals. Between one inside and
-    one outside it holds a slope, and between two inside, minus an entry of the inverse.
+    A swept matrix is the Gram matrix less one outer product for each step. Only the steps are
+    kept, with the `diagonal` and the last row, `products`: most other entries are never needed.
     """
 
-    def __init__(self, gram: np.ndarray) -> None:
-        self.matrix = np.array(gram, order="F")
-        self.inside = np.zeros(len(gram), dtype=bool)
+    def __init__(self, grams: np.ndarray) -> None:
+        self.grams, self.inside = grams, np.zeros(grams.shape[:2], dtype=bool)
+        self.diagonal, self.products = grams.diagonal(0, 1, 2).copy(), grams[:, -1].copy()
+        self.steps, self.factors = np.zeros_like(grams[:, :4]), np.zeros((len(grams), 0))
 
-    def copy(self) -> "Sweep":
-        twin = Sweep(self.matrix)
-        twin.inside[:] = self.inside
-        return twin
-
-    def toggle(self, *rows: int) -> "Sweep":
-        """Add each row to the regressors, or drop it if it is one."""
-        matrix = self.matrix
-        for k in rows:
-            pivot, column = matrix[k, k], matrix[:, k].copy()
-            blas.dger(-1 / pivot, column, column, a=matrix, overwrite_a=True)
-            matrix[k] = matrix[:, k] = column / abs(pivot)
-            matrix[k, k] = -1 / pivot
-            self.inside[k] = not self.inside[k]
-        return self
+    def toggle(self, rows: np.ndarray, moving: np.ndarray) -> None:
+        """Add a row (E,) to each regression that is `moving`, or drop it if it is inside."""
+        each, count = np.arange(len(rows)), self.factors.shape[1]
+        if count == self.steps.shape[1]:
+            self.steps = np.hstack([self.steps, self.steps])
+        steps, pivot = self.steps[:, :count], self.diagonal[each, rows]
+        earlier = (steps[each, :, rows] * self.factors)[:, None] @ steps
+        step, factor = self.grams[each, rows] - earlier[:, 0], moving / pivot
+        step[each, rows] = pivot - np.sign(pivot)  # so that the row is divided by the pivot's size
+        self.steps[:, count], self.factors = step, np.column_stack([self.factors, factor])
+        self.products -= step * (step[:, -1] * factor)[:, None]
+        self.diagonal -= step * step * factor[:, None]
+        self.diagonal[each, rows] = np.where(moving, -factor, pivot)
+        self.inside[each, rows] ^= moving
 
     def changes(self) -> np.ndarray:
-        """Return the change in the last row's deviance per window, if each row is toggled."""
-        products = self.matrix[:, -1]
+        """Return the change in the deviance per window if each row is toggled, (E, m)."""
         # A row inside has a negative diagonal entry, so that dropping it adds to the error.
-        sizes = self.matrix.diagonal() * products[-1] + 1e-300
-        return np.log(np.maximum(1 - products * products / sizes, 1e-300))
+        sizes = self.diagonal * self.products[:, -1:] + 1e-300
+        return np.log(np.maximum(1 - self.products**2 / sizes, 1e-300))

@@ -7,6 +7,7 @@ import numpy as np
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
+from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.significance import SMALLEST_PVALUE, serial_inflation, tail
 from sklgvar._terms.regression import Fit, Regression
 
@@ -34,7 +35,7 @@ def find_changes(p: int, fits: list[tuple[Dictionary, Fit]]) -> Changes:
     """Test every pair that has features, and follow those that change."""
     pvalues, pairs, signs = np.full((p, p), np.nan), [], []
     for dictionary, fit in sorted(fits, key=lambda each: each[1].effect):
-        for cause in fit.causes(p):
+        for cause in fit.causes:
             mine = feature.involves(fit.features, cause)
             pvalues[fit.effect, cause] = _change_pvalue(dictionary, fit, mine)
             if pvalues[fit.effect, cause] < CLEAR_CHANGE and fit.features["interval"][mine].any():
@@ -51,14 +52,12 @@ def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
     """Hold a cause's effect steady, and ask whether its score strays in any stretch of time."""
     steady, d = fit.features[mine].copy(), int(np.count_nonzero(~mine))
     steady["interval"] = 0
-    null = Regression(
-        dictionary, fit.effect, feature.join(fit.features[~mine], steady), fit.weights
-    )
-    sweep = null.on_first(d)
-    own = null.rows[d:-1] - sweep.matrix[d:-1, :d] @ null.rows[:d]
-    slopes = sweep.toggle(*range(d, len(null.pool))).matrix[:-1, -1]
-    part = own[0] if fit.features["interval"][mine].any() else slopes[d:] @ own
-    residual = null.rows[-1] - slopes @ null.rows[:-1]
+    null = feature.join(fit.features[~mine], steady)
+    rows, gram = Regression(dictionary, fit.effect, fit.weights).table(null)
+    root = whitener(gram)
+    own = rows[d:-1] - (root[:d, :d] @ gram[:d, d:-1]).T @ root[:d, :d] @ rows[:d]
+    part = own[0] if fit.features["interval"][mine].any() else root[-1, d:-1] @ own
+    residual = root[-1] @ rows
     scores = part * residual
     scores /= np.sqrt((scores @ scores + 1e-300) * serial_inflation(part, residual))
 
@@ -92,9 +91,8 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
         1,
     )
     on *= linear[:, None]
-    regression = Regression(dictionary, fit.effect, features, fit.weights)
-    covariance = -regression.on_first(len(features)).matrix[:-1, :-1]
-    covariance *= fit.squares / regression.n_windows
+    root = whitener(Regression(dictionary, fit.effect, fit.weights).table(features)[1][:-1, :-1])
+    covariance = root.T @ root * fit.squares / np.count_nonzero(fit.weights)
     # Where an interval has faded, its error has too. The coefficient is never known better than
     # any one of its parts.
     variance = (on * (covariance @ on)).sum(axis=0)

@@ -6,7 +6,7 @@ from sklearn.utils import gen_batches
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
-from sklgvar._statistics.features import COSINES, Feature, Shape, single
+from sklgvar._statistics.features import COSINES, Shape, level_of, vary
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import top
 from sklgvar._terms.search import MAIN_FEATURES, Search
@@ -22,6 +22,7 @@ _VARIABLES_AT_ONCE = 512
 DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
 # The half-waves of time that follow what a rigid trend misses.
 SLOW_WAVES = 12
+ROLES = "effect", "cause", "partner"
 
 
 def find_predictors(levels: np.ndarray) -> np.ndarray:
@@ -40,41 +41,43 @@ def find_predictors(levels: np.ndarray) -> np.ndarray:
 
 
 def control_features(
-    search: Search, fit: Fit, causes: list[int], predictors: np.ndarray
-) -> list[Feature]:
-    """Return further lags, curves and products of an effect and its causes, strongest first.
+    search: Search, fits: list[Fit], causes: list[list[int]], predictors: np.ndarray
+) -> np.ndarray:
+    """Return further lags, curves and products of effects and their `causes`, strongest first."""
+    tested = [k for k, some in enumerate(causes) if some]
+    features = feature.stack(*(fits[k].features for k in tested))
+    features = features[features["cause"] >= 0]
+    read = feature.join(*(vary(level_of(features, role), lag=1) for role in ROLES))
+    others = read[read["cause"] != read["effect"]]
+    main = level_of(features[feature.rank(features) < MAIN_FEATURES])
+    products = features[features["cause"] != features["partner"]]
+    # Arrays of (effects, mediators, 1). A place that no mediator takes holds -1.
+    effects = np.array([fits[k].effect for k in tested], int).reshape(-1, 1, 1)
+    stronger = [(causes[k][:-1] + [-1] * MEDIATORS)[:MEDIATORS] for k in tested]
+    mediators = np.array(stronger, int).reshape(-1, MEDIATORS, 1)
+    squares = feature.make(effects, Shape.PRODUCT, mediators, 1)[
+        np.isin(effects.ravel(), features["effect"][~feature.is_linear(features)])
+    ]
+    found = feature.stack(
+        vary(read, lag=np.arange(1, min(CONTROL_LAGS, search.prior.order) + 1)),
+        vary(main, shape=(*COSINES[:3], Shape.PRODUCT)),
+        feature.make(effects, Shape.LEVEL, mediators, 0),
+        feature.make(others["effect"][:, None], Shape.LEVEL, predictors[others["cause"]], 1),
+        vary(squares, partner=squares["cause"].swapaxes(1, 2)[..., None], lag=[0, 1]),
+        vary(squares, partner=squares["effect"][..., None]),
+        *(vary(level_of(products, role), interval=DRIFTS) for role in ROLES[1:]),
+    )
+    found = found[(found["cause"] >= 0) & (found["partner"] >= 0)]
+    found = found[feature.allowed(found, search.dictionary.problem.allowed)]
+    return feature.stack(found, search.factor_lags([fits[k] for k in tested]))
 
-    `predictors` are those of its causes.
-    """
-    problem, level = search.dictionary.problem, Shape.LEVEL.value
-    if not causes:
-        return []
-    allowed, mediators = problem.allowed[fit.effect], causes[:-1][:MEDIATORS]
-    known = [fit.effect] * int(allowed[fit.effect]) + causes
-    lags = range(1, min(CONTROL_LAGS, search.prior.order) + 1)
-    features = fit.features[fit.features["cause"] < problem.n_variables].tolist()
-    found = [single(level, j, lag) for j in known for lag in lags]
-    for _, j, lag, *_ in features[:MAIN_FEATURES]:
-        found += [single(shape, j, lag) for shape in (*COSINES[:3], Shape.PRODUCT)]
-    found += [single(level, j, 0) for j in mediators]
-    found += [single(level, j, 1) for j in predictors[allowed[predictors]].tolist()]
-    found += search.factor_lags.ravel().tolist()
-    if not feature.is_linear(fit.features).all():
-        for j in mediators:
-            found += [(Shape.PRODUCT, j, lag, k, 0, 0) for k in mediators for lag in (0, 1)]
-            found.append((Shape.PRODUCT, j, 1, fit.effect, 0, 0))
-        for _, j, lag, partner, *_ in features:
-            if j != partner:
-                found += [single(level, k, lag, drift) for k in (j, partner) for drift in DRIFTS]
-    return found
 
-
-def time_controls(problem: Problem, variables: list[int]) -> np.ndarray | None:
-    """Return some variables' backgrounds and slow waves, (m, n), or None if there are no variables.
+def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
+    """Return some variables' backgrounds and slow waves, or nothing if there are no variables.
 
     An effect may share a background too faint to have been found, or less rigid than the one found.
     """
     if not variables:
-        return None
+        return []
     waves = np.cos(np.pi * np.arange(1, SLOW_WAVES + 1)[:, None] * problem.clocks[0])
-    return np.vstack([problem.states[variables, 0] - problem.lagged[variables, 0], waves])
+    return [*(problem.states[variables, 0] - problem.lagged[variables, 0]), *waves]

@@ -12,7 +12,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
 from sklgvar._terms.controls import find_predictors
-from sklgvar._terms.pair_test import Nuisances, PairTests
+from sklgvar._terms.pair_test import Nuisances, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import FIRST_LAGS, unit_residuals
@@ -50,7 +50,7 @@ def gather_evidence(
     explained, recorded = np.zeros(p), np.zeros(p, dtype=bool)
     for search, fits in models:
         for fit in fits:
-            explained[fit.effect] = fit.explained(p)
+            explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
@@ -107,12 +107,10 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> 
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`
     pvalues = np.where(allowed, np.minimum(tails / shares, 1), 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
-    for k, fit in enumerate(fits):
-        tests = PairTests(search, fit, nuisances)
-        for j in feature.variables(fit.features[fit.features["cause"] < problem.n_variables]):
-            pvalues[k, j], chi2[k, j] = tests.pvalue(j)
-            influence[k, j] = np.sqrt(tests.explained_by(j) / (fit.weights.sum() + 1e-300))
-            lags[k, j] = fit.features["lag"][feature.involves(fit.features, j)][0]
+    for k, (fit, tests) in enumerate(zip(fits, pair_tests(search, fits, nuisances), strict=True)):
+        for j, pvalues[k, j], chi2[k, j], squares in tests.results():
+            influence[k, j] = np.sqrt(squares / (fit.weights.sum() + 1e-300))
+            lags[k, j] = fit.features["lag"][tests.reads[j].argmax()]
     unsteady = signs_of_change(search, fits, residuals, nuisances)
     faint = faint_coefficients(problem, fits, chi2) * allowed
     rows = zip(pvalues, faint, influence, lags, unsteady, strict=True)
@@ -128,10 +126,10 @@ def _supported(
     order or a network needs a feature that leads an edge, or is significant among all effects.
     """
     p, longest = len(edges), 1
-    features = [feature.make(0, [], 1)] * p
+    features = [feature.stack()] * p
     for search, fits in models:
         for fit in fits:
-            i, in_table = fit.effect, fit.features["cause"] < p
+            i, in_table = fit.effect, fit.features["cause"] >= 0
             some, chi2 = fit.features[in_table], fit.chi2[in_table]
             rivals = p * np.where(edges[i, some["cause"]], 1, p)
             rivals *= np.where(edges[i, some["partner"]] | (some["partner"] == some["cause"]), 1, p)

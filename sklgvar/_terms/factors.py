@@ -65,7 +65,7 @@ class Factors:
 
 def _beyond_doubt(dictionary: Dictionary, fit: Fit) -> Fit:
     cause = fit.features["cause"]
-    kept = (fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | np.isin(cause, dictionary.factors)
+    kept = (fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | (cause < 0)
     return regress(dictionary, fit.effect, fit.features[kept], fit.precision)
 
 

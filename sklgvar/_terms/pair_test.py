@@ -6,6 +6,7 @@ little power, and with many the controls count in full. What no control can hold
 readings are imperfect, is allowed for in the statistic's variance.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,7 +16,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.least_squares import dot, whitener
 from sklgvar._statistics.significance import SMALLEST_PVALUE, event_chi2, n_looks, robust_chi2, tail
 from sklgvar._terms.controls import control_features, time_controls
-from sklgvar._terms.regression import Fit, Regression, weights_for
+from sklgvar._terms.regression import Fit, following
 from sklgvar._terms.search import Search
 
 # The prior deviation of a control's partial correlation with the effect.
@@ -38,131 +39,149 @@ class Nuisances:
     predictors: np.ndarray  # (p, k) the variables that are most like it
 
 
-class PairTests:
-    """The tests of the variables that one effect reads."""
+def pair_tests(search: Search, fits: list[Fit], nuisances: Nuisances) -> Iterator["PairTests"]:
+    """Yield the tests of each effect."""
+    causes = [
+        sorted(fit.causes, key=lambda j: -fit.chi2 @ feature.involves(fit.features, j))
+        for fit in fits
+    ]
+    controls = control_features(search, fits, causes, nuisances.predictors)
+    pool = feature.join(*(fit.features for fit in fits), controls)
+    for each in zip(fits, causes, feature.split(pool, [fit.effect for fit in fits]), strict=True):
+        yield PairTests(search, nuisances, *each)
 
-    def __init__(self, search: Search, fit: Fit, nuisances: Nuisances) -> None:
-        self.search, self.fit, self.nuisances = search, fit, nuisances
-        dictionary, self.problem = search.dictionary, search.dictionary.problem
-        self.reads = {j: feature.involves(fit.features, j) for j in feature.variables(fit.features)}
-        causes = fit.causes(self.problem.n_variables)
-        self.causes = sorted(causes, key=lambda j: -fit.chi2 @ self.reads[j])
-        controls = control_features(search, fit, self.causes, nuisances.predictors[causes])
-        pool = feature.join(fit.features, controls)
+
+class PairTests:
+    """The tests of the variables that one effect reads.
+
+    The `pool` holds its features and then the controls. Its `causes` come strongest first.
+    """
+
+    def __init__(
+        self, search: Search, nuisances: Nuisances, fit: Fit, causes: list[int], pool: np.ndarray
+    ) -> None:
+        self.prior, self.explained, self.fit = search.prior, nuisances.explained, fit
+        self.problem, self.pool, self.causes = search.dictionary.problem, pool, causes
+        regression, d = following(search.dictionary, fit), len(fit.features)
         with_background = [j for j in [fit.effect, *causes] if nuisances.background[j]]
-        in_time = time_controls(self.problem, with_background)
-        self.regression = Regression(
-            dictionary, fit.effect, pool, weights_for(dictionary, fit), in_time
-        )
-        self.regression.blur_own_past(dictionary, fit)
-        rows, gram, d = self.regression.rows, self.regression.gram, len(fit.features)
+        rows, gram = regression.table(pool, *time_controls(self.problem, with_background))
+        self.rows, self.gram, self.used = rows, gram, regression.weights > 0
+        self.reads = {j: feature.involves(fit.features, j) for j in feature.variables(fit.features)}
         root = whitener(gram[:d, :d])
         basis, loadings = root @ rows[:d], root @ gram[:d]
-        self.dof = max(self.regression.n_windows - d - 1, 1)
+        self.dof = max(regression.n_windows - d - 1, 1)
         # The mean square that the effect's features leave of each control, and last of the effect.
         left = np.abs(gram.diagonal() - dot(loadings.T, loadings.T)) / self.dof
         self.variance = left[-1]
         # A cause's twin leaves nothing beside it, and would hide it. So further variables are
         # measured beside the effect's own past alone, and a strong cause still shows.
-        own, read = np.flatnonzero(fit.own), {*self.reads, fit.effect}
-        further = [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]
-        on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
-        left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
+        own, read = fit.own.nonzero()[0], {*fit.features["cause"].tolist(), *causes, fit.effect}
+        if further := [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]:
+            on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
+            left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
         self.ridge = np.concatenate([np.zeros(d), left[d:-1] / CONTROL_SIZE**2, [0]])
+        self.shrunk = gram + np.diag(self.ridge)
         # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
-        leverage = dot(basis.T, basis.T) + 1 / max(self.regression.n_windows, 2)
+        leverage = dot(basis.T, basis.T) + 1 / max(regression.n_windows, 2)
         self.errors = (rows[-1] - loadings[:, -1] @ basis) / np.maximum(1 - leverage, 1e-6)
-        self.imperfection = min(self._share_of_further_lags() / IMPERFECT, 1)
-        # An effect that nearly always has one value consists of rare events.
-        readings = self.problem.states[fit.effect, 0][self.regression.weights > 0]
-        self.away = readings - (np.median(readings) if len(readings) else 0)
-        self.rare = 0 < np.count_nonzero(np.abs(self.away) > 1e-9) < RARE * len(readings)
 
-    def pvalue(self, variable: int) -> tuple[float, float]:
-        """Return a variable's p-value, and its statistic.
+    def results(self) -> Iterator[tuple[int, float, float, float]]:
+        """Yield each variable, its p-value, its statistic, and the squares that only it explains.
 
         Its first k features are tested together, for each k. Each of these tests has the share of
         the error rate that the prior gives those features, so the search is paid for.
         """
-        features, mine, p = self.fit.features, self.reads[variable], self.problem.n_variables
-        chi2 = self.chi2(variable, np.flatnonzero(mine)).cumsum()
-        shares = self.search.prior.of(features[mine])
-        # A product's partner was chosen among the variables that are in anyway, or among all.
-        known = {self.fit.effect, *feature.variables(features[~mine])}
-        for k, (_, cause, _, partner, _, _) in enumerate(features[mine].tolist()):
-            if cause != partner:
-                shares[k] /= len(known) + 1 if cause + partner - variable in known else p
-        odds = (shares.cumprod() / tail(chi2, np.arange(1, len(chi2) + 1))).sum()
-        return min(max(1 / odds, SMALLEST_PVALUE), 1.0), float(chi2[-1])
+        features, priors = self.fit.features, self.prior.of(self.fit.features)
+        for variable, chi2, squares in self.test(self.reads):
+            mine, chi2 = self.reads[variable], chi2.cumsum()
+            shares = priors[mine]
+            # A product's partner was chosen among the variables that are in anyway, or among all.
+            for k, (_, _, cause, _, partner, _, _) in enumerate(features.compress(mine).tolist()):
+                if cause != partner:
+                    known = {self.fit.effect, *feature.variables(features.compress(~mine))}
+                    is_known = cause + partner - variable in known
+                    shares[k] /= len(known) + 1 if is_known else self.problem.n_variables
+            odds = (shares.cumprod() / tail(chi2, np.arange(1, len(chi2) + 1))).sum()
+            yield variable, min(max(1 / odds, SMALLEST_PVALUE), 1.0), chi2[-1], squares
 
-    def chi2(self, variable: int, tested: np.ndarray) -> np.ndarray:
-        """Return what each of a variable's `tested` features adds to all before it."""
-        rows, gram, effect = self.regression.rows, self.regression.gram, self.fit.effect
-        held = self._held_fixed(variable)
-        held[tested] = False
-        # Gram-Schmidt gives what is left of each tested feature, and last of the effect.
-        order = np.concatenate([np.flatnonzero(held), tested, [len(gram) - 1]])
-        root = whitener(gram[order][:, order] + np.diag(self.ridge[order]))[-len(tested) - 1 :]
-        loadings = np.zeros((len(root), len(gram)))
-        loadings[:, order] = root
-        scores, left = loadings[:-1] @ gram[-1], loadings[:-1] @ rows
-        if variable == effect:
-            return robust_chi2(scores, left, self.errors, self.variance, self.dof)
+    def test(self, tested: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray, float]]:
+        """Test the features marked for each variable.
 
-        second = self.nuisances.explained[variable] + OVERLAP * self._overlap(tested)
-        bias = SECOND_READING**2 * self.imperfection * second
-        looks = n_looks(left)
-        if not (self.rare or self.problem.binary[effect]):
-            return robust_chi2(scores, left, self.errors, self.variance, self.dof, bias, looks)
-        # A few events can be fitted exactly by chance, so their errors are taken under the null.
-        errors = loadings[-1] / root[-1, -1] @ rows + scores @ left
-        chi2 = robust_chi2(scores, left, errors, self.variance, self.dof, bias, looks)
-        if self.rare and self.away.sum():
-            chi2 = np.maximum(chi2, self._against_events(left, rows[-1] - errors))
-        return chi2
+        Yield it, what each of those adds to all before it, and the squares that only they explain.
+        """
+        if not tested:
+            return
+        variables = np.repeat(list(tested), [np.count_nonzero(mine) for mine in tested.values()])
+        loadings, null = np.hstack([self._left(*each) for each in tested.items()])
+        overlap, squares = np.hstack([self._beside_features(mine) for mine in tested.values()])
+        scores, left, cause = (
+            loadings @ self.gram[-1],
+            loadings @ self.rows,
+            variables != self.fit.effect,
+        )
+        imperfection = min(self._share_of_further_lags() / IMPERFECT, 1)
+        bias = SECOND_READING**2 * imperfection * (self.explained[variables] + OVERLAP * overlap)
+        looks = np.where(cause, n_looks(left), np.inf)
 
-    def explained_by(self, variable: int) -> float:
-        """Return the weighted sum of squares that only a variable's features explain."""
-        gram, mine = self.regression.gram, self.reads[variable]
-        order = np.argsort(mine, kind="stable")
-        scores = whitener(gram[order][:, order])[mine[order]] @ gram[order, -1]
-        return float(scores @ scores)
+        # An effect that nearly always has one value consists of rare events.
+        readings = self.problem.states[self.fit.effect, 0][self.used]
+        away = readings - (np.sort(readings)[len(readings) // 2] if len(readings) else 0)
+        events, errors = np.abs(away) > 1e-9, self.errors
+        rare = 0 < np.count_nonzero(events) < RARE * len(events)
+        if rare or self.problem.binary[self.fit.effect]:
+            # A few events can be fitted exactly by chance, so errors are taken under the null.
+            errors = np.where(cause[:, None], null @ self.rows, errors)
+        chi2 = robust_chi2(scores, left, errors, self.variance, self.dof, bias * cause, looks)
+        if rare and away.sum():
+            expected = away.mean() + (self.rows[-1] - errors)[:, self.used]
+            chance = (expected / away[events].mean()).clip(events.mean(), 1)
+            chi2 = np.maximum(chi2, cause * event_chi2(left[:, self.used], events, chance))
+        for j in tested:
+            yield j, chi2[variables == j], squares[variables == j].sum()
+
+    def _left(self, variable: int, mine: np.ndarray) -> np.ndarray:
+        """Return the sums of rows that are left of each tested feature, and of the effect: (2, k, m).
+
+        Held fixed are the effect's other features, and the controls that do not read the variable.
+        """
+        pool, held, tested = self.pool, np.zeros(len(self.gram), dtype=bool), mine.nonzero()[0]
+        if variable != self.fit.effect:
+            held[: len(pool)], held[len(pool) : -1] = ~feature.involves(pool, variable), True
+            # Only a stronger cause counts as a mediator, or two causes would explain each other.
+            weaker, present = (
+                self.causes[self.causes.index(variable) :],
+                (pool["lag"] == 0).nonzero()[0],
+            )
+            for k, (_, _, cause, _, partner, _, _) in zip(present, pool.take(present).tolist()):
+                held[k] &= cause not in weaker and partner not in weaker
+        held[: len(mine)] = ~mine
+        order = np.concatenate([held.nonzero()[0], tested, [len(held) - 1]])
+        root = whitener(self.shrunk[order][:, order])[-len(tested) - 1 :]  # Gram-Schmidt
+        found = np.zeros((2, len(tested), len(held)))
+        found[0][:, order] = root[:-1]
+        found[1][:, order] = root[-1] / root[-1, -1] + found[0] @ self.gram[-1] @ root[:-1]
+        return found
+
+    def _beside_features(self, mine: np.ndarray) -> np.ndarray:
+        """Return two things of each marked feature, beside the effect's other features: (2, k).
+
+        They are its partial R² on the other causes, given the own past, and the squares it explains.
+        """
+        role = np.where(mine, 2, 1 - self.fit.own)  # 0 own, 1 of other causes, 2 tested
+        order, k = np.argsort(role, kind="stable"), np.count_nonzero(mine)
+        gram, role = self.gram[order], role[order]
+        parts = (whitener(gram[:, order]) @ gram[:, [*order[-k:], -1]]) ** 2
+        overlap = (role == 1) @ parts / ((role > 0) @ parts + 1e-300)
+        return np.array([overlap[:-1], parts[-k:, -1]])
 
     def _share_of_further_lags(self) -> float:
         """Return what further lags explain, beyond the strongest feature of each variable."""
-        pool, gram = self.regression.pool, self.regression.gram
-        first = sorted({mine.argmax() for mine in self.reads.values()})
-        further = feature.is_linear(pool) & (pool["lag"] > 0)
+        read = {*self.reads, *self.fit.features["cause"].tolist()}
+        first = sorted({feature.involves(self.fit.features, j).argmax() for j in read})
+        further = feature.is_linear(self.pool) & (self.pool["lag"] > 0)
         further[first] = False
-        order = np.array([*first, *np.flatnonzero(further)], dtype=int)
-        root = whitener(gram[order][:, order] + np.diag(self.ridge[order]))[len(first) :]
-        scores = root @ gram[order, -1]
+        order = np.array([*first, *further.nonzero()[0]], dtype=int)
+        root = whitener(self.shrunk[order][:, order])[len(first) :]
+        scores = root @ self.gram[order, -1]
         by_chance = (1 - root**2 @ self.ridge[order]).sum()
         return max(float(scores @ scores / (self.variance + 1e-300) - by_chance), 0) / self.dof
-
-    def _overlap(self, tested: np.ndarray) -> np.ndarray:
-        """Return each feature's partial R² on the effect's other causes, given its own past."""
-        gram, role = self.regression.gram, 1 - self.fit.own  # 0 own, 1 of other causes, 2 tested
-        role[tested] = 2
-        order = np.argsort(role, kind="stable")
-        parts = (whitener(gram[order][:, order]) @ gram[order][:, tested]) ** 2
-        return (role[order] == 1) @ parts / ((role[order] > 0) @ parts + 1e-300)
-
-    def _held_fixed(self, variable: int) -> np.ndarray:
-        """Mark the effect's features, and the controls that do not read the variable."""
-        pool, held = self.regression.pool, np.zeros(len(self.ridge), dtype=bool)
-        if variable != self.fit.effect:
-            # Only a stronger cause counts as a mediator, or two causes would explain each other.
-            weaker = np.zeros(len(self.search.dictionary.spans), dtype=bool)
-            weaker[self.causes[self.causes.index(variable) :]] = True
-            barred = (pool["lag"] == 0) & (weaker[pool["cause"]] | weaker[pool["partner"]])
-            held[: len(pool)] = ~(barred | feature.involves(pool, variable))
-            held[len(pool) : -1] = True
-        held[: len(self.fit.features)] = True
-        return held
-
-    def _against_events(self, rows: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """Test some rows against the effect's rare events, of which some are `expected` anyway."""
-        used, away, events = self.regression.weights > 0, self.away, np.abs(self.away) > 1e-9
-        chance = ((away.mean() + expected[used]) / away[events].mean()).clip(events.mean(), 1)
-        return event_chi2(rows[:, used], events, chance)

@@ -6,12 +6,12 @@ import numpy as np
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import Shape
-from sklgvar._statistics.sweep import Sweep
+from sklgvar._statistics.features import SHORT_LAGS, Shape
+from sklgvar._statistics.least_squares import whitener
 
 # An effect gives up the windows in which its causes are missing, but keeps this share.
 MIN_SHARE_OF_WINDOWS = 0.3
-# Added to each sum of squares, as a share of it, so that a redundant feature can be swept.
+# Added to each sum of squares, as a share of it, so that a redundant feature can be fitted.
 _RIDGE = 1e-12
 # A trace of noise, as a share of the usual step, and a deviance that chance gives no curve.
 TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
@@ -41,13 +41,15 @@ class Fit:
         """Which features read nothing but the effect's own past."""
         return (self.features["cause"] == self.effect) & (self.features["partner"] == self.effect)
 
-    def causes(self, p: int) -> list[int]:
-        """Return the other variables that it reads, among the `p` of the table."""
-        return [j for j in feature.variables(self.features) if j != self.effect and j < p]
+    @property
+    def causes(self) -> list[int]:
+        """The other variables of the table that it reads."""
+        return [j for j in feature.variables(self.features) if j != self.effect]
 
-    def explained(self, p: int) -> float:
-        """Return the share of its innovations that the table's other variables explain."""
-        deviance = self.chi2[~self.own & (self.features["cause"] < p)].sum()
+    @property
+    def explained(self) -> float:
+        """The share of its innovations that the table's other variables explain."""
+        deviance = self.chi2[~self.own & (self.features["cause"] >= 0)].sum()
         return float(-np.expm1(-deviance / (np.count_nonzero(self.weights) + 1)))
 
     def distance(self, other: "Fit") -> float:
@@ -57,80 +59,75 @@ class Fit:
 
 
 class Regression:
-    """An effect and a pool of features, of which any subset can be fitted.
+    """An effect and the weights of its windows, to be regressed on any features."""
 
-    Its `rows` are the pool, any `further` regressors and the effect: centred, and weighted.
-    """
+    def __init__(self, dictionary: Dictionary, effect: int, weights: np.ndarray, trace: float = 0):
+        self.dictionary, self.effect, self.trace = dictionary, effect, trace
+        self.weights, self.roots = weights, np.sqrt(weights)
+        self.n_windows, self.total = int(np.count_nonzero(weights)), max(weights.sum(), 1e-300)
 
-    def __init__(
-        self,
-        dictionary: Dictionary,
-        effect: int,
-        pool: np.ndarray,
-        weights: np.ndarray,
-        further: np.ndarray | None = None,
-    ) -> None:
-        self.effect, self.pool, self.weights = effect, pool, weights
-        self.n_windows = int(np.count_nonzero(weights))
-        self.rows = dictionary.evaluate([*pool.tolist(), feature.single(Shape.LEVEL, effect, 0)])
-        if further is not None:
-            self.rows = np.insert(self.rows, -1, further, axis=0)
-        if dictionary.shared_noise is not None:
-            self.rows[-1] -= dictionary.shared_noise[effect]
-        self.rows -= (self.rows @ weights / max(weights.sum(), 1e-300))[:, None]
-        self.rows *= np.sqrt(weights)
-        self.gram = self.rows @ self.rows.T
-        self.gram.flat[:: len(self.gram) + 1] += _RIDGE * self.gram.diagonal() + 1e-20
+    def table(self, features: np.ndarray, *further: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the features, further regressors and the effect as rows, and their Gram matrix.
 
-    def blur_own_past(self, dictionary: Dictionary, fit: Fit) -> None:
-        """Read a nonlinear effect's longer past as if through a trace of noise.
-
-        Without any, that past determines a deterministic system, and hides every cause (Takens).
+        The rows are centred and weighted.
         """
-        own = np.flatnonzero(feature.involves(self.pool, self.effect) & (self.pool["lag"] > 1))
-        if len(own) and (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
-            now, before = dictionary.forms[Shape.LEVEL][self.effect, :2]
-            step = np.partition(np.abs(now - before), len(now) // 2)[len(now) // 2]
-            self.gram[own, own] += (TRACE * step) ** 2 * self.weights.sum()
+        rows = np.empty((len(features) + len(further) + 1, len(self.weights)))
+        self.dictionary.evaluate(features, rows)
+        rows[len(features) :] = *further, self.dictionary.forms[Shape.LEVEL][self.effect, 0]
+        if self.dictionary.shared_noise is not None:
+            rows[-1] -= self.dictionary.shared_noise[self.effect]
+        rows -= (rows @ self.weights / self.total)[:, None]
+        rows *= self.roots
+        gram = rows @ rows.T
+        diagonal = gram.ravel()[:: len(gram) + 1]
+        diagonal += _RIDGE * diagonal + 1e-20
+        if self.trace:
+            own_past = feature.involves(features, self.effect) & (features["lag"] > 1)
+            diagonal[: len(features)] += self.trace**2 * self.total * own_past
+        return rows, gram
 
-    def on_first(self, count: int) -> Sweep:
-        """Regress on the first features of the pool."""
-        return Sweep(self.gram).toggle(*range(count))
-
-    def result(self, sweep: Sweep, precision: np.ndarray, penalty: float = 0.0) -> Fit:
-        """Describe the regression on the features that are inside a sweep."""
-        chosen = np.flatnonzero(sweep.inside)
-        chi2 = self.n_windows * sweep.changes()[chosen]
-        chosen, chi2 = chosen[np.argsort(-chi2)], -np.sort(-chi2)
-        slopes, squares = sweep.matrix[chosen, -1], sweep.matrix[-1, -1]
-        residual = (self.rows[-1] - slopes @ self.rows[chosen]) / np.sqrt(self.weights + 1e-300)
-        features, weights = self.pool[chosen], self.weights
-        return Fit(
-            self.effect, features, slopes, chi2, precision, weights, residual, squares, penalty
-        )
+    def fit(self, features: np.ndarray, precision: np.ndarray, penalty: float = 0.0) -> Fit:
+        """Regress the effect on all of some features."""
+        rows, gram = self.table(features)
+        root = whitener(gram)
+        slopes, squares = -root[-1, :-1] / root[-1, -1], root[-1, -1] ** -2
+        chi2 = self.n_windows * np.log1p(root[-1, :-1] ** 2 / (root[:-1, :-1] ** 2).sum(axis=0))
+        residual = (rows[-1] - slopes @ rows[:-1]) / (self.roots + 1e-150)
+        order = np.argsort(-chi2)
+        terms = features.take(order), slopes[order], chi2[order]
+        return Fit(self.effect, *terms, precision, self.weights, residual, squares, penalty)
 
 
 def regress(
     dictionary: Dictionary, effect: int, features: np.ndarray, precision: np.ndarray
 ) -> Fit:
-    """Regress an effect on all of some features."""
-    weights = precision * windows(dictionary, effect, features, np.ones(len(features)))
-    regression = Regression(dictionary, effect, features, weights.astype(float))
-    return regression.result(regression.on_first(len(features)), precision)
+    """Regress an effect on all of some features, in the windows where they were read."""
+    weights = precision.astype(float) * windows(dictionary, effect, features, 1.0)
+    return Regression(dictionary, effect, weights).fit(features, precision)
 
 
-def weights_for(dictionary: Dictionary, fit: Fit) -> np.ndarray:
-    """Weigh the windows for the next regression of an effect."""
-    return fit.precision.astype(float) * windows(dictionary, fit.effect, fit.features, fit.chi2)
+def following(dictionary: Dictionary, fit: Fit) -> Regression:
+    """Return the regression that follows a fit.
+
+    It reads a nonlinear effect's longer past as if through a trace of noise. Without any, that past
+    determines a deterministic system, and hides every cause (Takens).
+    """
+    weights = fit.precision.astype(float) * windows(dictionary, fit.effect, fit.features, fit.chi2)
+    step, curves = 0.0, fit.chi2[~feature.is_linear(fit.features)]
+    if dictionary.problem.reach > 1 and (curves > CLEARLY_NONLINEAR).any():
+        now, before = dictionary.forms[Shape.LEVEL][fit.effect, :2]
+        step = np.partition(np.abs(now - before), len(now) // 2)[len(now) // 2]
+    return Regression(dictionary, fit.effect, weights, TRACE * step)
 
 
 def windows(
-    dictionary: Dictionary, effect: int, features: np.ndarray, chi2: np.ndarray
+    dictionary: Dictionary, effect: int, features: np.ndarray, chi2: np.ndarray | float
 ) -> np.ndarray:
     """Mark the windows in which an effect and its main features were really read."""
     problem, seen, last = dictionary.problem, dictionary.seen, feature.last_lag(features)
     # They leave room for the lags that may be tried next.
-    room = min(max(feature.depth(features) + 2, dictionary.spans[effect] + 1), problem.reach)
+    depth = last.max(initial=1, where=last <= SHORT_LAGS)
+    room = min(max(depth + 2, dictionary.spans[effect] + 1), problem.reach)
     found = problem.usable & seen[effect, 0] & (problem.age >= last.max(initial=room))
     filled = ~(seen[features["cause"], features["lag"]] & seen[features["partner"], last]) & found
     if filled.any():

@@ -105,67 +105,63 @@ class Scanner(Viewed):
             return enumerate(lagged_products(residuals, self.cells[shape], n_lags), 1)
         return ((lag, residuals @ self.forms[shape][:, lag].T) for lag in range(1, n_lags + 1))
 
-    def nominees(
-        self, best: Best, allowed: np.ndarray, prior: Prior, count: int
-    ) -> list[np.ndarray]:
+    def nominees(self, effects: np.ndarray, best: Best, prior: Prior, count: int) -> np.ndarray:
         """Return each effect's best features, of which there are `count` at most."""
-        causes = top(np.where(allowed, best.merit, -np.inf), count)
+        causes = top(np.where(self.problem.allowed[effects], best.merit, -np.inf), count)
         shape, lag = np.divmod(np.take_along_axis(best.code, causes, axis=1), prior.order + 1)
         span = np.where(shape == Shape.INNOVATION, self.spans[causes], shape == Shape.CHANGE)
-        features = feature.make(shape, causes, lag, span=span)
+        features = feature.make(effects[:, None], shape, causes, lag, span=span)
         shortfall = np.where(feature.is_linear(features), SHORTFALL, NONLINEAR_SHORTFALL)
-        hopeful = np.take_along_axis(best.merit, causes, axis=1) > self.needed - shortfall
-        return [some[kept] for some, kept in zip(features, hopeful, strict=True)]
+        return features[np.take_along_axis(best.merit, causes, axis=1) > self.needed - shortfall]
 
     def products(
-        self, fits: list[Fit], residuals: np.ndarray, prior: Prior, reach: int
-    ) -> list[np.ndarray]:
+        self,
+        effects: np.ndarray,
+        so_far: np.ndarray,
+        residuals: np.ndarray,
+        prior: Prior,
+        reach: int,
+    ) -> np.ndarray:
         """Try each effect's likely partners with every variable, and return its best products."""
-        allowed = self.problem.allowed[[fit.effect for fit in fits]]
-        effect, partner, lags = self._partners(fits, allowed, residuals, reach)
-        features = feature.make([[Shape.RANK_PRODUCT], [Shape.GATE]], 0, lags, partner)
+        tried = self._partners(effects, so_far, residuals, reach)
+        effect, partner, lags = tried["effect"], tried["partner"], tried["lag"]
+        features = feature.make(effect, [[Shape.RANK_PRODUCT], [Shape.GATE]], 0, lags, partner)
         merit = 2 * np.log(prior.of(features))
         at_lags = (np.flatnonzero(lags == lag) for lag in np.unique(lags))
         size = _CELLS_AT_ONCE // residuals.shape[1]
         for some in (each[part] for each in at_lags for part in gen_batches(len(each), size)):
-            lag = lags[some[0]]
-            rows = residuals[effect[some]] * self.forms[Shape.COSINE_1][partner[some], lag]
-            rows /= np.sqrt(dot(rows, rows))[:, None] + 1e-12
+            lag, allowed = lags[some[0]], self.problem.allowed[effect[some]]
+            allowed[np.arange(len(some)), partner[some]] = False
+            rows = residuals[np.searchsorted(effects, effect[some])]
+            rows *= self.forms[Shape.COSINE_1][partner[some], lag]
             for k, shape in enumerate(COSINES[:2]):
-                chi2 = (rows @ self.forms[shape][:, lag].T) ** 2 * allowed[effect[some]]
-                chi2[np.arange(len(some)), partner[some]] = 0
-                features["cause"][k, some] = chi2.argmax(axis=1)
-                merit[k, some] += chi2.max(axis=1)
-        effect = np.tile(effect, 2)
-        rank = np.lexsort((-merit.ravel(), effect))
-        rank = rank[merit.ravel()[rank] > self.needed - NONLINEAR_SHORTFALL]
-        starts = np.searchsorted(effect[rank], np.arange(1, len(fits)))
-        return [features.ravel()[some[:NOMINEES]] for some in np.split(rank, starts)]
+                squares = (rows @ self.forms[shape][:, lag].T) ** 2 * allowed
+                features["cause"][k, some] = squares.argmax(axis=1)
+                merit[k, some] += squares.max(axis=1) / (dot(rows, rows) + 1e-24)
+        hopeful = merit > self.needed - NONLINEAR_SHORTFALL
+        features = features[hopeful][np.lexsort((-merit[hopeful], features["effect"][hopeful]))]
+        return features[feature.rank(features) < NOMINEES]
 
     def _partners(
-        self, fits: list[Fit], allowed: np.ndarray, residuals: np.ndarray, reach: int
+        self, effects: np.ndarray, so_far: np.ndarray, residuals: np.ndarray, reach: int
     ) -> np.ndarray:
-        """List (effect, partner, lag): the features so far, and the likeliest factors of a product.
+        """Return the levels of the causes so far, and of the likeliest factors of a product.
 
         A product that the model lacks makes the residual large where either factor is.
         """
-        p, n = allowed.shape[1], residuals.shape[1]
-        n_lags = min(reach, FIRST_LAGS)
-        count = 1 + int(PRODUCT_BUDGET / (n_lags * n * p**2))
-        sizes = standardise(np.abs(residuals), residuals != 0)
-        tried: set[tuple[int, int, int]] = set()
+        allowed, n_lags = self.problem.allowed[effects], min(reach, FIRST_LAGS)
+        count = 1 + int(PRODUCT_BUDGET / (n_lags * residuals.shape[1] * allowed.shape[1] ** 2))
+        sizes, tried = standardise(np.abs(residuals), residuals != 0), [feature.level_of(so_far)]
         for lag in range(1, n_lags + 1):
             spread = np.where(allowed, sizes @ self.forms[Shape.COSINE_2][:, lag].T, -np.inf)
-            tried |= {(k, j, lag) for k, row in enumerate(top(spread, count).tolist()) for j in row}
-        for k, fit in enumerate(fits):
-            tried |= {(k, j, min(lag, reach)) for _, j, lag, *_ in fit.features.tolist() if j < p}
-        found = np.array(sorted(tried)).T
-        return found[:, allowed[found[0], found[1]]]
+            tried.append(feature.make(effects[:, None], Shape.LEVEL, top(spread, count), lag))
+        found = feature.join(*tried)
+        return found[feature.allowed(found, self.problem.allowed)]
 
     def intervals(
-        self, residuals: np.ndarray, lags: Iterable[int], lengths: tuple[int, ...]
+        self, effects: np.ndarray, residuals: np.ndarray, lags: range, lengths: tuple, count: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the statistic and the feature of each (effect, cause)'s most telling interval."""
+        """Return the statistics and the features (E, count) of each effect's best intervals."""
         form, bins = self.forms[Shape.LEVEL], intervals.bins(self.problem.clocks[1])
         size, candidates = (len(residuals), len(form)), intervals.candidates(lengths)
         best = Best(np.zeros(size, np.float32), np.full(size, len(candidates), np.int32))
@@ -182,16 +178,18 @@ class Scanner(Viewed):
             for k, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
                 chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
                 best.keep_better(chi2 - np.float32(2 * np.log(lag)), lag * len(candidates) + k)
-        best_lag, winner = np.divmod(best.code, len(candidates))
+        merit = best.merit * self.problem.allowed[effects]
+        causes = top(merit, count)
+        best_lag, winner = np.divmod(np.take_along_axis(best.code, causes, axis=1), len(candidates))
         codes = intervals.encode(*candidates.T)[winner]
-        timed = feature.make(Shape.LEVEL, np.arange(len(form)), best_lag, interval=codes)
-        return best.merit, timed
+        timed = feature.make(effects[:, None], Shape.LEVEL, causes, best_lag, interval=codes)
+        return np.take_along_axis(merit, causes, axis=1), timed
 
 
 def unit_residuals(fits: list[Fit]) -> np.ndarray:
     """Return weighted residuals at length 1, with 0 in the windows that do not count."""
-    residuals = np.stack([fit.residual * fit.weights for fit in fits])
-    return (residuals / (np.sqrt(dot(residuals, residuals))[:, None] + 1e-100)).astype(np.float32)
+    rows = (fit.residual * fit.weights for fit in fits)
+    return np.array([(row / np.sqrt(row @ row + 1e-200)).astype(np.float32) for row in rows])
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -203,6 +201,8 @@ def top(scores: np.ndarray, count: int) -> np.ndarray:
 def standardise(rows: np.ndarray, read: np.ndarray) -> np.ndarray:
     """Give each row a mean of 0 and a variance of 1 where it is read, and 0 elsewhere."""
     count = np.maximum(read.sum(axis=1, keepdims=True), 1).astype(np.float32)
-    rows = rows.astype(np.float32) * read
-    rows = (rows - rows.sum(axis=1, keepdims=True) / count) * read
-    return rows / (np.sqrt(dot(rows, rows)[:, None] / count) + np.float32(1e-15))
+    rows = np.multiply(rows, read, dtype=np.float32)
+    rows -= rows.sum(axis=1, keepdims=True) / count
+    rows *= read
+    rows /= np.sqrt(dot(rows, rows)[:, None] / count) + np.float32(1e-15)
+    return rows

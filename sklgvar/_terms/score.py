@@ -9,6 +9,7 @@ the effect reads costs a further 1 / p, as in the risk inflation criterion (Fost
 
 import numpy as np
 
+from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import Shape
 from sklgvar._statistics.sweep import Sweep
@@ -77,45 +78,53 @@ def _shares(values: np.ndarray, size: int) -> np.ndarray:
 
 
 class Score:
-    """The score of any subset of a pool of features, for one effect among `p` variables."""
+    """The scores of E effects among `p` variables, for any subsets of their pools of features.
 
-    def __init__(
-        self, pool: np.ndarray, effect: int, p: int, prior: Prior, n_windows: float
-    ) -> None:
-        self.n_windows = n_windows
-        # The last row of a regression is its target, which cannot be chosen.
-        self.of_feature = np.append(-2 * np.log(prior.of(pool)), np.inf)
-        self.of_variable = 2 * np.log(p)
-        # The other variables that each row reads, (2, rows). The effect stands in for none.
-        pairs = [(j, effect if k == j else k) for _, j, _, k, *_ in pool.tolist()]
-        self.effect, self.reads = effect, np.array([*pairs, (effect, effect)]).T.copy()
+    Arrays are (E, m). A pool fills the places before the last, which is the effect's own.
+    """
 
-    def penalty(self, inside: np.ndarray) -> float:
-        """Return what the features marked `inside` cost."""
-        others = set(self.reads.compress(inside, axis=1).ravel().tolist()) - {self.effect}
-        return float(self.of_feature[inside].sum() + self.of_variable * len(others))
+    def __init__(self, pool: np.ndarray, effects: list[int], p: int, prior: Prior, n: np.ndarray):
+        which = np.searchsorted(effects, pool["effect"])
+        sizes = np.bincount(which, minlength=len(effects))
+        self.first, self.n_windows = sizes.max() - sizes, n
+        places = which, self.first[which] + feature.rank(pool)
+        self.of_feature = np.full((len(effects), sizes.max() + 1), np.inf)
+        self.of_feature[places] = -2 * np.log(prior.of(pool))
+        self.pool = np.zeros(self.of_feature.shape, feature.FEATURE)
+        self.pool[places] = pool
+        # The two variables that each feature reads. The effect costs nothing, and stands for none.
+        effect, cause, partner = (self.pool[name] for name in ("effect", "cause", "partner"))
+        reads = np.array([cause, np.where(partner == cause, effect, partner)])
+        self.of_variable = 2 * np.log(p) * (reads != effect)
+        pairs = reads + 2 * p * np.arange(len(effects))[:, None]
+        self.reads = np.unique(pairs, return_inverse=True)[1].reshape(reads.shape)
 
-    def __call__(self, fit: Sweep) -> float:
-        return float(self.n_windows * np.log(fit.matrix[-1, -1]) + self.penalty(fit.inside))
+    def penalty(self, inside: np.ndarray) -> np.ndarray:
+        """Return what the features marked `inside` cost, (E,)."""
+        shares = self.of_variable / np.maximum(self._uses(inside), 1)
+        return (self.of_feature + shares.sum(axis=0)).sum(axis=1, where=inside)
 
-    def minimise(self, fit: Sweep, eligible: np.ndarray | bool = True) -> Sweep:
-        """Add or drop the feature that lowers the score most, until none does."""
-        inside, most = fit.inside, max(self.n_windows // WINDOWS_PER_FEATURE, 2)
+    def __call__(self, fits: Sweep) -> np.ndarray:
+        return self.n_windows * np.log(fits.products[:, -1]) + self.penalty(fits.inside)
+
+    def minimise(self, fits: Sweep, eligible: np.ndarray | bool = True) -> Sweep:
+        """Add or drop the feature that lowers each score most, until none does."""
+        inside, n = fits.inside, self.n_windows[:, None]
         of_eligible = np.where(eligible | inside, self.of_feature, np.inf)
-        of_variables, size = np.full(2, self.of_variable), np.count_nonzero(inside)
-        uses = np.bincount(self.reads[:, inside].ravel(), minlength=self.reads.max() + 1)
-        uses[self.effect] += 2  # so that it is never paid for
-        for _ in range(2 * len(inside)):
+        most = np.maximum(n // WINDOWS_PER_FEATURE, 2)
+        for _ in range(2 * inside.shape[1]):
             # A variable's penalty comes with its first feature, and goes with its last.
-            cost = of_eligible + of_variables.dot(uses[self.reads] == inside)
-            change = (self.n_windows - size - 2) * fit.changes()
-            change += np.where(inside, -cost, cost if size < most else np.inf)
-            best = int(change.argmin())
-            if change[best] > -0.1:  # less could be rounding, and go round in circles
+            cost = of_eligible + np.add(*self.of_variable * (self._uses(inside) == inside))
+            size = inside.sum(axis=1, keepdims=True)
+            change = (n - size - 2) * fits.changes()
+            change += np.where(inside, -cost, np.where(size < most, cost, np.inf))
+            moving = change.min(axis=1) < -0.1  # less could be rounding, and go round in circles
+            if not moving.any():
                 break
-            step = -1 if inside[best] else 1
-            for variable in self.reads[:, best].tolist():
-                uses[variable] += step
-            size += step
-            fit.toggle(best)
-        return fit
+            fits.toggle(change.argmin(axis=1), moving)
+        return fits
+
+    def _uses(self, inside: np.ndarray) -> np.ndarray:
+        """Count the features inside that read each of a feature's variables, (2, E, m)."""
+        used = self.reads.reshape(2, -1).compress(inside.ravel(), axis=1)
+        return np.bincount(used.ravel(), minlength=self.reads.size).take(self.reads)

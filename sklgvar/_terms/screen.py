@@ -44,7 +44,7 @@ def screen(
             others = workers.map(rival.with_factors, fits)
             others = workers.map(rival.improve, others, problem.reach, FEW_ROUNDS + 1)
             rival, others = _without_shared_noise(rival, others, factors, workers)
-            if np.mean([(fit.features["cause"] >= p).any() for fit in others]) > COMMON:
+            if np.mean([(fit.features["cause"] < 0).any() for fit in others]) > COMMON:
                 search, fits = rival, others
                 series, drivers = proposed, factors.drivers(problem)
             else:
@@ -52,7 +52,7 @@ def screen(
         models = [(search, fits)]
 
         # The background must beat the causes: each effect that it touches is also searched without.
-        touched = [fit for fit in fits if background_penalty[[fit.effect, *fit.causes(p)]].any()]
+        touched = [fit for fit in fits if background_penalty[[fit.effect, *fit.causes]].any()]
         if touched:
             effects = [fit.effect for fit in touched]
             raw = Dictionary(problem, True, series).less(search.dictionary.shared_noise)
@@ -116,7 +116,7 @@ def _advantage(search: Search, fit: Fit, rival: Search, other: Fit) -> float:
     """Return by how much one fit's score is below another's, on the windows that they share."""
     weights, scores = np.sqrt(fit.weights * other.weights), []
     for view, each in (search, fit), (rival, other):
-        regression = Regression(view.dictionary, each.effect, each.features, weights)
-        squares = regression.on_first(len(each.features)).matrix[-1, -1]
+        regression = Regression(view.dictionary, each.effect, weights)
+        squares = regression.fit(each.features, each.precision).squares
         scores.append(regression.n_windows * np.log(squares) + each.penalty)
     return scores[1] - scores[0]

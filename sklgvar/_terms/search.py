@@ -1,17 +1,19 @@
 """Rounds of scanning and stepwise selection, until no effect's score falls much further."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Feature, Shape, single
+from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape, level_of, vary
 from sklgvar._statistics.significance import effective_size
-from sklgvar._terms.regression import Fit, Regression, regress, weights_for
-from sklgvar._terms.scan import NOMINEES, Scanner, top, unit_residuals
+from sklgvar._statistics.sweep import Sweep
+from sklgvar._terms.regression import Fit, following, regress
+from sklgvar._terms.scan import NOMINEES, Scanner, unit_residuals
 from sklgvar._terms.score import Prior, Score
 
 # An effect gets another round if its score fell by this much, which chance seldom does.
@@ -40,7 +42,7 @@ class Search:
         """Search the last step alone, from each effect's own last value."""
         problem, fits = self.dictionary.problem, []
         for i in effects:
-            own = feature.make(Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
+            own = feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
             fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
         return self.improve(fits, 1, n_rounds, restart=False)
 
@@ -50,112 +52,111 @@ class Search:
         """Search among the features up to a lag of `reach`; if `restart`, from other starts too."""
         found, active = {fit.effect: fit for fit in fits}, fits
         for k in range(n_rounds):
-            pools = zip(active, self._pools(active, reach) if active else [], strict=True)
-            steps = [self._step(fit, pool, reach, restart and k == 0) for fit, pool in pools]
-            found |= {fit.effect: fit for fit, _ in steps}
-            active = [fit for fit, gain in steps if gain > PROGRESS]
+            if active:
+                active, gains = self._round(active, reach, restart and k == 0)
+                found |= {fit.effect: fit for fit in active}
+                active = list(compress(active, gains > PROGRESS))
         return list(found.values())
 
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
         """Start each effect again, from its own past and the hidden factors."""
-        starts = [feature.join(fit.features[fit.own], self.factor_lags) for fit in fits]
+        starts = [feature.stack(fit.features[fit.own], self.factor_lags([fit])) for fit in fits]
         return [
             regress(self.dictionary, fit.effect, features, fit.precision)
             for fit, features in zip(fits, starts, strict=True)
         ]
 
-    @cached_property
-    def factor_lags(self) -> np.ndarray:
-        """Return the features of the hidden factors."""
+    def factor_lags(self, fits: list[Fit]) -> np.ndarray:
+        """Return each effect's features of the hidden factors."""
         lags = np.arange(1, min(FACTOR_LAGS, self.prior.order) + 1)
-        return feature.make(Shape.LEVEL, self.dictionary.factors[:, None], lags)
+        effects = np.array([fit.effect for fit in fits], int)[:, None, None]
+        return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
-    def _step(self, fit: Fit, pool: np.ndarray, reach: int, restart: bool) -> tuple[Fit, float]:
-        """Lower the score within a pool that begins with the features so far; return the gain."""
-        p = self.dictionary.problem.n_variables
-        regression = Regression(
-            self.dictionary, fit.effect, pool, weights_for(self.dictionary, fit)
-        )
-        regression.blur_own_past(self.dictionary, fit)
-        score = Score(
-            pool, fit.effect, p, self.prior, effective_size(fit.residual * np.sqrt(fit.weights))
-        )
-        best = regression.on_first(len(fit.features))
-        before = score(best)
-        score.minimise(best)
-        if restart and reach > 1 and fit.causes(p):
-            # A cause can stand in for the effect's own longer past, so start from that as well.
-            own = score.minimise(regression.on_first(0), (score.reads == fit.effect).all(axis=0))
-            best = min(best, score.minimise(own), key=score)
-        if restart and pool["shape"][best.inside[:-1]].any():
-            # And one curve or product can stand in for two plain lags.
-            levels = np.append(pool["shape"] == Shape.LEVEL, False)
-            plain = score.minimise(regression.on_first(0), levels)
-            best = min(best, score.minimise(plain), key=score)
-        found = regression.result(best, fit.precision, score.penalty(best.inside))
-        return found, before - score(best)
+    def _round(self, fits: list[Fit], reach: int, restart: bool) -> tuple[list[Fit], np.ndarray]:
+        """Lower each score within a pool of features. Return the new fits, and the gains."""
+        effects, pool = [fit.effect for fit in fits], self._pool(fits, reach)
+        n = np.array([effective_size(fit.residual * np.sqrt(fit.weights)) for fit in fits])
+        score = Score(pool, effects, self.dictionary.problem.n_variables, self.prior, n)
+        regressions = [following(self.dictionary, fit) for fit in fits]
+        grams = np.tile(np.eye(score.pool.shape[1]), (len(fits), 1, 1))
+        for k, (some, first) in enumerate(zip(feature.split(pool, effects), score.first)):
+            grams[k, first:, first:] = regressions[k].table(some)[1]
 
-    def _pools(self, fits: list[Fit], reach: int) -> list[np.ndarray]:
+        so_far, counts = Sweep(grams), np.array([len(fit.features) for fit in fits])
+        for k in range(counts.max()):
+            so_far.toggle(score.first + k * (k < counts), k < counts)
+        before = score(so_far)
+        lowest, chosen = score(score.minimise(so_far)), so_far.inside
+        # A cause can stand in for the effect's own longer past, and one curve or product for two
+        # plain lags. So the search also starts from those alone.
+        starts = [~score.of_variable.any(axis=0)] * (reach > 1) + [
+            score.pool["shape"] == Shape.LEVEL
+        ]
+        for eligible in starts * restart:
+            other = score.minimise(score.minimise(Sweep(grams), eligible))
+            better = score(other) < lowest
+            lowest[better], chosen[better] = score(other)[better], other.inside[better]
+        found = [
+            regressions[k].fit(score.pool[k].compress(chosen[k]), fits[k].precision, penalty)
+            for k, penalty in enumerate(score.penalty(chosen).tolist())
+        ]
+        return found, before - lowest
+
+    def _pool(self, fits: list[Fit], reach: int) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
         scanner, prior, residuals = self.scanner, self.prior, unit_residuals(fits)
-        allowed = self.dictionary.problem.allowed[[fit.effect for fit in fits]]
+        effects = np.array([fit.effect for fit in fits])
+        features = feature.stack(*(fit.features for fit in fits))
+        visible = features[features["cause"] >= 0]
         linear, nonlinear = scanner.scan(residuals, prior, reach)
-        nominees: list = [
-            scanner.nominees(linear, allowed, prior, NOMINEES),
-            scanner.nominees(nonlinear, allowed, prior, NOMINEES // 2),
-            scanner.products(fits, residuals, prior, reach),
-        ]
+        nominees = feature.stack(
+            scanner.nominees(effects, linear, prior, NOMINEES),
+            scanner.nominees(effects, nonlinear, prior, NOMINEES // 2),
+            scanner.products(effects, visible, residuals, prior, reach),
+        )
         if self.time_varying:
-            chi2, timed = scanner.intervals(residuals, range(1, reach + 1), INTERVAL_LENGTHS)
-            nominees.append(np.take_along_axis(timed, top(chi2 * allowed, NOMINEES // 2), axis=1))
-        pools = []
-        for k, (fit, may) in enumerate(zip(fits, allowed, strict=True)):
-            named = [each for some in nominees for each in some[k].tolist()]
-            candidates = named + self._neighbours(fit, named, reach)
-            valid = [
-                (shape, j, lag, partner, interval, span)
-                for shape, j, lag, partner, interval, span in candidates
-                if may[j] and may[partner] and lag + span <= prior.order
-                if not (span and j == fit.effect)  # own lags come singly
-            ]
-            pools.append(feature.join(fit.features, valid, self.factor_lags))
-        return pools
+            lags = range(1, reach + 1)
+            timed = scanner.intervals(effects, residuals, lags, INTERVAL_LENGTHS, NOMINEES // 2)[1]
+            nominees = feature.stack(nominees, timed)
+        new = feature.stack(nominees, *self._neighbours(effects, visible, nominees, reach))
+        valid = feature.allowed(new, self.dictionary.problem.allowed)
+        valid &= (new["lag"] > (new["shape"] == Shape.AVERAGE)) & (new["lag"] <= reach)
+        valid &= feature.last_lag(new) <= prior.order
+        valid &= (new["span"] == 0) | (new["cause"] != new["effect"])  # own lags come singly
+        return feature.join(features, new.compress(valid), self.factor_lags(fits))
 
-    def _neighbours(self, fit: Fit, nominees: list[Feature], reach: int) -> list[Feature]:
-        """Return what the scan understates, because it is much like a feature that is in."""
-        p, level = self.dictionary.problem.n_variables, Shape.LEVEL.value
-        features = fit.features[fit.features["cause"] < p].tolist()
-        causes = [fit.effect, *fit.causes(p)]
-        n_own = min(reach, max(SHORT_LAGS, self.dictionary.spans[fit.effect]))
-        found = [single(level, fit.effect, lag) for lag in range(1, n_own + 1)]
-        found += [single(level, j, 1) for j in causes]
-        found += [single(Shape.AVERAGE, j, k) for j in causes for k in AVERAGES if k <= reach]
-        for shape, cause, lag, partner, _, _ in features:
-            near = range(max(lag - 1, 1), min(lag + 2, reach) + 1)
-            found += [single(level, cause, k) for k in near]
-            found.append(single(level, partner, lag))
-            if shape == Shape.AVERAGE:
-                lengths = range(max(lag - 2, 2), min(lag + 2, reach) + 1)
-                found += [single(shape, cause, k) for k in lengths]
-        main = features[:MAIN_FEATURES]
-        for each in main + [each for each in nominees if each[0] in feature.NONLINEAR]:
-            _, cause, lag, partner, _, _ = each
-            if cause == partner or each in main:
-                found += [single(shape, cause, lag) for shape in (*COSINES, Shape.PRODUCT)]
-            if cause != partner:
-                found += [(shape, cause, lag, partner, 0, 0) for shape in PRODUCTS]
-        for _, cause, lag, _, interval, _ in nominees + features:
-            if interval:
-                codes = [*intervals.neighbours(np.array([interval]))[0].tolist(), 0]
-                found += [single(level, cause, lag, code) for code in codes]
-        return found
+    def _neighbours(
+        self, effects: np.ndarray, features: np.ndarray, nominees: np.ndarray, reach: int
+    ) -> Iterator[np.ndarray]:
+        """Yield what the scan understates, because it is much like a feature that is in."""
+        own = feature.make(effects, Shape.LEVEL, effects, 1)
+        n_own = np.maximum(SHORT_LAGS, self.dictionary.spans[effects])
+        yield vary(own, lag=np.minimum(np.arange(1, n_own.max() + 1), n_own[:, None]))
+        levels, partners = level_of(features), level_of(features, "partner")
+        read = feature.join(own, vary(levels, lag=1), vary(partners, lag=1))
+        yield from (read, partners, vary(read, shape=Shape.AVERAGE, lag=AVERAGES))
+        yield vary(levels, lag=levels["lag"][:, None] + [-1, 0, 1, 2])
+        averages = features[features["shape"] == Shape.AVERAGE]
+        yield vary(averages, lag=averages["lag"][:, None] + [-2, -1, 1, 2])
+
+        main = features[feature.rank(features) < MAIN_FEATURES]
+        curves = feature.stack(main, nominees[~feature.is_linear(nominees)])
+        alone = curves["cause"] == curves["partner"]
+        yield vary(level_of(feature.stack(main, curves[alone])), shape=(*COSINES, Shape.PRODUCT))
+        yield vary(curves[~alone], shape=PRODUCTS)
+        timed = feature.stack(nominees, features)
+        timed = timed[timed["interval"] != 0]
+        if len(timed):
+            yield from (
+                level_of(timed),
+                vary(timed, interval=intervals.neighbours(timed["interval"])),
+            )
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
         """Return the search whose prior has seen the strongest feature of each clear edge."""
         p, seen = self.dictionary.problem.n_variables, []
         for fit in fits:
             clear = fit.chi2 > -2 * np.log(self.prior.of(fit.features) / p) + CLEAR
-            for j in fit.causes(p):
-                first = feature.involves(fit.features, j).argmax()
-                seen += [fit.features[first]] * int(clear[first])
-        return replace(self, prior=Prior(self.prior.order, np.array(seen, dtype=feature.FEATURE)))
+            firsts = [feature.involves(fit.features, j).argmax() for j in fit.causes]
+            seen.append(fit.features.take([k for k in firsts if clear[k]]))
+        return replace(self, prior=Prior(self.prior.order, feature.stack(*seen)))

@@ -27,9 +27,9 @@ def sparse_layout(
     terms, networks = [], []
     for effect, some in enumerate(features):
         terms += [(effect, *term) for term in sorted(terms_of(some))]
-        curves = some[~is_linear(some)].tolist()
-        for lag in sorted({lag for _, _, lag, *_ in curves}):
-            linked = _link([(j, partner) for _, j, k, partner, *_ in curves if k == lag])
+        curves = some[~is_linear(some)][["cause", "partner", "lag"]].tolist()
+        for lag in sorted({lag for *_, lag in curves}):
+            linked = _link([(j, partner) for j, partner, k in curves if k == lag])
             if _UNITS_PER_INPUT * len(linked) > min(sizes):
                 linked = dict.fromkeys(linked, 0)
             networks.append((effect, lag, linked))
