@@ -35,7 +35,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
     "the controls": ("_terms.pair_test.CONTROL_SIZE", 1e-6),
     "the causes' predictors": ("_terms.controls.CLEAR_PREDICTOR", np.inf),
-    "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: None),
+    "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: []),
     "the allowance for few looks": ("_statistics.significance.FEW_LOOKS", 0),
     "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
 }

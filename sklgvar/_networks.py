@@ -117,9 +117,10 @@ class Networks:
         return layers[1:]
 
     def _affine(self, b: Some, depth: int, inputs: np.ndarray) -> np.ndarray:
-        out = self.weights[depth][b, ..., : inputs.shape[-2]] @ inputs
-        out += self.biases[depth][b]
-        return out
+        """Take the bias as the weight of a further input that is 1, which is much the quickest."""
+        weights = self.weights[depth][b, ..., : inputs.shape[-2]], self.biases[depth][b]
+        ones = np.ones_like(inputs[..., :1, :])
+        return np.concatenate(weights, axis=-1) @ np.concatenate([inputs, ones], axis=-2)
 
     def _clipped(self, b: Some, state: np.ndarray) -> np.ndarray:
         at = b, slice(state.shape[-2])

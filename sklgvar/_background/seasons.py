@@ -119,7 +119,7 @@ def _stands_out(
 ) -> bool:
     """Test lines together. One that towers over the others has had its test, and counts less."""
     n, count = row.shape[1], len(frequencies)
-    bands = np.sort(np.vstack(_line_heights(row, read, frequencies, floor)))
+    bands = np.sort(_line_heights(row, read, frequencies, floor)[:, 0])
     height = np.minimum(bands, bands[:, -min(count, 2), None]).mean(axis=1).min()
     cycles = int(frequencies[0] * n)
     dof = 1.6 * (min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE))
@@ -188,39 +188,52 @@ def _refine(
     """Find the frequency nearby that fits best, and round its period if the data allow."""
     n = rows.shape[1]
 
-    def misfit(candidate: float) -> float:
+    def squares(candidate: float) -> np.ndarray:
         rest = _fit(rows, read, harmonics * candidate)[1]
-        return n * np.log(dot(rest, rest) + 1e-300).sum()
+        return dot(rest, rest) + 1e-300
 
     slack = 0.6 / n / harmonics.max()
-    bounds = frequency - slack, min(frequency + slack, 0.5)
-    best = optimize.minimize_scalar(misfit, bounds=bounds, options={"xatol": slack * 1e-4})
-    near = [each for each in known if abs(each - best.x) < 1 / n]
-    allowed = best.fun + special.chdtri(1, 1e-3)
-    return next((each for each in [*near, 1 / round(1 / best.x)] if misfit(each) < allowed), best.x)
+    best = optimize.minimize_scalar(
+        lambda candidate: np.log(squares(candidate)).sum(),
+        bounds=(frequency - slack, min(frequency + slack, 0.5)),
+        options={"xatol": slack * 1e-4},
+    ).x
+    # What a rounder period loses is judged by the noise near the lines, which is not that of all.
+    rest, lines = _fit(rows, read, harmonics * best)[1], harmonics * best
+    noise = _noise(rest, lines, 1e-30)[0].mean(axis=1) / np.maximum(read.sum(axis=1), 1)
+    for rounder in [*(each for each in known if abs(each - best) < 1 / n), 1 / round(1 / best)]:
+        if ((squares(rounder) - dot(rest, rest)) / noise).sum() < special.chdtri(1, 1e-3):
+            return rounder
+    return best
 
 
 def _line_heights(
     rows: np.ndarray, read: np.ndarray, frequencies: np.ndarray, floor: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each line's power over that left in a wide and a narrow band: (p, H) each."""
-    n = rows.shape[1]
-    offsets = np.r_[-WIDE:0, 1 : WIDE + 1]
-    bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
-    inside = (bins > 0) & (bins <= n // 2)
-    close = inside & (np.abs(offsets) <= NARROW)
+) -> np.ndarray:
+    """Return each line's power over that left in a wide and a narrow band: (2, p, H)."""
     amplitudes, rest = _fit(rows, read, frequencies)
     # The power of each fitted wave: near a period of 2, its amplitude alone says little.
-    count, doubled = read.sum(axis=1)[:, None], _waves(2 * frequencies, np.arange(1, n + 1)).T
-    doubled = read @ doubled.real + 1j * (read @ doubled.imag)
+    count = read.sum(axis=1)[:, None]
+    doubled = read @ _waves(2 * frequencies, np.arange(1, rows.shape[1] + 1)).T
     line = (np.abs(amplitudes) ** 2 * count + (amplitudes**2 * doubled).real) * count / 4
     # Each harmonic takes one Fourier frequency in every cycle out of the noise around it.
     line *= 1 - 1 / np.maximum(frequencies[0] * count, 1) if len(frequencies) > 1 else 1
-    around = (np.abs(fft.rfft(rest)) ** 2)[:, np.clip(bins, 0, n // 2)] + floor[:, None, None]
+    return line / _noise(rest, frequencies, floor[:, None, None])
+
+
+def _noise(rows: np.ndarray, frequencies: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
+    """Return the mean power in a wide and a narrow band around each frequency: (2, p, H)."""
+    n, offsets = rows.shape[1], np.r_[-WIDE:0, 1 : WIDE + 1]
+    bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
+    inside = (bins > 0) & (bins <= n // 2)
+    around = (np.abs(fft.rfft(rows)) ** 2)[:, np.clip(bins, 0, n // 2)] + floor
     # Other lines in the band are not noise.
     usual = np.minimum(around, 8 * np.median(around, axis=2, keepdims=True))
-    wide = line * inside.sum(axis=1) / (usual.sum(axis=2, where=inside) + 1e-300)
-    return wide, line * close.sum(axis=1) / (around.sum(axis=2, where=close) + 1e-300)
+    bands = (usual, inside), (around, inside & (np.abs(offsets) <= NARROW))
+    return (
+        np.array([dot(power, band) / np.maximum(band.sum(axis=1), 1) for power, band in bands])
+        + 1e-300
+    )
 
 
 def _family(

@@ -102,6 +102,6 @@ def _errors(data: Data, columns: list[int]) -> np.ndarray:
     problem = make_problem(data, data.grid, no_background(len(data.allowed)))[0]
     errors = np.full((len(columns), len(data.table.values)), np.nan)
     for fit in quick_fits(problem, [j for j in columns if problem.allowed[j].any()]):
-        used = fit.weights > 0
+        used = fit.used
         errors[columns.index(fit.effect), grid.rows[grid.reach :][used]] = fit.residual[used]
     return errors

@@ -75,7 +75,7 @@ def whitener(gram: np.ndarray) -> np.ndarray:
         return gram
     for ridge in (ROUNDING, 1e-9, 1e-5):
         padded = gram.copy()
-        padded.flat[:: len(gram) + 1] = gram.diagonal() * (1 + ridge) + 1e-24
+        padded.ravel()[:: len(gram) + 1] += ridge * gram.diagonal() + 1e-24
         factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]

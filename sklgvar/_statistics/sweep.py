@@ -13,18 +13,21 @@ class Sweep:
     def __init__(self, grams: np.ndarray) -> None:
         self.grams, self.inside = grams, np.zeros(grams.shape[:2], dtype=bool)
         self.diagonal, self.products = grams.diagonal(0, 1, 2).copy(), grams[:, -1].copy()
-        self.steps, self.factors = np.zeros_like(grams[:, :4]), np.zeros((len(grams), 0))
+        self.steps, self.factors = (
+            np.empty((grams.shape[1], *self.inside.shape)),
+            np.zeros((len(grams), 0)),
+        )
 
     def toggle(self, rows: np.ndarray, moving: np.ndarray) -> None:
         """Add a row (E,) to each regression that is `moving`, or drop it if it is inside."""
         each, count = np.arange(len(rows)), self.factors.shape[1]
-        if count == self.steps.shape[1]:
-            self.steps = np.hstack([self.steps, self.steps])
-        steps, pivot = self.steps[:, :count], self.diagonal[each, rows]
+        if count == len(self.steps):
+            self.steps = np.vstack([self.steps, self.steps])
+        steps, pivot = self.steps[:count].swapaxes(0, 1), self.diagonal[each, rows]
         earlier = (steps[each, :, rows] * self.factors)[:, None] @ steps
         step, factor = self.grams[each, rows] - earlier[:, 0], moving / pivot
         step[each, rows] = pivot - np.sign(pivot)  # so that the row is divided by the pivot's size
-        self.steps[:, count], self.factors = step, np.column_stack([self.factors, factor])
+        self.steps[count], self.factors = step, np.column_stack([self.factors, factor])
         self.products -= step * (step[:, -1] * factor)[:, None]
         self.diagonal -= step * step * factor[:, None]
         self.diagonal[each, rows] = np.where(moving, -factor, pivot)

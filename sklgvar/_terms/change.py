@@ -53,7 +53,7 @@ def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
     steady, d = fit.features[mine].copy(), int(np.count_nonzero(~mine))
     steady["interval"] = 0
     null = feature.join(fit.features[~mine], steady)
-    rows, gram = Regression(dictionary, fit.effect, fit.weights).table(null)
+    rows, gram = Regression(dictionary, fit.effect, fit.precision, fit.used).table(null)
     root = whitener(gram)
     own = rows[d:-1] - (root[:d, :d] @ gram[:d, d:-1]).T @ root[:d, :d] @ rows[:d]
     part = own[0] if fit.features["interval"][mine].any() else root[-1, d:-1] @ own
@@ -91,8 +91,10 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
         1,
     )
     on *= linear[:, None]
-    root = whitener(Regression(dictionary, fit.effect, fit.weights).table(features)[1][:-1, :-1])
-    covariance = root.T @ root * fit.squares / np.count_nonzero(fit.weights)
+    root = whitener(
+        Regression(dictionary, fit.effect, fit.precision, fit.used).table(features)[1][:-1, :-1]
+    )
+    covariance = root.T @ root * fit.squares / np.count_nonzero(fit.used)
     # Where an interval has faded, its error has too. The coefficient is never known better than
     # any one of its parts.
     variance = (on * (covariance @ on)).sum(axis=0)

@@ -40,20 +40,18 @@ def find_predictors(levels: np.ndarray) -> np.ndarray:
     return np.vstack(found)
 
 
-def control_features(
-    search: Search, fits: list[Fit], causes: list[list[int]], predictors: np.ndarray
-) -> np.ndarray:
-    """Return further lags, curves and products of effects and their `causes`, strongest first."""
-    tested = [k for k, some in enumerate(causes) if some]
-    features = feature.stack(*(fits[k].features for k in tested))
+def control_features(search: Search, fits: list[Fit], predictors: np.ndarray) -> np.ndarray:
+    """Return further lags, curves and products of some effects and their causes."""
+    fits = [fit for fit in fits if fit.causes]
+    features = feature.stack(*(fit.features for fit in fits))
     features = features[features["cause"] >= 0]
     read = feature.join(*(vary(level_of(features, role), lag=1) for role in ROLES))
     others = read[read["cause"] != read["effect"]]
     main = level_of(features[feature.rank(features) < MAIN_FEATURES])
     products = features[features["cause"] != features["partner"]]
     # Arrays of (effects, mediators, 1). A place that no mediator takes holds -1.
-    effects = np.array([fits[k].effect for k in tested], int).reshape(-1, 1, 1)
-    stronger = [(causes[k][:-1] + [-1] * MEDIATORS)[:MEDIATORS] for k in tested]
+    effects = np.array([fit.effect for fit in fits], int).reshape(-1, 1, 1)
+    stronger = [(fit.causes[:-1] + [-1] * MEDIATORS)[:MEDIATORS] for fit in fits]
     mediators = np.array(stronger, int).reshape(-1, MEDIATORS, 1)
     squares = feature.make(effects, Shape.PRODUCT, mediators, 1)[
         np.isin(effects.ravel(), features["effect"][~feature.is_linear(features)])
@@ -69,7 +67,7 @@ def control_features(
     )
     found = found[(found["cause"] >= 0) & (found["partner"] >= 0)]
     found = found[feature.allowed(found, search.dictionary.problem.allowed)]
-    return feature.stack(found, search.factor_lags([fits[k] for k in tested]))
+    return feature.stack(found, search.factor_lags(fits))
 
 
 def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:

@@ -56,7 +56,7 @@ def gather_evidence(
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
-    weights, deviation = 1.0 * problem.usable * problem.seen[:, 0], np.ones(p)
+    weights, deviation = (problem.usable & problem.seen[:, 0]).astype(np.float32), np.ones(p)
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
         precisions = volatility_precisions(problem, fits)
@@ -68,7 +68,7 @@ def gather_evidence(
         for fit, precision, found in zip(fits, precisions, tests, strict=True):
             i = fit.effect
             pvalues[i], faint[i], influence[i], lags[i], unsteady[i] = vars(found).values()
-            weights[i] = precision * (fit.weights > 0)
+            weights[i] = precision * fit.used
             deviation[i] = np.sqrt(fit.variance)
 
     edges = significant(pvalues, problem.allowed, settings.fdr)
@@ -103,14 +103,14 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> 
     for row, residual in zip(chi2, residuals.astype(float), strict=True):
         row *= effective_size(residual) / (np.count_nonzero(residual) or 1)  # as in the score
     allowed = problem.allowed[[fit.effect for fit in fits]]
-    lags = codes % (prior.order + 1)
+    lags = (codes % (prior.order + 1)).astype(np.min_scalar_type(prior.order))
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`
     pvalues = np.where(allowed, np.minimum(tails / shares, 1), 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
     for k, (fit, tests) in enumerate(zip(fits, pair_tests(search, fits, nuisances), strict=True)):
         for j, pvalues[k, j], chi2[k, j], squares in tests.results():
             influence[k, j] = np.sqrt(squares / (fit.weights.sum() + 1e-300))
-            lags[k, j] = fit.features["lag"][tests.reads[j].argmax()]
+            lags[k, j] = fit.features["lag"][fit.reads[j][0]]
     unsteady = signs_of_change(search, fits, residuals, nuisances)
     faint = faint_coefficients(problem, fits, chi2) * allowed
     rows = zip(pvalues, faint, influence, lags, unsteady, strict=True)
@@ -125,19 +125,24 @@ def _supported(
     The score lets in a chance feature now and then, which does a prediction no harm. But a longer
     order or a network needs a feature that leads an edge, or is significant among all effects.
     """
-    p, longest = len(edges), 1
-    features = [feature.stack()] * p
+    p, needed, kept = len(edges), [], []
     for search, fits in models:
-        for fit in fits:
-            i, in_table = fit.effect, fit.features["cause"] >= 0
-            some, chi2 = fit.features[in_table], fit.chi2[in_table]
-            rivals = p * np.where(edges[i, some["cause"]], 1, p)
-            rivals *= np.where(edges[i, some["partner"]] | (some["partner"] == some["cause"]), 1, p)
-            needed = tail(chi2) * rivals < NEEDLESS * search.prior.of(some)
-            for j in feature.variables(some):
-                needed[feature.involves(some, j).argmax()] |= edges[i, j]
-            linear = feature.is_linear(some)
-            features[i] = some if (needed & ~linear).any() else some[linear]
-            longest = max(longest, feature.last_lag(some[needed]).max(initial=1))
-    order = order or int(longest)
-    return order, [some[feature.last_lag(some) <= order] for some in features]
+        some = feature.stack(*(fit.features for fit in fits))
+        chi2 = np.concatenate([[], *(fit.chi2 for fit in fits)])[some["cause"] >= 0]
+        some = some[some["cause"] >= 0]
+        effect, cause, partner = some["effect"], some["cause"], some["partner"]
+        rivals = p * np.where(edges[effect, cause], 1.0, p)
+        rivals *= np.where(edges[effect, partner] | (partner == cause), 1, p)
+        leads = [
+            fit.features[k]
+            for fit in fits
+            for j, (k, *_) in fit.reads.items()
+            if j >= 0 and edges[fit.effect, j]
+        ]
+        needed += [some[tail(chi2) * rivals < NEEDLESS * search.prior.of(some)], *leads]
+        kept.append(some)
+    main, features = feature.stack(*needed), feature.join(*kept)
+    order = order or int(feature.last_lag(main).max(initial=1))
+    nonlinear = np.isin(features["effect"], main["effect"][~feature.is_linear(main)])
+    supported = (nonlinear | feature.is_linear(features)) & (feature.last_lag(features) <= order)
+    return order, feature.split(features[supported], list(range(p)))

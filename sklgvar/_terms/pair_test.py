@@ -41,32 +41,22 @@ class Nuisances:
 
 def pair_tests(search: Search, fits: list[Fit], nuisances: Nuisances) -> Iterator["PairTests"]:
     """Yield the tests of each effect."""
-    causes = [
-        sorted(fit.causes, key=lambda j: -fit.chi2 @ feature.involves(fit.features, j))
-        for fit in fits
-    ]
-    controls = control_features(search, fits, causes, nuisances.predictors)
+    controls = control_features(search, fits, nuisances.predictors)
     pool = feature.join(*(fit.features for fit in fits), controls)
-    for each in zip(fits, causes, feature.split(pool, [fit.effect for fit in fits]), strict=True):
-        yield PairTests(search, nuisances, *each)
+    for fit, some in zip(fits, feature.split(pool, [fit.effect for fit in fits]), strict=True):
+        yield PairTests(search, nuisances, fit, some)
 
 
 class PairTests:
-    """The tests of the variables that one effect reads.
+    """The tests of the variables that one effect reads. Its `pool` is features, then controls."""
 
-    The `pool` holds its features and then the controls. Its `causes` come strongest first.
-    """
-
-    def __init__(
-        self, search: Search, nuisances: Nuisances, fit: Fit, causes: list[int], pool: np.ndarray
-    ) -> None:
+    def __init__(self, search: Search, nuisances: Nuisances, fit: Fit, pool: np.ndarray) -> None:
         self.prior, self.explained, self.fit = search.prior, nuisances.explained, fit
-        self.problem, self.pool, self.causes = search.dictionary.problem, pool, causes
+        self.problem, self.pool = search.dictionary.problem, pool
         regression, d = following(search.dictionary, fit), len(fit.features)
-        with_background = [j for j in [fit.effect, *causes] if nuisances.background[j]]
+        with_background = [j for j in [fit.effect, *fit.causes] if nuisances.background[j]]
         rows, gram = regression.table(pool, *time_controls(self.problem, with_background))
-        self.rows, self.gram, self.used = rows, gram, regression.weights > 0
-        self.reads = {j: feature.involves(fit.features, j) for j in feature.variables(fit.features)}
+        self.rows, self.gram, self.used = rows, gram, regression.used
         root = whitener(gram[:d, :d])
         basis, loadings = root @ rows[:d], root @ gram[:d]
         self.dof = max(regression.n_windows - d - 1, 1)
@@ -75,7 +65,7 @@ class PairTests:
         self.variance = left[-1]
         # A cause's twin leaves nothing beside it, and would hide it. So further variables are
         # measured beside the effect's own past alone, and a strong cause still shows.
-        own, read = fit.own.nonzero()[0], {*fit.features["cause"].tolist(), *causes, fit.effect}
+        own, read = fit.own.nonzero()[0], {*fit.reads, fit.effect}
         if further := [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]:
             on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
             left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
@@ -91,34 +81,30 @@ class PairTests:
         Its first k features are tested together, for each k. Each of these tests has the share of
         the error rate that the prior gives those features, so the search is paid for.
         """
-        features, priors = self.fit.features, self.prior.of(self.fit.features)
-        for variable, chi2, squares in self.test(self.reads):
-            mine, chi2 = self.reads[variable], chi2.cumsum()
+        fit, priors = self.fit, self.prior.of(self.fit.features)
+        tested = {j: mine for j, mine in fit.reads.items() if j >= 0}
+        for j, chi2, squares in self.test(tested) if tested else []:
+            mine, chi2 = tested[j], chi2.cumsum()
             shares = priors[mine]
             # A product's partner was chosen among the variables that are in anyway, or among all.
-            for k, (_, _, cause, _, partner, _, _) in enumerate(features.compress(mine).tolist()):
+            known = {fit.effect} | {k for k, its in fit.reads.items() if set(its) - set(mine)}
+            for k, (_, _, cause, _, partner, _, _) in enumerate(fit.features.take(mine).tolist()):
                 if cause != partner:
-                    known = {self.fit.effect, *feature.variables(features.compress(~mine))}
-                    is_known = cause + partner - variable in known
-                    shares[k] /= len(known) + 1 if is_known else self.problem.n_variables
+                    other = cause + partner - j
+                    shares[k] /= len(known) + 1 if other in known else self.problem.n_variables
             odds = (shares.cumprod() / tail(chi2, np.arange(1, len(chi2) + 1))).sum()
-            yield variable, min(max(1 / odds, SMALLEST_PVALUE), 1.0), chi2[-1], squares
+            yield j, min(max(1 / odds, SMALLEST_PVALUE), 1.0), chi2[-1], squares
 
-    def test(self, tested: dict[int, np.ndarray]) -> Iterator[tuple[int, np.ndarray, float]]:
-        """Test the features marked for each variable.
+    def test(self, tested: dict[int, list[int]]) -> Iterator[tuple[int, np.ndarray, float]]:
+        """Test the features at some places for each variable.
 
         Yield it, what each of those adds to all before it, and the squares that only they explain.
         """
-        if not tested:
-            return
-        variables = np.repeat(list(tested), [np.count_nonzero(mine) for mine in tested.values()])
-        loadings, null = np.hstack([self._left(*each) for each in tested.items()])
-        overlap, squares = np.hstack([self._beside_features(mine) for mine in tested.values()])
-        scores, left, cause = (
-            loadings @ self.gram[-1],
-            loadings @ self.rows,
-            variables != self.fit.effect,
-        )
+        variables = np.array([j for j, mine in tested.items() for _ in mine])
+        cause = variables != self.fit.effect
+        loadings, null = np.concatenate([self._left(*each) for each in tested.items()], axis=1)
+        overlap, squares = np.concatenate([*map(self._beside_features, tested.values())], axis=1)
+        scores, left = loadings @ self.gram[-1], loadings @ self.rows
         imperfection = min(self._share_of_further_lags() / IMPERFECT, 1)
         bias = SECOND_READING**2 * imperfection * (self.explained[variables] + OVERLAP * overlap)
         looks = np.where(cause, n_looks(left), np.inf)
@@ -137,51 +123,53 @@ class PairTests:
             chance = (expected / away[events].mean()).clip(events.mean(), 1)
             chi2 = np.maximum(chi2, cause * event_chi2(left[:, self.used], events, chance))
         for j in tested:
-            yield j, chi2[variables == j], squares[variables == j].sum()
+            yield j, chi2[variables == j], squares @ (variables == j)
 
-    def _left(self, variable: int, mine: np.ndarray) -> np.ndarray:
-        """Return the sums of rows that are left of each tested feature, and of the effect: (2, k, m).
+    def _left(self, variable: int, mine: list[int]) -> np.ndarray:
+        """Return the sums of rows that are left of each tested feature, and of the effect.
 
         Held fixed are the effect's other features, and the controls that do not read the variable.
         """
-        pool, held, tested = self.pool, np.zeros(len(self.gram), dtype=bool), mine.nonzero()[0]
-        if variable != self.fit.effect:
-            held[: len(pool)], held[len(pool) : -1] = ~feature.involves(pool, variable), True
+        fit, d = self.fit, len(self.fit.features)
+        held = [k for k in range(d) if k not in mine]
+        if variable != fit.effect:
             # Only a stronger cause counts as a mediator, or two causes would explain each other.
-            weaker, present = (
-                self.causes[self.causes.index(variable) :],
-                (pool["lag"] == 0).nonzero()[0],
-            )
-            for k, (_, _, cause, _, partner, _, _) in zip(present, pool.take(present).tolist()):
-                held[k] &= cause not in weaker and partner not in weaker
-        held[: len(mine)] = ~mine
-        order = np.concatenate([held.nonzero()[0], tested, [len(held) - 1]])
-        root = whitener(self.shrunk[order][:, order])[-len(tested) - 1 :]  # Gram-Schmidt
-        found = np.zeros((2, len(tested), len(held)))
+            weaker = set(fit.causes[fit.causes.index(variable) :])
+            held += [
+                k
+                for k, (_, _, cause, lag, partner, _, _) in enumerate(self.pool[d:].tolist(), d)
+                if variable not in (cause, partner) and (lag or weaker.isdisjoint((cause, partner)))
+            ]
+            held += range(len(self.pool), len(self.gram) - 1)
+        order = np.array([*held, *mine, -1])
+        root = whitener(self.shrunk.take(order, 0).take(order, 1))[len(held) :]  # Gram-Schmidt
+        found = np.zeros((2, len(mine), len(self.gram)))
         found[0][:, order] = root[:-1]
         found[1][:, order] = root[-1] / root[-1, -1] + found[0] @ self.gram[-1] @ root[:-1]
         return found
 
-    def _beside_features(self, mine: np.ndarray) -> np.ndarray:
-        """Return two things of each marked feature, beside the effect's other features: (2, k).
+    def _beside_features(self, mine: list[int]) -> list[np.ndarray]:
+        """Return two things of some features, given the effect's other ones.
 
-        They are its partial R² on the other causes, given the own past, and the squares it explains.
+        They are the partial R² on the other causes, given the own past, and the squares explained.
         """
-        role = np.where(mine, 2, 1 - self.fit.own)  # 0 own, 1 of other causes, 2 tested
-        order, k = np.argsort(role, kind="stable"), np.count_nonzero(mine)
-        gram, role = self.gram[order], role[order]
-        parts = (whitener(gram[:, order]) @ gram[:, [*order[-k:], -1]]) ** 2
-        overlap = (role == 1) @ parts / ((role > 0) @ parts + 1e-300)
-        return np.array([overlap[:-1], parts[-k:, -1]])
+        rest = [k for k in range(len(self.fit.features)) if k not in mine]
+        own = [k for k in rest if self.fit.own[k]]
+        order = own + [k for k in rest if k not in own] + mine
+        gram = self.gram.take(order, 0)
+        parts = (whitener(gram.take(order, 1)) @ gram.take([*mine, -1], 1))[len(own) :] ** 2
+        overlap = parts[: -len(mine)].sum(axis=0) / (parts.sum(axis=0) + 1e-300)
+        return [overlap[:-1], parts[-len(mine) :, -1]]
 
     def _share_of_further_lags(self) -> float:
         """Return what further lags explain, beyond the strongest feature of each variable."""
-        read = {*self.reads, *self.fit.features["cause"].tolist()}
-        first = sorted({feature.involves(self.fit.features, j).argmax() for j in read})
+        first = sorted({mine[0] for mine in self.fit.reads.values()})
         further = feature.is_linear(self.pool) & (self.pool["lag"] > 0)
         further[first] = False
-        order = np.array([*first, *further.nonzero()[0]], dtype=int)
-        root = whitener(self.shrunk[order][:, order])[len(first) :]
+        if not further.any():
+            return 0.0
+        order = np.array([*first, *further.nonzero()[0]])
+        root = whitener(self.shrunk.take(order, 0).take(order, 1))[len(first) :]
         scores = root @ self.gram[order, -1]
         by_chance = (1 - root**2 @ self.ridge[order]).sum()
         return max(float(scores @ scores / (self.variance + 1e-300) - by_chance), 0) / self.dof

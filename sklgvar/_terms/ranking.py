@@ -18,7 +18,7 @@ def faint_coefficients(problem: Problem, fits: list[Fit], chi2: np.ndarray) -> n
     only the effect's own past: where series move together, the first alone says little.
     """
     lags = range(1, min(OWN_LAGS, problem.reach) + 1)
-    weights = np.array([fit.weights for fit in fits], np.float32) * (problem.age >= lags[-1])
+    weights = np.array([fit.precision * fit.used for fit in fits]) * (problem.age >= lags[-1])
     basis = np.empty((len(lags) + 2, *weights.shape), np.float32)
     for k, (fit, root) in enumerate(zip(fits, np.sqrt(weights), strict=True)):
         # The constant, what it leaves of the own past, and what both leave of the present.

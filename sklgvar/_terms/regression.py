@@ -1,8 +1,10 @@
 """One effect's weighted regression on its features. Variables are rows, and windows columns."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import blas
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
@@ -26,58 +28,77 @@ class Fit:
     slopes: np.ndarray
     chi2: np.ndarray  # the deviance that dropping each feature would add
     precision: np.ndarray  # (n,) how far each window's error can be trusted
-    weights: np.ndarray  # (n,) the precision, or 0 for a window that does not count
-    residual: np.ndarray  # (n,) not weighted
+    used: np.ndarray  # (n,) the window counts
+    residual: np.ndarray  # (n,) not weighted, and 0 where it does not
     squares: float  # the weighted sum of squared residuals
     penalty: float  # the part of the score that the features cost
+
+    @property
+    def weights(self) -> np.ndarray:
+        """The precision, or 0 for a window that does not count."""
+        return self.precision.astype(float) * self.used
 
     @property
     def variance(self) -> float:
         """The weighted mean of the squared residuals."""
         return self.squares / (self.weights.sum() + 1e-300)
 
-    @property
+    @cached_property
     def own(self) -> np.ndarray:
         """Which features read nothing but the effect's own past."""
         return (self.features["cause"] == self.effect) & (self.features["partner"] == self.effect)
 
-    @property
+    @cached_property
+    def reads(self) -> dict[int, list[int]]:
+        """The places of the features that read each variable or hidden factor."""
+        found: dict[int, list[int]] = {}
+        for k, (_, _, cause, _, partner, _, _) in enumerate(self.features.tolist()):
+            for j in dict.fromkeys([cause, partner]):
+                found.setdefault(j, []).append(k)
+        return found
+
+    @cached_property
     def causes(self) -> list[int]:
-        """The other variables of the table that it reads."""
-        return [j for j in feature.variables(self.features) if j != self.effect]
+        """The other variables of the table that it reads, strongest first."""
+        chi2, others = self.chi2.tolist(), (j for j in self.reads if 0 <= j != self.effect)
+        return sorted(others, key=lambda j: -sum(chi2[k] for k in self.reads[j]))
 
     @property
     def explained(self) -> float:
         """The share of its innovations that the table's other variables explain."""
         deviance = self.chi2[~self.own & (self.features["cause"] >= 0)].sum()
-        return float(-np.expm1(-deviance / (np.count_nonzero(self.weights) + 1)))
+        return float(-np.expm1(-deviance / (np.count_nonzero(self.used) + 1)))
 
     def distance(self, other: "Fit") -> float:
         """Return the chi-square of the difference between two fits' predictions."""
-        squares = (self.residual - other.residual) ** 2 @ (self.weights * (other.weights > 0))
-        return float(np.count_nonzero(self.weights) * squares / (self.squares + 1e-300))
+        squares = (self.residual - other.residual) ** 2 @ (self.weights * other.used)
+        return float(np.count_nonzero(self.used) * squares / (self.squares + 1e-300))
 
 
 class Regression:
-    """An effect and the weights of its windows, to be regressed on any features."""
+    """An effect in some windows, to be regressed on any features."""
 
-    def __init__(self, dictionary: Dictionary, effect: int, weights: np.ndarray, trace: float = 0):
-        self.dictionary, self.effect, self.trace = dictionary, effect, trace
-        self.weights, self.roots = weights, np.sqrt(weights)
-        self.n_windows, self.total = int(np.count_nonzero(weights)), max(weights.sum(), 1e-300)
+    def __init__(
+        self, dictionary: Dictionary, effect: int, precision: np.ndarray, used: np.ndarray
+    ) -> None:
+        self.dictionary, self.effect = dictionary, effect
+        self.precision, self.used, self.n_windows = precision, used, int(np.count_nonzero(used))
+        self.roots = np.sqrt(precision, dtype=float) * used
+        self.total = max(self.roots @ self.roots, 1e-300)
+        self.trace = 0.0  # the deviation of a noise through which the own longer past is read
 
     def table(self, features: np.ndarray, *further: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the features, further regressors and the effect as rows, and their Gram matrix.
 
         The rows are centred and weighted.
         """
-        rows = np.empty((len(features) + len(further) + 1, len(self.weights)))
+        rows = np.empty((len(features) + len(further) + 1, len(self.roots)))
         self.dictionary.evaluate(features, rows)
         rows[len(features) :] = *further, self.dictionary.forms[Shape.LEVEL][self.effect, 0]
         if self.dictionary.shared_noise is not None:
             rows[-1] -= self.dictionary.shared_noise[self.effect]
-        rows -= (rows @ self.weights / self.total)[:, None]
         rows *= self.roots
+        blas.dger(-1 / self.total, self.roots, rows @ self.roots, a=rows.T, overwrite_a=True)
         gram = rows @ rows.T
         diagonal = gram.ravel()[:: len(gram) + 1]
         diagonal += _RIDGE * diagonal + 1e-20
@@ -86,24 +107,24 @@ class Regression:
             diagonal[: len(features)] += self.trace**2 * self.total * own_past
         return rows, gram
 
-    def fit(self, features: np.ndarray, precision: np.ndarray, penalty: float = 0.0) -> Fit:
+    def fit(self, features: np.ndarray, penalty: float = 0.0) -> Fit:
         """Regress the effect on all of some features."""
         rows, gram = self.table(features)
         root = whitener(gram)
         slopes, squares = -root[-1, :-1] / root[-1, -1], root[-1, -1] ** -2
         chi2 = self.n_windows * np.log1p(root[-1, :-1] ** 2 / (root[:-1, :-1] ** 2).sum(axis=0))
-        residual = (rows[-1] - slopes @ rows[:-1]) / (self.roots + 1e-150)
+        residual = ((rows[-1] - slopes @ rows[:-1]) / (self.roots + 1e-150)).astype(np.float32)
         order = np.argsort(-chi2)
         terms = features.take(order), slopes[order], chi2[order]
-        return Fit(self.effect, *terms, precision, self.weights, residual, squares, penalty)
+        return Fit(self.effect, *terms, self.precision, self.used, residual, squares, penalty)
 
 
 def regress(
     dictionary: Dictionary, effect: int, features: np.ndarray, precision: np.ndarray
 ) -> Fit:
     """Regress an effect on all of some features, in the windows where they were read."""
-    weights = precision.astype(float) * windows(dictionary, effect, features, 1.0)
-    return Regression(dictionary, effect, weights).fit(features, precision)
+    used = windows(dictionary, effect, features, 1.0)
+    return Regression(dictionary, effect, precision, used).fit(features)
 
 
 def following(dictionary: Dictionary, fit: Fit) -> Regression:
@@ -112,12 +133,13 @@ def following(dictionary: Dictionary, fit: Fit) -> Regression:
     It reads a nonlinear effect's longer past as if through a trace of noise. Without any, that past
     determines a deterministic system, and hides every cause (Takens).
     """
-    weights = fit.precision.astype(float) * windows(dictionary, fit.effect, fit.features, fit.chi2)
-    step, curves = 0.0, fit.chi2[~feature.is_linear(fit.features)]
+    used = windows(dictionary, fit.effect, fit.features, fit.chi2)
+    found = Regression(dictionary, fit.effect, fit.precision, used)
+    curves = fit.chi2[~feature.is_linear(fit.features)]
     if dictionary.problem.reach > 1 and (curves > CLEARLY_NONLINEAR).any():
         now, before = dictionary.forms[Shape.LEVEL][fit.effect, :2]
-        step = np.partition(np.abs(now - before), len(now) // 2)[len(now) // 2]
-    return Regression(dictionary, fit.effect, weights, TRACE * step)
+        found.trace = TRACE * np.partition(np.abs(now - before), len(now) // 2)[len(now) // 2]
+    return found
 
 
 def windows(

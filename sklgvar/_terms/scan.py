@@ -65,7 +65,8 @@ class Scanner(Viewed):
         if problem.reach > 1:
             changes = np.diff(dictionary.cells[Shape.LEVEL][:p], prepend=0)
             self.cells[Shape.CHANGE] = standardise(changes, read & np.roll(read, 1, axis=1))
-        self.needed = 2 * np.log(p) if p >= WIDE else -np.inf
+        self.wide = p >= WIDE
+        self.needed = 2 * np.log(p) if self.wide else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
         correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])

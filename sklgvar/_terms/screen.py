@@ -114,9 +114,11 @@ def _without_shared_noise(
 
 def _advantage(search: Search, fit: Fit, rival: Search, other: Fit) -> float:
     """Return by how much one fit's score is below another's, on the windows that they share."""
-    weights, scores = np.sqrt(fit.weights * other.weights), []
+    precision, used = np.sqrt(fit.precision * other.precision), fit.used & other.used
+    scores = []
     for view, each in (search, fit), (rival, other):
-        regression = Regression(view.dictionary, each.effect, weights)
-        squares = regression.fit(each.features, each.precision).squares
-        scores.append(regression.n_windows * np.log(squares) + each.penalty)
+        squares = (
+            Regression(view.dictionary, each.effect, precision, used).fit(each.features).squares
+        )
+        scores.append(np.count_nonzero(used) * np.log(squares) + each.penalty)
     return scores[1] - scores[0]

@@ -44,16 +44,18 @@ class Search:
         for i in effects:
             own = feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
             fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
-        return self.improve(fits, 1, n_rounds, restart=False)
+        return self.improve(fits, 1, n_rounds, first=True)
 
-    def improve(
-        self, fits: list[Fit], reach: int, n_rounds: int, restart: bool = True
-    ) -> list[Fit]:
-        """Search among the features up to a lag of `reach`; if `restart`, from other starts too."""
+    def improve(self, fits: list[Fit], reach: int, n_rounds: int, first: bool = False) -> list[Fit]:
+        """Search among the features up to a lag of `reach`.
+
+        The `first` search is quick: it has one start, and in a wide table seeks no products.
+        """
         found, active = {fit.effect: fit for fit in fits}, fits
         for k in range(n_rounds):
             if active:
-                active, gains = self._round(active, reach, restart and k == 0)
+                pool = self._pool(active, reach, not (first and self.scanner.wide))
+                active, gains = self._choose(active, pool, reach, restart=not first and k == 0)
                 found |= {fit.effect: fit for fit in active}
                 active = list(compress(active, gains > PROGRESS))
         return list(found.values())
@@ -72,15 +74,17 @@ class Search:
         effects = np.array([fit.effect for fit in fits], int)[:, None, None]
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
-    def _round(self, fits: list[Fit], reach: int, restart: bool) -> tuple[list[Fit], np.ndarray]:
+    def _choose(
+        self, fits: list[Fit], pool: np.ndarray, reach: int, restart: bool
+    ) -> tuple[list[Fit], np.ndarray]:
         """Lower each score within a pool of features. Return the new fits, and the gains."""
-        effects, pool = [fit.effect for fit in fits], self._pool(fits, reach)
+        effects = [fit.effect for fit in fits]
         n = np.array([effective_size(fit.residual * np.sqrt(fit.weights)) for fit in fits])
         score = Score(pool, effects, self.dictionary.problem.n_variables, self.prior, n)
         regressions = [following(self.dictionary, fit) for fit in fits]
         grams = np.tile(np.eye(score.pool.shape[1]), (len(fits), 1, 1))
-        for k, (some, first) in enumerate(zip(feature.split(pool, effects), score.first)):
-            grams[k, first:, first:] = regressions[k].table(some)[1]
+        for k, some in enumerate(feature.split(pool, effects)):
+            grams[k, score.first[k] :, score.first[k] :] = regressions[k].table(some)[1]
 
         so_far, counts = Sweep(grams), np.array([len(fit.features) for fit in fits])
         for k in range(counts.max()):
@@ -97,27 +101,30 @@ class Search:
             better = score(other) < lowest
             lowest[better], chosen[better] = score(other)[better], other.inside[better]
         found = [
-            regressions[k].fit(score.pool[k].compress(chosen[k]), fits[k].precision, penalty)
+            regressions[k].fit(score.pool[k].compress(chosen[k]), penalty)
             for k, penalty in enumerate(score.penalty(chosen).tolist())
         ]
         return found, before - lowest
 
-    def _pool(self, fits: list[Fit], reach: int) -> np.ndarray:
+    def _pool(self, fits: list[Fit], reach: int, products: bool) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
         scanner, prior, residuals = self.scanner, self.prior, unit_residuals(fits)
         effects = np.array([fit.effect for fit in fits])
         features = feature.stack(*(fit.features for fit in fits))
         visible = features[features["cause"] >= 0]
         linear, nonlinear = scanner.scan(residuals, prior, reach)
-        nominees = feature.stack(
+        named = [
             scanner.nominees(effects, linear, prior, NOMINEES),
             scanner.nominees(effects, nonlinear, prior, NOMINEES // 2),
-            scanner.products(effects, visible, residuals, prior, reach),
-        )
+        ]
+        if products:
+            named.append(scanner.products(effects, visible, residuals, prior, reach))
         if self.time_varying:
             lags = range(1, reach + 1)
-            timed = scanner.intervals(effects, residuals, lags, INTERVAL_LENGTHS, NOMINEES // 2)[1]
-            nominees = feature.stack(nominees, timed)
+            named.append(
+                scanner.intervals(effects, residuals, lags, INTERVAL_LENGTHS, NOMINEES // 2)[1]
+            )
+        nominees = feature.stack(*named)
         new = feature.stack(nominees, *self._neighbours(effects, visible, nominees, reach))
         valid = feature.allowed(new, self.dictionary.problem.allowed)
         valid &= (new["lag"] > (new["shape"] == Shape.AVERAGE)) & (new["lag"] <= reach)
@@ -154,9 +161,8 @@ class Search:
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
         """Return the search whose prior has seen the strongest feature of each clear edge."""
-        p, seen = self.dictionary.problem.n_variables, []
-        for fit in fits:
-            clear = fit.chi2 > -2 * np.log(self.prior.of(fit.features) / p) + CLEAR
-            firsts = [feature.involves(fit.features, j).argmax() for j in fit.causes]
-            seen.append(fit.features.take([k for k in firsts if clear[k]]))
-        return replace(self, prior=Prior(self.prior.order, feature.stack(*seen)))
+        leads = [(fit, fit.reads[j][0]) for fit in fits for j in fit.causes]
+        features = feature.stack(*(fit.features[k] for fit, k in leads))
+        penalty = -2 * np.log(self.prior.of(features) / self.dictionary.problem.n_variables)
+        clear = np.array([fit.chi2[k] for fit, k in leads]) > penalty + CLEAR
+        return replace(self, prior=Prior(self.prior.order, features[clear]))

@@ -37,7 +37,7 @@ def signs_of_change(
         suspect, fit = timed[k, [place]], fits[k]
         features = feature.join(fit.features, feature.level_of(suspect), suspect)
         fit = regress(search.dictionary, fit.effect, features, fit.precision)
-        tested = {int(suspect["cause"][0]): fit.features["interval"] != 0}
+        tested = {int(suspect["cause"][0]): fit.features["interval"].nonzero()[0].tolist()}
         cause, chi2, _ = next(next(pair_tests(search, [fit], nuisances)).test(tested))
         found[k, cause] = chi2[0] > bound
     return found

@@ -30,10 +30,10 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
     """Give each fit the precision that its volatility and its outliers call for."""
     found = []
     for fit, precision in zip(fits, volatility_precisions(problem, fits), strict=True):
-        squares = fit.residual**2 * precision
+        squares = fit.residual.astype(float) ** 2 * precision
         # A reading that stands still, as a rounded one or a rare event does, shows no usual error.
         now, before = problem.states[fit.effect, :2]
-        sizes = squares[(fit.weights > 0) & (np.abs(now - before) > 1e-9)]
+        sizes = squares[fit.used & (np.abs(now - before) > 1e-9)]
         if problem.binary[fit.effect] or not sizes.any():
             found.append(fit)
             continue
@@ -41,6 +41,6 @@ def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
         variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
         # The next windows read a wild value as their past, and are no more to be trusted.
         squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
-        precision *= np.minimum(1, (LARGE_ERROR**2 * variance + 1e-300) / (squares + 1e-300))
+        precision *= (LARGE_ERROR**2 * variance / (squares + 1e-300)).clip(1e-18, 1)
         found.append(replace(fit, precision=precision))
     return found

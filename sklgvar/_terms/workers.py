@@ -1,6 +1,7 @@
 """Work on groups of effects, here or through joblib."""
 
 import math
+import pickle
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -15,8 +16,17 @@ from sklgvar._progress import Progress
 
 # A group's residuals, and its scores at all lags, have at most about this many numbers.
 RESIDUALS, SCORES = 2**19, 2**23
-# The tasks of each worker in a round. They are few, because each has to map the table afresh.
-TASKS = 2
+# And at most this many effects: a matrix product is no quicker with more.
+EFFECTS = 256
+# A task has at most this many groups, so that the progress bar keeps moving.
+GROUPS = 4
+
+
+class Parcel(list):
+    """A list that travels in one piece. joblib would handle each small array in it by itself."""
+
+    def __reduce__(self) -> tuple:
+        return pickle.loads, (pickle.dumps(list(self), pickle.HIGHEST_PROTOCOL),)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +41,7 @@ class Job:
         return self.n_bytes  # Dask sends an argument only once if it knows it to be large
 
     def run(self, groups: list[list]) -> list:
-        return [item for group in groups for item in self.function(group, *self.arguments)]
+        return Parcel(item for group in groups for item in self.function(group, *self.arguments))
 
 
 class Workers:
@@ -39,7 +49,7 @@ class Workers:
 
     def __init__(self, problem: Problem, n_jobs: int | None, progress: Progress) -> None:
         n_scores = problem.n_variables * problem.reach
-        self.size = max(1, min(RESIDUALS // problem.n_windows, SCORES // n_scores))
+        self.size = max(1, min(EFFECTS, RESIDUALS // problem.n_windows, SCORES // n_scores))
         # One group is not worth a worker, and a parallel search has taken the cores already.
         backend = get_active_backend()[0]
         if self.size >= problem.n_variables or backend.nesting_level:
@@ -70,8 +80,10 @@ class Workers:
         job = Job(function, arguments, self.n_bytes)
         edges = np.linspace(0, len(fits), math.ceil(len(fits) / self.size) + 1, dtype=int)
         groups = [fits[a:b] for a, b in pairwise(edges)]
-        size = 1 if self.n_jobs == 1 else math.ceil(len(groups) / self.n_jobs / TASKS) or 1
-        tasks = (delayed(Job.run)(job, groups[k : k + size]) for k in range(0, len(groups), size))
+        # Each task has to map the table afresh, so a worker's tasks are few.
+        size = 1 if self.n_jobs == 1 else min(math.ceil(len(groups) / self.n_jobs), GROUPS) or 1
+        parcels = (Parcel(groups[k : k + size]) for k in range(0, len(groups), size))
+        tasks = (delayed(Job.run)(job, parcel) for parcel in parcels)
         for result in self.parallel(tasks):
             self.done += len(result)
             self.progress(self.stage, self.done / self.expected)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from torch import Tensor
+from torch.nn.functional import embedding
 
 from sklgvar._problem import N_FOLDS
 from sklgvar._training.groups import Group
@@ -69,8 +70,9 @@ def _readout_products(module: GroupModule, X: Group, wired: np.ndarray) -> tuple
     effect, root = np.arange(len(X))[:, None], X.weight.sqrt()
     network, unit, cause = np.unravel_index(wired, module.readout.shape[2:])
     values = X.values.unflatten(0, module.networks.shape)[effect, network, cause].mul_(root)
-    copy = np.arange(N_FOLDS)[:, None]
-    units = module.hidden(X)[effect[:, None], network[:, None], copy, unit[:, None]]
-    rows = units.mul_(values[:, None])
+    units, copy = module.hidden(X), np.arange(N_FOLDS)[:, None]
+    at = effect[:, None], network[:, None], copy, unit[:, None]
+    places = as_tensor(np.ravel_multi_index(at, units.shape[:4])).to(units.device)
+    rows = embedding(places, units.flatten(0, 3)).mul_(values[:, None])  # quicker than indexing
     cross = rows.flatten(1, 2) @ (X.rows * root).mT
     return cross.unflatten(1, rows.shape[1:3]), rows @ rows.mT

@@ -164,7 +164,7 @@ def prepare_default(
     rng = np.random.default_rng(settings.seed)
     groups, modules, losses = [], [], []
     for number, effects in enumerate(deal(model, len(windows))):
-        weight = terms.weights[effects].take(windows, axis=1)
+        weight = terms.weights[effects].take(windows, axis=1).astype(float)
         part = linear_part(model, problem, effects, weight, windows)
         groups.append(make_group(number, model, problem, part, windows, settings.device))
         modules.append(GroupModule(model, labels, part, rng))
