@@ -77,7 +77,7 @@ class Dictionary(Viewed):
                 if first == Shape.LEVEL:
                     row.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=row)
             elif shape == Shape.CHANGE:
-                np.subtract(*self.forms[Shape.LEVEL][cause, lag : lag + 2], row)
+                row[:] = np.subtract(*self.forms[Shape.LEVEL][cause, lag : lag + 2])
             elif shape == Shape.AVERAGE:
                 row[:] = (self.forms[shape][cause, 0] - self.forms[shape][cause, lag]) / lag
             else:

@@ -1,6 +1,7 @@
 """What an effect's model may have left out, so that a false cause could stand in for it."""
 
 import numpy as np
+from scipy import fft
 from sklearn.utils import gen_batches
 
 from sklgvar._problem import Problem
@@ -22,6 +23,9 @@ _VARIABLES_AT_ONCE = 512
 DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
 # The half-waves of time that follow what a rigid trend misses.
 SLOW_WAVES = 12
+# A season may swell and fade, by a half-wave in so many steps, and by so many at most. A background
+# holds a season if this share of its deviation is twice as fast as the slow waves.
+SWELL_STEPS, MAX_SWELLS, SEASONAL = 30, 40, 0.3
 ROLES = "effect", "cause", "partner"
 
 
@@ -71,11 +75,16 @@ def control_features(search: Search, fits: list[Fit], predictors: np.ndarray) ->
 
 
 def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
-    """Return some variables' backgrounds and slow waves, or nothing if there are no variables.
+    """Return some variables' backgrounds, slow waves, and the first two's seasons times waves.
 
     An effect may share a background too faint to have been found, or less rigid than the one found.
     """
     if not variables:
         return []
-    waves = np.cos(np.pi * np.arange(1, SLOW_WAVES + 1)[:, None] * problem.clocks[0])
-    return [*(problem.states[variables, 0] - problem.lagged[variables, 0]), *waves]
+    backgrounds = problem.states[variables, 0] - problem.lagged[variables, 0]
+    fast = fft.idct(fft.dct(backgrounds[:2]) * (np.arange(problem.n_windows) >= 2 * SLOW_WAVES))
+    seasons = fast[fast.std(axis=1) > SEASONAL * backgrounds[:2].std(axis=1)]
+    n_swells = min(problem.n_windows // SWELL_STEPS, MAX_SWELLS) if len(seasons) else 0
+    waves = np.cos(np.pi * np.outer(range(1, max(SLOW_WAVES, n_swells) + 1), problem.clocks[0]))
+    swells = (season * wave for season in seasons for wave in waves[:n_swells])
+    return [*backgrounds, *waves[:SLOW_WAVES], *swells]

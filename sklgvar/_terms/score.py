@@ -88,9 +88,9 @@ class Score:
         sizes = np.bincount(which, minlength=len(effects))
         self.first, self.n_windows = sizes.max() - sizes, n
         places = which, self.first[which] + feature.rank(pool)
-        self.of_feature = np.full((len(effects), sizes.max() + 1), np.inf)
+        self.of_feature: np.ndarray = np.full((len(effects), sizes.max() + 1), np.inf)
         self.of_feature[places] = -2 * np.log(prior.of(pool))
-        self.pool = np.zeros(self.of_feature.shape, feature.FEATURE)
+        self.pool: np.ndarray = np.zeros(self.of_feature.shape, feature.FEATURE)
         self.pool[places] = pool
         # The two variables that each feature reads. The effect costs nothing, and stands for none.
         effect, cause, partner = (self.pool[name] for name in ("effect", "cause", "partner"))
