@@ -101,7 +101,7 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
         chance = level / (len(known) if frequency in known else 2 * n)
         if _stands_out(white[[j]], read[[j]], comb * frequency, rounding[[j]], chance):
             period, harmonics, members = _family(white, read, frequency, rounding, j, known)
-            amplitudes, touched = np.zeros(members.shape, complex), members.any(axis=1)
+            amplitudes, touched = np.zeros(members.shape, complex), members.sum(axis=1) > 0
             for some in _alike(members, touched):
                 mine = members[some[0]]
                 found = _fit(white[some], read[some], harmonics[mine] / period)

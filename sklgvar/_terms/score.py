@@ -112,7 +112,7 @@ class Score:
         inside, n = fits.inside, self.n_windows[:, None]
         of_eligible = np.where(eligible | inside, self.of_feature, np.inf)
         most = np.maximum(n // WINDOWS_PER_FEATURE, 2)
-        for _ in range(2 * inside.shape[1]):
+        for _ in range(2 * len(inside.T)):
             # A variable's penalty comes with its first feature, and goes with its last.
             cost = of_eligible + np.add(*self.of_variable * (self._uses(inside) == inside))
             size = inside.sum(axis=1, keepdims=True)
