@@ -71,6 +71,41 @@ def test_a_daily_pulse_is_found_though_no_harmonic_stands_out_alone(seed):
     assert not pairs(model)
 
 
+@pytest.mark.parametrize("period", [61.5, 80.4, 121.5])
+def test_a_slow_period_is_rounded_only_if_the_data_allow(period):
+    model = silent(linear(n_rows=960) + 2 * season(period) + IN_TIME["straight trend"][1])
+    assert model.background_.period.dropna().item() == pytest.approx(period, abs=0.25)
+    assert pairs(model) == set(LINKS)
+
+
+@pytest.mark.parametrize("size", [3, 30, 300, 3000])
+def test_a_season_may_dwarf_the_noise(size):
+    model = silent(linear(n_rows=960) + size * season(37.3))
+    assert model.background_.kind.tolist() == ["season"]
+    assert pairs(model) == set(LINKS)
+
+
+def test_a_season_that_swells_and_fades_makes_few_edges():
+    false = 0
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        size = 1 + lfilter([0.06], [1, -0.99], rng.normal(size=960))[:, None]
+        found = pairs(default(linear(n_rows=960, seed=seed) + size * season(24)))
+        assert found >= set(LINKS)
+        false += len(found - set(LINKS))
+    assert false <= 3
+
+
+def test_one_tall_line_is_no_sharp_season():
+    rng = np.random.default_rng(0)
+    periods = set()
+    for size in np.linspace(0.2, 0.3, 20):
+        X = rng.normal(size=(960, 4))
+        X[:, :1] += size * (-1) ** STEPS
+        periods |= set(default(X).background_.period.round())
+    assert periods == {2}
+
+
 def test_a_season_is_given_in_the_units_of_the_time_axis():
     X = under("day")
     assert "season of 24 hours in a, b, c, d" in str(default(X).summary())

@@ -11,7 +11,8 @@ from sklgvar._background.trends import find_trend
 MIN_STEPS = 50
 # A column that repeats itself this often is a set-point, a stimulus or a dummy: a schedule.
 SCHEDULE_REPEATS = 0.8
-# So is one of which seasons leave less than this share, such as a sine that the user added.
+# So is a sine that the user added. Seasons leave of it less than this share of what they leave of
+# the noisiest column that has them.
 PURE = 1e-3
 # A shift this soon after a schedule's switch is that column's effect.
 RESPONSE_STEPS = 10
@@ -41,7 +42,9 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
     for season in seasons:
         _subtract(cells, season)
     if seasons:
-        recorded = np.where(schedule, power > variance / 2, _mean(cells**2) < PURE * variance)
+        left = _mean(cells**2) / (variance + 1e-300)
+        pure = left < PURE * left.max(initial=0, where=np.greater(power, 0))
+        recorded = np.where(schedule, power > variance / 2, pure)
         seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded))]
         schedule |= recorded
 

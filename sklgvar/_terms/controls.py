@@ -8,9 +8,10 @@ from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import COSINES, Shape, level_of, vary
+from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import top
-from sklgvar._terms.search import MAIN_FEATURES, Search
+from sklgvar._terms.search import Search
 
 # This many lags of the effect and of its causes, and the present of this many stronger causes,
 # through which a weaker one may act within the step.
@@ -26,7 +27,6 @@ SLOW_WAVES = 12
 # A season may swell and fade, by a half-wave in so many steps, and by so many at most. A background
 # holds a season if this share of its deviation is twice as fast as the slow waves.
 SWELL_STEPS, MAX_SWELLS, SEASONAL = 30, 40, 0.3
-ROLES = "effect", "cause", "partner"
 
 
 def find_predictors(levels: np.ndarray) -> np.ndarray:
@@ -47,31 +47,30 @@ def find_predictors(levels: np.ndarray) -> np.ndarray:
 def control_features(search: Search, fits: list[Fit], predictors: np.ndarray) -> np.ndarray:
     """Return further lags, curves and products of some effects and their causes."""
     fits = [fit for fit in fits if fit.causes]
-    features = feature.stack(*(fit.features for fit in fits))
-    features = features[features["cause"] >= 0]
-    read = feature.join(*(vary(level_of(features, role), lag=1) for role in ROLES))
-    others = read[read["cause"] != read["effect"]]
-    main = level_of(features[feature.rank(features) < MAIN_FEATURES])
-    products = features[features["cause"] != features["partner"]]
-    # Arrays of (effects, mediators, 1). A place that no mediator takes holds -1.
-    effects = np.array([fit.effect for fit in fits], int).reshape(-1, 1, 1)
-    stronger = [(fit.causes[:-1] + [-1] * MEDIATORS)[:MEDIATORS] for fit in fits]
-    mediators = np.array(stronger, int).reshape(-1, MEDIATORS, 1)
-    squares = feature.make(effects, Shape.PRODUCT, mediators, 1)[
-        np.isin(effects.ravel(), features["effect"][~feature.is_linear(features)])
-    ]
+    features, lags = visible_features(fits), range(1, min(CONTROL_LAGS, search.prior.order) + 1)
+    roles = [level_of(features, role) for role in ("effect", "cause", "partner")]
+    read = feature.join(*(vary(levels, lag=1) for levels in roles))
+    causes, main = read[read["cause"] != read["effect"]], feature.rank(features) < MAIN_FEATURES
+    products = features["cause"] != features["partner"]
     found = feature.stack(
-        vary(read, lag=np.arange(1, min(CONTROL_LAGS, search.prior.order) + 1)),
-        vary(main, shape=(*COSINES[:3], Shape.PRODUCT)),
-        feature.make(effects, Shape.LEVEL, mediators, 0),
-        feature.make(others["effect"][:, None], Shape.LEVEL, predictors[others["cause"]], 1),
-        vary(squares, partner=squares["cause"].swapaxes(1, 2)[..., None], lag=[0, 1]),
-        vary(squares, partner=squares["effect"][..., None]),
-        *(vary(level_of(products, role), interval=DRIFTS) for role in ROLES[1:]),
+        vary(read, lag=lags),
+        vary(roles[1][main], shape=(*COSINES[:3], Shape.PRODUCT)),
+        feature.make(causes["effect"][:, None], Shape.LEVEL, predictors[causes["cause"]], 1),
+        *(vary(levels[products], interval=DRIFTS) for levels in roles[1:]),
+        np.array([each for fit in fits for each in _through_mediators(fit)], feature.FEATURE),
     )
-    found = found[(found["cause"] >= 0) & (found["partner"] >= 0)]
-    found = found[feature.allowed(found, search.dictionary.problem.allowed)]
-    return feature.stack(found, search.factor_lags(fits))
+    allowed = feature.allowed(found, search.dictionary.problem.allowed)
+    return feature.stack(found[allowed], search.factor_lags(fits))
+
+
+def _through_mediators(fit: Fit) -> list[tuple[int, ...]]:
+    """List the stronger causes' present values and, if the effect is nonlinear, their products."""
+    i, mediators = fit.effect, fit.causes[:-1][:MEDIATORS]
+    found: list[tuple[int, ...]] = [(i, Shape.LEVEL, j, 0, j, 0, 0) for j in mediators]
+    for j in mediators if not feature.is_linear(fit.features).all() else []:
+        found += [(i, Shape.PRODUCT, j, lag, k, 0, 0) for k in mediators for lag in (0, 1)]
+        found.append((i, Shape.PRODUCT, j, 1, i, 0, 0))
+    return found
 
 
 def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:

@@ -117,8 +117,6 @@ def _advantage(search: Search, fit: Fit, rival: Search, other: Fit) -> float:
     precision, used = np.sqrt(fit.precision * other.precision), fit.used & other.used
     scores = []
     for view, each in (search, fit), (rival, other):
-        squares = (
-            Regression(view.dictionary, each.effect, precision, used).fit(each.features).squares
-        )
-        scores.append(np.count_nonzero(used) * np.log(squares) + each.penalty)
+        regression = Regression(view.dictionary, each.effect, precision, used)
+        scores.append(used.sum() * np.log(regression.fit(each.features).squares) + each.penalty)
     return scores[1] - scores[0]

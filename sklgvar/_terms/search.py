@@ -1,32 +1,26 @@
 """Rounds of scanning and stepwise selection, until no effect's score falls much further."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
 
 from sklgvar._statistics import features as feature
-from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape, level_of, vary
+from sklgvar._statistics.features import Shape
 from sklgvar._statistics.significance import effective_size
 from sklgvar._statistics.sweep import Sweep
+from sklgvar._terms.candidates import candidates
 from sklgvar._terms.regression import Fit, following, regress
-from sklgvar._terms.scan import NOMINEES, Scanner, unit_residuals
+from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior, Score
 
 # An effect gets another round if its score fell by this much, which chance seldom does.
 PROGRESS = 10.0
 # The prior learns from a feature that lowers the score by this much.
 CLEAR = 4.0
-# The strongest features, whose curves and products are nominated.
-MAIN_FEATURES = 5
 # A hidden factor is known from this many of its lags.
 FACTOR_LAGS = 3
-# The lengths of the averages that are always tried, and in bins those of the intervals.
-AVERAGES = 2, 3, 4, 6, 9
-INTERVAL_LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,10 +87,8 @@ class Search:
         lowest, chosen = score(score.minimise(so_far)), so_far.inside
         # A cause can stand in for the effect's own longer past, and one curve or product for two
         # plain lags. So the search also starts from those alone.
-        starts = [~score.of_variable.any(axis=0)] * (reach > 1) + [
-            score.pool["shape"] == Shape.LEVEL
-        ]
-        for eligible in starts * restart:
+        own, plain = ~score.of_variable.any(axis=0), score.pool["shape"] == Shape.LEVEL
+        for eligible in ([own, plain] if reach > 1 else [plain]) * restart:
             other = score.minimise(score.minimise(Sweep(grams), eligible))
             better = score(other) < lowest
             lowest[better], chosen[better] = score(other)[better], other.inside[better]
@@ -108,56 +100,9 @@ class Search:
 
     def _pool(self, fits: list[Fit], reach: int, products: bool) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
-        scanner, prior, residuals = self.scanner, self.prior, unit_residuals(fits)
-        effects = np.array([fit.effect for fit in fits])
         features = feature.stack(*(fit.features for fit in fits))
-        visible = features[features["cause"] >= 0]
-        linear, nonlinear = scanner.scan(residuals, prior, reach)
-        named = [
-            scanner.nominees(effects, linear, prior, NOMINEES),
-            scanner.nominees(effects, nonlinear, prior, NOMINEES // 2),
-        ]
-        if products:
-            named.append(scanner.products(effects, visible, residuals, prior, reach))
-        if self.time_varying:
-            lags = range(1, reach + 1)
-            named.append(
-                scanner.intervals(effects, residuals, lags, INTERVAL_LENGTHS, NOMINEES // 2)[1]
-            )
-        nominees = feature.stack(*named)
-        new = feature.stack(nominees, *self._neighbours(effects, visible, nominees, reach))
-        valid = feature.allowed(new, self.dictionary.problem.allowed)
-        valid &= (new["lag"] > (new["shape"] == Shape.AVERAGE)) & (new["lag"] <= reach)
-        valid &= feature.last_lag(new) <= prior.order
-        valid &= (new["span"] == 0) | (new["cause"] != new["effect"])  # own lags come singly
-        return feature.join(features, new.compress(valid), self.factor_lags(fits))
-
-    def _neighbours(
-        self, effects: np.ndarray, features: np.ndarray, nominees: np.ndarray, reach: int
-    ) -> Iterator[np.ndarray]:
-        """Yield what the scan understates, because it is much like a feature that is in."""
-        own = feature.make(effects, Shape.LEVEL, effects, 1)
-        n_own = np.maximum(SHORT_LAGS, self.dictionary.spans[effects])
-        yield vary(own, lag=np.minimum(np.arange(1, n_own.max() + 1), n_own[:, None]))
-        levels, partners = level_of(features), level_of(features, "partner")
-        read = feature.join(own, vary(levels, lag=1), vary(partners, lag=1))
-        yield from (read, partners, vary(read, shape=Shape.AVERAGE, lag=AVERAGES))
-        yield vary(levels, lag=levels["lag"][:, None] + [-1, 0, 1, 2])
-        averages = features[features["shape"] == Shape.AVERAGE]
-        yield vary(averages, lag=averages["lag"][:, None] + [-2, -1, 1, 2])
-
-        main = features[feature.rank(features) < MAIN_FEATURES]
-        curves = feature.stack(main, nominees[~feature.is_linear(nominees)])
-        alone = curves["cause"] == curves["partner"]
-        yield vary(level_of(feature.stack(main, curves[alone])), shape=(*COSINES, Shape.PRODUCT))
-        yield vary(curves[~alone], shape=PRODUCTS)
-        timed = feature.stack(nominees, features)
-        timed = timed[timed["interval"] != 0]
-        if len(timed):
-            yield from (
-                level_of(timed),
-                vary(timed, interval=intervals.neighbours(timed["interval"])),
-            )
+        new = candidates(self.scanner, fits, self.prior, reach, products, self.time_varying)
+        return feature.join(features, new, self.factor_lags(fits))
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
         """Return the search whose prior has seen the strongest feature of each clear edge."""
