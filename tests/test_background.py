@@ -96,6 +96,13 @@ def test_a_season_that_swells_and_fades_makes_few_edges():
     assert false <= 3
 
 
+@pytest.mark.parametrize("n_rows", [36, 48])
+def test_a_few_years_of_months_show_their_season(n_rows):
+    model = default(linear(n_rows=n_rows) + 1.5 * season(12)[:n_rows])
+    assert model.background_.period.tolist() == [12]
+    assert pairs(model) <= set(LINKS)
+
+
 def test_one_tall_line_is_no_sharp_season():
     rng = np.random.default_rng(0)
     periods = set()

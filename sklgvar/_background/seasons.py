@@ -16,7 +16,7 @@ from sklgvar._statistics.least_squares import dot
 
 MIN_CYCLES = 2.5  # anything slower is a curved trend
 MAX_SEASONS = 12
-MAX_HARMONICS = 60
+MAX_HARMONICS = 84  # all those of a week of hours
 # With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
 # A sharp season, such as a daily pulse, may have no line that stands out alone. So once single

@@ -8,7 +8,8 @@ from sklgvar._background.parts import Timeline
 from sklgvar._background.seasons import Season, find_seasons
 from sklgvar._background.trends import find_trend
 
-MIN_STEPS = 50
+# Three years of months.
+MIN_STEPS = 36
 # A column that repeats itself this often is a set-point, a stimulus or a dummy: a schedule.
 SCHEDULE_REPEATS = 0.8
 # So is a sine that the user added. Seasons leave of it less than this share of what they leave of
