@@ -36,6 +36,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "the controls": ("_terms.pair_test.CONTROL_SIZE", 1e-6),
     "the causes' predictors": ("_terms.controls.CLEAR_PREDICTOR", np.inf),
     "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: []),
+    "the swelling of seasons": ("_terms.controls.MAX_SWELLS", 0),
     "the allowance for few looks": ("_statistics.significance.FEW_LOOKS", 0),
     "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
 }

@@ -198,7 +198,7 @@ def main(argv: Sequence[str] | None = None) -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--systems", nargs="+", choices=SYSTEMS, default=list(SYSTEMS))
-    parser.add_argument("--runs", type=int, default=3, help="simulations of each cell")
+    parser.add_argument("--runs", type=int, default=10, help="simulations of each cell")
     parser.add_argument("--records", type=Path, default=Path(__file__).parent / "results/sweep.csv")
     parser.add_argument("--figure", type=Path, help="where to save the figure")
     parser.add_argument("--against", type=Path, help="another version's records")

@@ -103,6 +103,15 @@ def test_a_few_years_of_months_show_their_season(n_rows):
     assert pairs(model) <= set(LINKS)
 
 
+@pytest.mark.parametrize("seed", [0, 7, 14])
+def test_precise_cycles_take_in_no_noise_from_each_other(seed):
+    rng, maps = np.random.default_rng(seed), np.full((1000, 3), 0.4)
+    for t in range(1, 1000):
+        maps[t] = [3.5, 3.5, 3.6] * maps[t - 1] * (1 - maps[t - 1])
+        maps[t] += rng.normal(0, [0.003, 0.003, 0.001])
+    assert not pairs(default(np.c_[rng.normal(size=(1000, 2)), maps], order=2))
+
+
 def test_one_tall_line_is_no_sharp_season():
     rng = np.random.default_rng(0)
     periods = set()

@@ -14,6 +14,7 @@ from sklgvar._statistics.features import COSINES, Shape
 LARGEST_PRODUCT = 9.0
 # An innovation reads this many lags at most, which undoes the usual low-pass filters.
 LONGEST_FILTER = 30
+_AS_STORED = {Shape.LEVEL, *COSINES, Shape.INNOVATION}
 # The forms of its cause and of its partner that each product multiplies.
 _FACTORS: dict[int, tuple[Shape, Shape]] = {
     Shape.PRODUCT: (Shape.LEVEL, Shape.LEVEL),
@@ -50,7 +51,7 @@ class Dictionary(Viewed):
                 complete = np.convolve(~read[j], np.ones(len(taps)), "valid") == 0
                 innovations[j, len(taps) - 1 :] = np.convolve(x[j], taps, "valid") * complete
 
-    def less(self, shared_noise: np.ndarray | None) -> "Dictionary":
+    def less(self, shared_noise: np.ndarray) -> "Dictionary":
         """Return the dictionary whose effects, as targets, are less some noise (p, n)."""
         twin = copy(self)
         twin.shared_noise = shared_noise
@@ -68,20 +69,19 @@ class Dictionary(Viewed):
 
     def evaluate(self, features: np.ndarray, rows: np.ndarray) -> None:
         """Write the features' values in every window into the first of some rows."""
-        for row, (_, shape, cause, lag, partner, _, _) in zip(
-            rows, features.tolist(), strict=False
-        ):
-            if shape in _FACTORS:
+        forms, level = self.forms, self.forms[Shape.LEVEL]
+        for k, (_, shape, cause, lag, partner, _, _) in enumerate(features.tolist()):
+            if shape in _AS_STORED:
+                rows[k] = forms[shape][cause, lag]
+            elif shape in _FACTORS:
                 first, second = _FACTORS[shape]
-                np.multiply(self.forms[first][cause, lag], self.forms[second][partner, lag], row)
-                if first == Shape.LEVEL:
-                    row.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=row)
+                np.multiply(forms[first][cause, lag], forms[second][partner, lag], rows[k])
             elif shape == Shape.CHANGE:
-                row[:] = np.subtract(*self.forms[Shape.LEVEL][cause, lag : lag + 2])
-            elif shape == Shape.AVERAGE:
-                row[:] = (self.forms[shape][cause, 0] - self.forms[shape][cause, lag]) / lag
+                np.subtract(level[cause, lag], level[cause, lag + 1], rows[k])
             else:
-                row[:] = self.forms[shape][cause, lag]
+                rows[k] = (forms[shape][cause, 0] - forms[shape][cause, lag]) / lag
+        products = (features["shape"] == Shape.PRODUCT).nonzero()[0]
+        rows[products] = rows[products].clip(-LARGEST_PRODUCT, LARGEST_PRODUCT)
         if len(timed := features["interval"].nonzero()[0]):
             outlines = intervals.outlines(features["interval"][timed])
             rows[timed] *= intervals.activity(outlines, self.problem.clocks[features["lag"][timed]])

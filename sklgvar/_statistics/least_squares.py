@@ -69,14 +69,17 @@ def orthonormal(rows: np.ndarray) -> np.ndarray:
     return whitener(rows @ rows.T) @ rows
 
 
-def whitener(gram: np.ndarray) -> np.ndarray:
-    """Return the inverse Cholesky factor, with just enough ridge to allow redundant rows."""
-    if not len(gram):
-        return gram
+def whitener(gram: np.ndarray, first: int = 0) -> np.ndarray:
+    """Return the inverse Cholesky factor from row `first` on. Redundant rows are allowed."""
+    if len(gram) == first:
+        return gram[first:]
     for ridge in (ROUNDING, 1e-9, 1e-5):
         padded = gram.copy()
         padded.ravel()[:: len(gram) + 1] += ridge * gram.diagonal() + 1e-24
         factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
+        if not failed and first:
+            wanted = np.eye(len(gram) - first, len(gram), first).T
+            return lapack.dtrtrs(factor, wanted, lower=True, trans=1, overwrite_b=True)[0].T
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     raise np.linalg.LinAlgError("A regression's sums of squares are not finite.")

@@ -142,7 +142,7 @@ class PairTests:
             ]
             held += range(len(self.pool), len(self.gram) - 1)
         order = np.array([*held, *mine, -1])
-        root = whitener(self.shrunk.take(order, 0).take(order, 1))[len(held) :]  # Gram-Schmidt
+        root = whitener(self.shrunk.take(order, 0).take(order, 1), len(held))  # Gram-Schmidt
         found = np.zeros((2, len(mine), len(self.gram)))
         found[0][:, order] = root[:-1]
         found[1][:, order] = root[-1] / root[-1, -1] + found[0] @ self.gram[-1] @ root[:-1]

@@ -1,6 +1,7 @@
 """The screen from top to bottom: choose each effect's model by the score, then test its pairs."""
 
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -38,7 +39,8 @@ def screen(
         workers.begin("search", (6 if background_penalty.any() else 3) * len(effects))
         search, fits = _search(Dictionary(problem, False), effects, settings, workers)
         series, drivers = None, no_drivers(p)
-        if settings.background and (factors := find_factors(problem, fits)):
+        factors = find_factors(problem, fits) if settings.background else None
+        if factors:
             proposed = factors.series(problem)
             rival = replace(search, dictionary=Dictionary(problem, False, proposed))
             others = workers.map(rival.with_factors, fits)
@@ -52,11 +54,13 @@ def screen(
         models = [(search, fits)]
 
         # The background must beat the causes: each effect that it touches is also searched without.
-        touched = [fit for fit in fits if background_penalty[[fit.effect, *fit.causes]].any()]
-        if touched:
+        has_background = [background_penalty[[fit.effect, *fit.causes]].any() for fit in fits]
+        if touched := list(compress(fits, has_background)):
             effects = [fit.effect for fit in touched]
-            raw = Dictionary(problem, True, series).less(search.dictionary.shared_noise)
-            rival, others = _search(raw, effects, settings, workers)
+            rival, others = _search(Dictionary(problem, True, series), effects, settings, workers)
+            if factors:  # estimated afresh, since these errors may be far smaller
+                rest = list(compress(fits, np.logical_not(has_background)))
+                rival, others = _without_shared_noise(rival, others, factors, workers, *rest)
             won = {
                 fit.effect
                 for fit, other in zip(touched, others, strict=True)
@@ -103,10 +107,14 @@ def _search(
 
 
 def _without_shared_noise(
-    search: Search, fits: list[Fit], factors: Factors, workers: Workers
+    search: Search, fits: list[Fit], factors: Factors, workers: Workers, *rest: Fit
 ) -> tuple[Search, list[Fit]]:
-    """Take the factors' present out of the errors, and search on for what that uncovers."""
-    problem, shared = search.dictionary.problem, factors.shared_noise(search.dictionary, fits)
+    """Take the factors' present out of the errors, and search on for what that uncovers.
+
+    The errors of the `rest` of the effects help to estimate it.
+    """
+    problem = search.dictionary.problem
+    shared = factors.shared_noise(search.dictionary, [*fits, *rest])
     search = replace(search, dictionary=search.dictionary.less(shared))
     fits = [regress(search.dictionary, fit.effect, fit.features, fit.precision) for fit in fits]
     return search, workers.map(search.improve, reweighed(problem, fits), problem.reach, FEW_ROUNDS)

@@ -38,18 +38,23 @@ class Search:
         for i in effects:
             own = feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
             fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
-        return self.improve(fits, 1, n_rounds, first=True)
+        # In a wide table products cost most, and the next search seeks them anyway.
+        return self.improve(fits, 1, n_rounds, restart=False, products=not self.scanner.wide)
 
-    def improve(self, fits: list[Fit], reach: int, n_rounds: int, first: bool = False) -> list[Fit]:
-        """Search among the features up to a lag of `reach`.
-
-        The `first` search is quick: it has one start, and in a wide table seeks no products.
-        """
+    def improve(
+        self,
+        fits: list[Fit],
+        reach: int,
+        n_rounds: int,
+        restart: bool = True,
+        products: bool = True,
+    ) -> list[Fit]:
+        """Search among the features up to a lag of `reach`; if `restart`, from other starts too."""
         found, active = {fit.effect: fit for fit in fits}, fits
         for k in range(n_rounds):
             if active:
-                pool = self._pool(active, reach, not (first and self.scanner.wide))
-                active, gains = self._choose(active, pool, reach, restart=not first and k == 0)
+                pool = self._pool(active, reach, products)
+                active, gains = self._choose(active, pool, reach, restart and k == 0)
                 found |= {fit.effect: fit for fit in active}
                 active = list(compress(active, gains > PROGRESS))
         return list(found.values())

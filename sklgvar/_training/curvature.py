@@ -55,7 +55,9 @@ def inverse_curvature(module: GroupModule, X: Group, decay: Tensor) -> InverseCu
     # Padding is kept out of the regression.
     moves = as_tensor(trained[effect, places]).to(decay.device)[:, None]
     both = moves[..., None] * moves[..., None, :]
-    block = torch.linalg.inv(gram * both + torch.diag_embed(1 - moves)) * both
+    factor, failed = torch.linalg.cholesky_ex(gram * both + torch.diag_embed(1 - moves))
+    factor[failed > 0] = torch.eye(gram.shape[3]).to(factor)  # no guess, then
+    block = torch.cholesky_inverse(factor) * both
     trained[effect, places] = 0
     arrays = _HIDDEN * trained[:, None], places[:, None].repeat(N_FOLDS, axis=1)
     diagonal, where = (as_tensor(array).to(decay.device) for array in arrays)
