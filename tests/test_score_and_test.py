@@ -32,6 +32,15 @@ def test_a_sweep_is_least_squares_whatever_came_and_went():
     np.testing.assert_allclose(sweep.products[1, -1], OLS(rows[-1], rows[0]).fit().ssr)
 
 
+def test_an_exact_fit_leaves_a_positive_sum_of_squares():
+    rows = np.random.default_rng(0).normal(size=(50, 4, 30))
+    rows[:, -1] = rows[:, :-1].sum(axis=1)
+    sweep = Sweep(rows @ rows.swapaxes(1, 2))
+    for row in range(3):
+        sweep.toggle(np.full(50, row), np.ones(50, bool))
+    assert ((sweep.products[:, -1] > 0) & (sweep.products[:, -1] < 1e-9)).all()
+
+
 def test_the_predictors_of_a_variable_are_those_clearly_correlated_with_it():
     x = np.random.default_rng(0).normal(size=(8, 1000))
     x[1] += x[0]

@@ -95,7 +95,7 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
         j = int(heights[k].argmax())
         if heights[k, j] < ROUGH_SHARE * np.log(2 * n / level) or len(seasons) == MAX_SEASONS:
             continue
-        heights[k, j], comb = 0, np.arange(1, COMB**k + 1)
+        heights[k, j], comb = 0, np.arange(1, (COMB if k else 1) + 1)
         frequency = _refine(white[[j]], read[[j]], comb, peaks[k, j], known)
         # The search is twice as fine as Fourier's.
         chance = level / (len(known) if frequency in known else 2 * n)
@@ -106,9 +106,8 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
                 mine = members[some[0]]
                 found = _fit(white[some], read[some], harmonics[mine] / period)
                 amplitudes[np.ix_(some, mine)], white[some] = found
-            heights[:, touched], peaks[:, touched] = _tallest(
-                white[touched], rounding[touched], known
-            )
+            tallest = _tallest(white[touched], rounding[touched], known)
+            heights[:, touched], peaks[:, touched] = tallest
             amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
             seasons.append(Season(period, harmonics, amplitudes))
     return seasons
@@ -230,10 +229,8 @@ def _noise(rows: np.ndarray, frequencies: np.ndarray, floor: np.ndarray | float)
     # Other lines in the band are not noise.
     usual = np.minimum(around, 8 * np.median(around, axis=2, keepdims=True))
     bands = (usual, inside), (around, inside & (np.abs(offsets) <= NARROW))
-    return (
-        np.array([dot(power, band) / np.maximum(band.sum(axis=1), 1) for power, band in bands])
-        + 1e-300
-    )
+    means = [dot(power, band) / np.maximum(band.sum(axis=1), 1) for power, band in bands]
+    return np.array(means) + 1e-300
 
 
 def _family(

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from sklgvar._statistics.least_squares import ROUNDING
+
 
 class Sweep:
     """Regresses the last row of each Gram matrix (E, m, m) on its rows that are `inside`.
@@ -29,6 +31,8 @@ class Sweep:
         step[each, rows] = pivot - np.sign(pivot)  # so that the row is divided by the pivot's size
         self.steps[count], self.factors = step, np.column_stack([self.factors, factor])
         self.products -= step * (step[:, -1] * factor)[:, None]
+        # An exact fit could otherwise leave less than nothing.
+        self.products[:, -1] = np.maximum(self.products[:, -1], ROUNDING * self.grams[:, -1, -1])
         self.diagonal -= step * step * factor[:, None]
         self.diagonal[each, rows] = np.where(moving, -factor, pivot)
         self.inside[each, rows] ^= moving

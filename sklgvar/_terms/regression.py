@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import blas
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
@@ -83,8 +82,8 @@ class Regression:
     ) -> None:
         self.dictionary, self.effect = dictionary, effect
         self.precision, self.used, self.n_windows = precision, used, int(np.count_nonzero(used))
-        self.roots = np.sqrt(precision, dtype=float) * used
-        self.total = max(self.roots @ self.roots, 1e-300)
+        self.weights = precision.astype(float) * used
+        self.roots, self.total = np.sqrt(self.weights), max(self.weights.sum(), 1e-300)
         self.trace = 0.0  # the deviation of a noise through which the own longer past is read
 
     def table(self, features: np.ndarray, *further: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -97,8 +96,8 @@ class Regression:
         rows[len(features) :] = *further, self.dictionary.forms[Shape.LEVEL][self.effect, 0]
         if self.dictionary.shared_noise is not None:
             rows[-1] -= self.dictionary.shared_noise[self.effect]
+        rows -= (rows @ self.weights / self.total)[:, None]
         rows *= self.roots
-        blas.dger(-1 / self.total, self.roots, rows @ self.roots, a=rows.T, overwrite_a=True)
         gram = rows @ rows.T
         diagonal = gram.ravel()[:: len(gram) + 1]
         diagonal += _RIDGE * diagonal + 1e-20

@@ -13,7 +13,7 @@ from sklgvar._terms.search import Search
 # Intervals of a tenth to a half are tried at the first lags, and all share this error rate.
 LENGTHS, LEVEL = (4, 8, 20), 2e-3
 # The scan counts an interval's own effect as noise, and so understates a brief and strong one.
-# This many of an effect's causes are tested exactly, if the scan reaches this share of the bound.
+# An effect's best few are tested exactly, if the scan reaches this share of the bound.
 N_SUSPECTS, SUSPECT_SHARE = 4, 0.7
 
 
@@ -30,9 +30,8 @@ def signs_of_change(
     bound = special.chdtri(1, LEVEL / n_tests)
     effects = np.array([fit.effect for fit in fits])
     rough, timed = search.scanner.intervals(effects, residuals, lags, LENGTHS, N_SUSPECTS)
-    for k, place in np.argwhere(
-        (rough > SUSPECT_SHARE * bound) & (timed["cause"] != timed["effect"])
-    ):
+    suspects = (rough > SUSPECT_SHARE * bound) & (timed["cause"] != timed["effect"])
+    for k, place in np.argwhere(suspects):
         # It takes the test of a pair, beside the same feature at all times.
         suspect, fit = timed[k, [place]], fits[k]
         features = feature.join(fit.features, feature.level_of(suspect), suspect)
