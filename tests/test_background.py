@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 from sklearn.model_selection import TimeSeriesSplit, cross_validate
 from statsmodels.datasets import macrodata
 
+from benchmarks import sweep
 from benchmarks.systems import BACKGROUNDS, HOLES, simulate
 from sklgvar import GVARGrangerEstimator
 from sklgvar.exceptions import DataWarning, NonStationarityWarning, PoolingWarning
@@ -363,3 +364,11 @@ def test_us_log_levels_give_what_growth_rates_do():
     found = pairs(default(X, fdr=0.05))
     assert {("realcons", "realgdp"), ("realcons", "realinv")} <= found
     assert ("realinv", "realcons") not in found
+
+
+@pytest.mark.parametrize(("step", "seed"), [(0.4, 1), (1, 2)])
+def test_a_noiseless_system_has_no_hidden_driver(step, seed):
+    X, truth = sweep.simulate("Lorenz 96", seed, step=step, noise=0)
+    model = default(X, max_iter=1)
+    assert model.background_.empty
+    assert model.adjacency_[truth].mean() > 0.9

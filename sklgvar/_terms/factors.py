@@ -22,8 +22,9 @@ MAX_FACTORS = 8
 ABOVE_NOISE = 1.3
 # A factor moves a variable whose residual has this correlation with it.
 LOADING = 0.2
-# Factors are common if they move, and then predict, more than this share of the effects.
-COMMON = 0.25
+# Factors are common if they move, and then predict, more than this share of the effects. With
+# less, the lags of a few sums of variables can stand in for all causes of a noiseless system.
+COMMON = 0.5
 # Shared noise gives many effects the same false cause by chance. A weaker feature than this may
 # be such a one, so what it explains still counts as noise.
 BEYOND_DOUBT = 25.0
