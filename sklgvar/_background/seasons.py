@@ -91,14 +91,15 @@ def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Seas
     heights, peaks = np.concatenate(parts, axis=2)
 
     seasons: list[Season] = []
+    searched = 2 * n  # independent frequencies: the search is finer than Fourier's
+    promising = ROUGH_SHARE * np.log(searched / level)
     for k in np.repeat([0, 1], 4 * MAX_SEASONS):  # single lines, and then combs
         j = int(heights[k].argmax())
-        if heights[k, j] < ROUGH_SHARE * np.log(2 * n / level) or len(seasons) == MAX_SEASONS:
+        if heights[k, j] < promising or len(seasons) == MAX_SEASONS:
             continue
         heights[k, j], comb = 0, np.arange(1, (COMB if k else 1) + 1)
         frequency = _refine(white[[j]], read[[j]], comb, peaks[k, j], known)
-        # The search is twice as fine as Fourier's.
-        chance = level / (len(known) if frequency in known else 2 * n)
+        chance = level / (len(known) if frequency in known else searched)
         if _stands_out(white[[j]], read[[j]], comb * frequency, rounding[[j]], chance):
             period, harmonics, members = _family(white, read, frequency, rounding, j, known)
             amplitudes, touched = np.zeros(members.shape, complex), members.sum(axis=1) > 0

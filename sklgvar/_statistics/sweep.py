@@ -15,10 +15,8 @@ class Sweep:
     def __init__(self, grams: np.ndarray) -> None:
         self.grams, self.inside = grams, np.zeros(grams.shape[:2], dtype=bool)
         self.diagonal, self.products = grams.diagonal(0, 1, 2).copy(), grams[:, -1].copy()
-        self.steps, self.factors = (
-            np.empty((grams.shape[1], *self.inside.shape)),
-            np.zeros((len(grams), 0)),
-        )
+        self.steps = np.empty((grams.shape[1], *self.inside.shape))  # (room, E, m)
+        self.factors = np.zeros((len(grams), 0))  # (E, steps so far) of the outer products
 
     def toggle(self, rows: np.ndarray, moving: np.ndarray) -> None:
         """Add a row (E,) to each regression that is `moving`, or drop it if it is inside."""

@@ -91,9 +91,8 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
         1,
     )
     on *= linear[:, None]
-    root = whitener(
-        Regression(dictionary, fit.effect, fit.precision, fit.used).table(features)[1][:-1, :-1]
-    )
+    gram = Regression(dictionary, fit.effect, fit.precision, fit.used).table(features)[1]
+    root = whitener(gram[:-1, :-1])
     covariance = root.T @ root * fit.squares / np.count_nonzero(fit.used)
     # Where an interval has faded, its error has too. The coefficient is never known better than
     # any one of its parts.

@@ -108,8 +108,9 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> 
     pvalues = np.where(allowed, np.minimum(tails / shares, 1), 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
     for k, (fit, tests) in enumerate(zip(fits, pair_tests(search, fits, nuisances), strict=True)):
-        for j, pvalues[k, j], chi2[k, j], squares in tests.results():
-            influence[k, j] = np.sqrt(squares / (fit.weights.sum() + 1e-300))
+        total = fit.weights.sum() + 1e-300
+        for j, pvalue, statistic, squares in tests.results():
+            pvalues[k, j], chi2[k, j], influence[k, j] = pvalue, statistic, np.sqrt(squares / total)
             lags[k, j] = fit.features["lag"][fit.reads[j][0]]
     unsteady = signs_of_change(search, fits, residuals, nuisances)
     faint = faint_coefficients(problem, fits, chi2) * allowed

@@ -87,7 +87,7 @@ class PairTests:
             mine, chi2 = tested[j], chi2.cumsum()
             shares = priors[mine]
             # A product's partner was chosen among the variables that are in anyway, or among all.
-            known = {fit.effect} | {k for k, its in fit.reads.items() if set(its) - set(mine)}
+            known = {fit.effect} | {i for i, its in fit.reads.items() if set(its) - set(mine)}
             for k, (_, _, cause, _, partner, _, _) in enumerate(fit.features.take(mine).tolist()):
                 if cause != partner:
                     other = cause + partner - j

@@ -95,8 +95,9 @@ class Search:
         own, plain = ~score.of_variable.any(axis=0), score.pool["shape"] == Shape.LEVEL
         for eligible in ([own, plain] if reach > 1 else [plain]) * restart:
             other = score.minimise(score.minimise(Sweep(grams), eligible))
-            better = score(other) < lowest
-            lowest[better], chosen[better] = score(other)[better], other.inside[better]
+            scores = score(other)
+            better = scores < lowest
+            lowest[better], chosen[better] = scores[better], other.inside[better]
         found = [
             regressions[k].fit(score.pool[k].compress(chosen[k]), penalty)
             for k, penalty in enumerate(score.penalty(chosen).tolist())
