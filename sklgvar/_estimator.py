@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from contextlib import nullcontext
 from numbers import Real
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -250,7 +252,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         callbacks = check_callbacks(self.callbacks)
         check_device(self.device)
         table = read_table(X, series_ids)
-        with Progress(self.verbose, reversed_first=settings.selection == "stability") as progress:
+        jobs = nullcontext() if self.n_jobs is None else parallel_config(n_jobs=settings.n_jobs)
+        with jobs, Progress(self.verbose, settings.selection == "stability") as progress:
             fitted, trained = run_fit(table, self.forbidden, settings, callbacks, progress)
         background = background_table(fitted.background, fitted.table, fitted_times(fitted.table))
 

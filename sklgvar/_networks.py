@@ -111,9 +111,10 @@ class Networks:
         return readout @ units.reshape(*some, -1, n) - offset
 
     def _layers(self, b: Some, state: np.ndarray) -> list[np.ndarray]:
-        layers, activation = [state[..., None, :, :]], _tanh if self.smooth else np.abs
+        layers, activation = [state[..., None, :, :]], np.tanh if self.smooth else np.abs
         for depth in range(len(self.weights)):
-            layers.append(activation(self._affine(b, depth, layers[-1])))
+            sums = self._affine(b, depth, layers[-1])
+            layers.append(activation(sums, out=sums))
         return layers[1:]
 
     def _affine(self, b: Some, depth: int, inputs: np.ndarray) -> np.ndarray:
@@ -126,12 +127,3 @@ class Networks:
         at = b, slice(state.shape[-2])
         limits = self.limits[at] * (self.inputs[at] != PADDING)[..., None]
         return state.clip(limits[..., :1], limits[..., 1:])
-
-
-def _tanh(z: np.ndarray) -> np.ndarray:
-    """Overwrite z with 1 - 2 / (1 + exp 2 z), in under half the time of `np.tanh`."""
-    z *= 2
-    with np.errstate(over="ignore"):
-        np.exp(z, out=z)
-    z += 1
-    return np.subtract(1, np.divide(2, z, out=z), out=z)

@@ -13,6 +13,8 @@ MIN_WINDOWS = 2 * N_FOLDS
 SAMPLE_LIMIT = 50_000
 # What happens in a smaller share of the steps than this is an event.
 RARE = 0.1
+# From this many variables on, a table is wide: time matters, and chance has many tries.
+WIDE = 100
 
 
 class Viewed:
@@ -75,6 +77,10 @@ class Problem(Series):
     allowed: np.ndarray  # (effect, cause)
     binary: np.ndarray  # (p,)
     recorded: np.ndarray  # (p,) the effect and its causes are modelled with their background in
+
+    @property
+    def wide(self) -> bool:
+        return self.n_variables >= WIDE
 
     @cached_property
     def folds(self) -> np.ndarray:

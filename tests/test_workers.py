@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from sklgvar import GVARGrangerEstimator
-from sklgvar._terms import workers
+from sklgvar import GVARGrangerEstimator, _parallel
 from sklgvar.datasets import make_sparse_var
 
 X = make_sparse_var(300, 8, nonlinear=True, random_state=0)[0]
@@ -14,7 +13,8 @@ X = make_sparse_var(300, 8, nonlinear=True, random_state=0)[0]
 
 @pytest.fixture(autouse=True)
 def small_groups(monkeypatch):
-    monkeypatch.setattr(workers, "RESIDUALS", 2 * len(X))
+    monkeypatch.setattr(_parallel, "RESIDUALS", 2 * len(X))
+    monkeypatch.setattr(_parallel, "_BLOCK", 2 * len(X))
 
 
 def fit(**params):
@@ -29,8 +29,10 @@ def assert_as_one_job(model):
     assert_allclose(model.strength_matrix_, expected.strength_matrix_, atol=1e-6)
 
 
-def test_two_processes_share_the_table_and_move_the_bar(capsys):
-    with joblib.parallel_config(max_nbytes=1000):  # the table is mapped, and cannot be written to
+@pytest.mark.parametrize("backend", [{}, {"backend": "loky"}], ids=["threads", "processes"])
+def test_two_jobs_share_the_table_and_move_the_bar(backend, capsys):
+    # Processes map the table, and cannot write to it.
+    with joblib.parallel_config(**backend, max_nbytes=1000):
         model = fit(n_jobs=2, verbose=1)
     assert_as_one_job(model)
     bar = capsys.readouterr().err
@@ -49,11 +51,12 @@ def test_a_fit_inside_a_parallel_search_takes_no_further_cores(monkeypatch):
         asked.append(n_jobs)
         return joblib.Parallel(1, **options)
 
-    monkeypatch.setattr(workers, "Parallel", parallel)
+    monkeypatch.setattr(_parallel, "Parallel", parallel)
     fit(n_jobs=2)
-    assert asked.pop() == 2
+    assert max(asked) == 2
+    asked.clear()
     joblib.Parallel(2, backend="threading")([joblib.delayed(fit)(n_jobs=2)])
-    assert asked.pop() == 1
+    assert max(asked) == 1
 
 
 def test_one_fit_spreads_over_a_dask_cluster():

@@ -12,9 +12,9 @@ from sklgvar._checks.piles import find_piles
 from sklgvar._checks.preparation import Action
 from sklgvar._checks.repeats import Repeats, on_a_line, repeated_moves, repeated_readings
 from sklgvar._checks.smoothing import smoothing_widths
-from sklgvar._input.filling import blocks
 from sklgvar._input.labels import first_few
 from sklgvar._input.table import Table
+from sklgvar._parallel import blocks
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2

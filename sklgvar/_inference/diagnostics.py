@@ -141,11 +141,11 @@ def _narrow_bands(problem: Problem) -> np.ndarray:
     if rows.shape[1] < _FEWEST_ROWS:
         return np.zeros(len(rows), dtype=bool)
     tapered = (rows - rows.mean(axis=1, keepdims=True)) * blackmanharris(rows.shape[1])
-    power = np.abs(fft.rfft(tapered)) ** 2
+    power = np.abs(fft.rfft(tapered.astype(np.float32))) ** 2
     peak = power.max(axis=1, keepdims=True)
     in_band = power > BAND_EDGE * peak
     lowest_hundredth = in_band[:, TAPER_WIDTH // 2 :][:, : max(power.shape[1] // 100, 2)]
     # A pure sine is a schedule and no filter's work: its line is as narrow as the taper.
     wide = in_band.sum(axis=1) > TAPER_WIDTH
-    stopped = np.median(power, axis=1) < STOP_BAND * peak[:, 0]
+    stopped = (power < STOP_BAND * peak).mean(axis=1) > 0.5
     return stopped & wide & ~lowest_hundredth.any(axis=1)

@@ -1,18 +1,11 @@
 """Stand-ins for missing causes, made from each variable's own past alone."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from sklearn.utils import gen_batches
+
+from sklgvar._parallel import blocks
 
 # A reading is extreme beyond this many deviations, and twice as far out as all but a handful.
 EXTREME, HANDFUL = 5.0, 5
-_BLOCK = 2**15  # numbers that are worked on at once: few enough to stay in the processor's cache
-
-
-def blocks(cells: np.ndarray) -> Iterator[slice]:
-    """Split the variables of cells (p, n) into blocks, so that work on one needs little memory."""
-    return gen_batches(len(cells), max(1, _BLOCK // max(1, cells.shape[1])))
 
 
 def persistence(cells: np.ndarray) -> np.ndarray:

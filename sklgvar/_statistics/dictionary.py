@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Problem, Viewed, by_lag
 from sklgvar._statistics import intervals
 from sklgvar._statistics.autoregression import whitening_filters
@@ -14,13 +15,16 @@ from sklgvar._statistics.features import COSINES, Shape
 LARGEST_PRODUCT = 9.0
 # An innovation reads this many lags at most, which undoes the usual low-pass filters.
 LONGEST_FILTER = 30
-_AS_STORED = {Shape.LEVEL, *COSINES, Shape.INNOVATION}
-# The forms of its cause and of its partner that each product multiplies.
-_FACTORS: dict[int, tuple[Shape, Shape]] = {
-    Shape.PRODUCT: (Shape.LEVEL, Shape.LEVEL),
-    Shape.RANK_PRODUCT: (Shape.COSINE_1, Shape.COSINE_1),
-    Shape.GATE: (Shape.COSINE_2, Shape.COSINE_1),
-}
+# By shape, the stored form of the cause and of the partner. Only products read the second.
+_OF_CAUSE, _OF_PARTNER = np.transpose(
+    [
+        *((shape, shape) for shape in range(Shape.AVERAGE)),
+        (Shape.LEVEL, Shape.LEVEL),  # an average is not stored
+        (Shape.LEVEL, Shape.LEVEL),
+        (Shape.COSINE_1, Shape.COSINE_1),
+        (Shape.COSINE_2, Shape.COSINE_1),
+    ]
+)
 
 
 class Dictionary(Viewed):
@@ -36,20 +40,26 @@ class Dictionary(Viewed):
         self.problem, self.recorded, self.observed = problem, recorded, read
         self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables - len(x), 0)
-        filters = whitening_filters(x, read, min(problem.reach - 1, LONGEST_FILTER))
-        self.spans = np.count_nonzero(filters, axis=1) - 1
-        cosines = np.empty((len(COSINES), *x.shape), np.float32)
-        multiples = np.pi * np.array(COSINES, dtype=np.float32)[:, None]
-        for j, row in enumerate(x):
-            cosines[:, j] = np.cos(multiples * _ranks(row, read[j]))
-        self.cells = {Shape.LEVEL: x} | dict(zip(COSINES, cosines, strict=True))
-        if problem.reach > 1:
-            self.cells[Shape.AVERAGE] = x.cumsum(axis=1) - x  # the sum of all earlier cells
-            self.cells[Shape.INNOVATION] = innovations = np.zeros(x.shape)
-            for j in np.flatnonzero(self.spans).tolist():
-                taps = filters[j, : self.spans[j] + 1]
+        # With one lag there is no change, innovation or average.
+        n_shapes = Shape.AVERAGE if problem.reach > 1 else Shape.CHANGE
+        self.cells = np.zeros((n_shapes, *x.shape), np.float32)
+        self.sums = x.cumsum(axis=1) - x if problem.reach > 1 else x  # of all earlier cells
+        self.spans = np.zeros(len(x), dtype=int)  # the order of each variable's autoregression
+        in_threads(lambda some: self._store(some, x[some], read[some]), blocks(x))
+
+    def _store(self, some: slice, x: np.ndarray, read: np.ndarray) -> None:
+        cells, angles = self.cells[:, some], np.pi * _ranks(x, read).astype(np.float32)
+        cells[Shape.LEVEL] = x
+        for multiple, shape in enumerate(COSINES, 1):
+            np.cos(multiple * angles, out=cells[shape])
+        if self.problem.reach > 1:
+            cells[Shape.CHANGE] = np.diff(x, prepend=0)
+            filters = whitening_filters(x, read, min(self.problem.reach - 1, LONGEST_FILTER))
+            self.spans[some] = spans = np.count_nonzero(filters, axis=1) - 1
+            for j in np.flatnonzero(spans).tolist():
+                taps = filters[j, : spans[j] + 1]
                 complete = np.convolve(~read[j], np.ones(len(taps)), "valid") == 0
-                innovations[j, len(taps) - 1 :] = np.convolve(x[j], taps, "valid") * complete
+                cells[Shape.INNOVATION, j, spans[j] :] = np.convolve(x[j], taps, "valid") * complete
 
     def less(self, shared_noise: np.ndarray) -> "Dictionary":
         """Return the dictionary whose effects, as targets, are less some noise (p, n)."""
@@ -58,41 +68,41 @@ class Dictionary(Viewed):
         return twin
 
     @cached_property
-    def forms(self) -> dict[int, np.ndarray]:
-        """The cells of each shape as [variable, lag, window]."""
-        return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
+    def forms(self) -> np.ndarray:
+        """The cells as [shape, variable, lag, window]."""
+        return by_lag(self.cells, self.problem.reach)
 
     @cached_property
     def seen(self) -> np.ndarray:
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
-    def evaluate(self, features: np.ndarray, rows: np.ndarray) -> None:
-        """Write the features' values in every window into the first of some rows."""
-        forms, level = self.forms, self.forms[Shape.LEVEL]
-        for k, (_, shape, cause, lag, partner, _, _) in enumerate(features.tolist()):
-            if shape in _AS_STORED:
-                rows[k] = forms[shape][cause, lag]
-            elif shape in _FACTORS:
-                first, second = _FACTORS[shape]
-                np.multiply(forms[first][cause, lag], forms[second][partner, lag], rows[k])
-            elif shape == Shape.CHANGE:
-                np.subtract(level[cause, lag], level[cause, lag + 1], rows[k])
-            else:
-                rows[k] = (forms[shape][cause, 0] - forms[shape][cause, lag]) / lag
-        products = (features["shape"] == Shape.PRODUCT).nonzero()[0]
-        rows[products] = rows[products].clip(-LARGEST_PRODUCT, LARGEST_PRODUCT)
-        if len(timed := features["interval"].nonzero()[0]):
-            outlines = intervals.outlines(features["interval"][timed])
-            rows[timed] *= intervals.activity(outlines, self.problem.clocks[features["lag"][timed]])
+    def evaluate(self, features: np.ndarray) -> np.ndarray:
+        """Return the values (..., n) of some features in every window."""
+        shape, cause, lag = features["shape"], features["cause"], features["lag"]
+        rows = self.forms[_OF_CAUSE[shape], cause, lag]
+        if (some := shape >= Shape.PRODUCT).any():
+            products = self.forms[_OF_PARTNER[shape[some]], features["partner"][some], lag[some]]
+            products *= rows[some]
+            rows[some] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
+        if (some := shape == Shape.AVERAGE).any():
+            sums = by_lag(self.sums, self.problem.reach)
+            rows[some] = (sums[cause[some], 0] - sums[cause[some], lag[some]]) / lag[some, None]
+        if (some := features["interval"] != 0).any():
+            codes, which = np.unique(features["interval"][some], return_inverse=True)
+            on = intervals.activity(intervals.outlines(codes), self.problem.clock)
+            rows[some] *= by_lag(on.astype(np.float32), self.problem.reach)[which, lag[some]]
+        return rows
 
 
 def _ranks(x: np.ndarray, read: np.ndarray) -> np.ndarray:
     """Return mid-ranks from 0 to 1. Filled cells get one too, and do not move the readings'."""
-    order = np.argsort(x)
-    ordered, ranks = x[order], np.empty(len(x), dtype=np.float32)
-    last_of_equals = np.append(ordered[1:] > ordered[:-1], True).nonzero()[0]
-    readings = np.append(0, read[order].cumsum()[last_of_equals])  # up to each distinct value
-    middles = (readings[:-1] + readings[1:]) / (2 * max(readings[-1], 1))
-    ranks[order] = middles.repeat(np.diff(last_of_equals, prepend=-1))
-    return ranks
+    order = (np.argsort(x) + x.shape[1] * np.arange(len(x))[:, None]).ravel()
+    ordered, counts = x.take(order), read.sum(axis=1, keepdims=True)
+    last_of_equals = np.append(ordered[1:] != ordered[:-1], True)
+    last_of_equals[x.shape[1] - 1 :: x.shape[1]] = True  # or of a variable
+    ends = np.flatnonzero(last_of_equals)
+    readings = np.append(0, read.take(order).cumsum()[ends])  # up to each distinct value
+    ranks = np.empty(x.size)
+    ranks[order] = ((readings[:-1] + readings[1:]) / 2).repeat(np.diff(ends, prepend=-1))
+    return (ranks.reshape(x.shape) - (counts.cumsum(axis=0) - counts)) / np.maximum(counts, 1)

@@ -84,6 +84,15 @@ def split(features: np.ndarray, effects: list[int]) -> list[np.ndarray]:
     return np.split(features, np.searchsorted(features["effect"], effects[1:]))
 
 
+def side_by_side(parts: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Return a line for each array of features, filled up at its start; and mark the real ones."""
+    sizes = np.array([len(part) for part in parts])
+    real = np.arange(sizes.max(), 0, -1) <= sizes[:, None]
+    table = np.zeros(real.shape, FEATURE)
+    table[real] = stack(*parts)
+    return table, real
+
+
 def rank(features: np.ndarray) -> np.ndarray:
     """Number the features of each effect from 0. They are in the rising order of the effects."""
     return np.arange(len(features)) - np.searchsorted(features["effect"], features["effect"])

@@ -6,17 +6,14 @@ from scipy import special
 from sklgvar._statistics.least_squares import cosine_transform, dot
 
 SMALLEST_PVALUE = 1e-300
-# Few looks make a score too large, as between unrelated random walks. With k looks, its variance
-# is taken to be 1 + FEW_LOOKS / k times the usual one.
-FEW_LOOKS = 3.0
 
 
 def robust_chi2(
     scores: np.ndarray,
     rows: np.ndarray,
     errors: np.ndarray,
-    variance: float,
-    dof: int,
+    variance: np.ndarray | float,
+    dof: np.ndarray | int,
     bias: np.ndarray | float = 0.0,
     looks: np.ndarray | float = np.inf,
 ) -> np.ndarray:
@@ -24,22 +21,25 @@ def robust_chi2(
 
     A score's variance allows for heteroskedasticity and autocorrelation. It is never below the
     classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
-    partial correlation that a row may have under the null.
+    partial correlation that a row may have under the null. With k `looks` the variance is raised by
+    k / (k - 1): one look, such as two trends or two outliers give, is no evidence.
     """
     spread = np.maximum(dot(rows**2, errors**2), variance) * serial_inflation(rows, errors)
-    t_squared = scores**2 / (spread * (1 + FEW_LOOKS / looks) + bias * dof * variance + 1e-300)
+    t_squared = scores**2 / (
+        spread / np.maximum(1 - 1 / looks, 1e-9) + bias * dof * variance + 1e-300
+    )
     # From Student's t to a chi-square (Wallace, 1959).
     return (dof - 0.5) * np.log1p(t_squared / dof)
 
 
 def n_looks(rows: np.ndarray) -> np.ndarray:
-    """Count the spikes or the waves that make up each row (m, n) of length 1, whichever are fewer.
+    """Count the spikes or the waves that make up each row of length 1, whichever are fewer.
 
     k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
     """
     squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
     fourths = np.maximum(*(dot(each, each) for each in squares))
-    return 1 / np.maximum(fourths - 2 / rows.shape[1], 1e-9)
+    return 1 / np.maximum(fourths - 2 / rows.shape[-1], 1e-9)
 
 
 def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:
@@ -55,21 +55,22 @@ def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.n
     return score**2 / variance * 2 * ((1 + excess) * np.log1p(excess) - excess) / excess**2
 
 
-def effective_size(residual: np.ndarray) -> float:
-    """Return how many windows' worth of likelihood a residual holds: all, unless it is spiky.
+def effective_size(residuals: np.ndarray) -> np.ndarray:
+    """Return how many windows' worth of likelihood each residual holds: all, unless it is spiky.
 
     If k of n windows make up its variance, explaining one is worth no more than naming it, which
     takes a deviance of about 2 (1 + log(n / k)).
     """
-    squares, n = residual**2, max(int(np.count_nonzero(residual)), 1)
-    k = max(float(squares.sum() ** 2 / (squares @ squares + 1e-300)), 1.0)
-    return float(min(n, 2 * k * (1 + np.log(n / k))))
+    squares = np.square(residuals, dtype=float)
+    n = np.maximum(np.count_nonzero(residuals, axis=-1), 1)
+    k = np.maximum(squares.sum(axis=-1) ** 2 / (dot(squares, squares) + 1e-300), 1)
+    return np.minimum(n, 2 * k * (1 + np.log(n / k)))
 
 
 def serial_inflation(rows: np.ndarray, errors: np.ndarray) -> np.ndarray:
     """Return how much autocorrelated errors inflate a test of each row, if both are AR(1)."""
     of_rows, of_errors = (
-        dot(x[..., 1:], x[..., :-1]) / (dot(x, x) + 1e-200) for x in (rows, errors)
+        dot(x[..., 1:], x[..., :-1]) / (dot(x, x) + 1e-30) for x in (rows, errors)
     )
     both = (np.maximum(of_errors, 0) * of_rows).clip(0, 0.99)
     return (1 + both) / (1 - both)

@@ -4,6 +4,9 @@ import numpy as np
 
 from sklgvar._statistics.least_squares import ROUNDING
 
+# A row is not added if those inside leave less than this share of it: rounding would take over.
+TOLERANCE = 1e-10
+
 
 class Sweep:
     """Regresses the last row of each Gram matrix (E, m, m) on its rows that are `inside`.
@@ -15,6 +18,7 @@ class Sweep:
     def __init__(self, grams: np.ndarray) -> None:
         self.grams, self.inside = grams, np.zeros(grams.shape[:2], dtype=bool)
         self.diagonal, self.products = grams.diagonal(0, 1, 2).copy(), grams[:, -1].copy()
+        self.least = TOLERANCE * self.diagonal
         self.steps = np.empty((grams.shape[1], *self.inside.shape))  # (room, E, m)
         self.factors = np.zeros((len(grams), 0))  # (E, steps so far) of the outer products
 
@@ -38,5 +42,6 @@ class Sweep:
     def changes(self) -> np.ndarray:
         """Return the change in the deviance per window if each row is toggled, (E, m)."""
         # A row inside has a negative diagonal entry, so that dropping it adds to the error.
-        sizes = self.diagonal * self.products[:, -1:] + 1e-300
+        sizes = np.where(self.inside | (self.diagonal > self.least), self.diagonal, np.inf)
+        sizes = sizes * self.products[:, -1:] + 1e-300
         return np.log(np.maximum(1 - self.products**2 / sizes, 1e-300))

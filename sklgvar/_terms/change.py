@@ -9,7 +9,7 @@ from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.least_squares import whitener
 from sklgvar._statistics.significance import SMALLEST_PVALUE, serial_inflation, tail
-from sklgvar._terms.regression import Fit, Regression
+from sklgvar._terms.regression import Fit, Regressions
 
 # An edge is active where its coefficient is this many standard errors from 0.
 ACTIVE = 3.0
@@ -48,12 +48,18 @@ def find_changes(p: int, fits: list[tuple[Dictionary, Fit]]) -> Changes:
     )
 
 
+def _table(dictionary: Dictionary, fit: Fit, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    regression = Regressions(dictionary, [fit.effect], fit.precision[None], fit.used[None])
+    _, (rows,), (gram,) = next(regression.tables([features]))
+    return rows, gram
+
+
 def _change_pvalue(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> float:
     """Hold a cause's effect steady, and ask whether its score strays in any stretch of time."""
     steady, d = fit.features[mine].copy(), int(np.count_nonzero(~mine))
     steady["interval"] = 0
     null = feature.join(fit.features[~mine], steady)
-    rows, gram = Regression(dictionary, fit.effect, fit.precision, fit.used).table(null)
+    rows, gram = _table(dictionary, fit, null)
     root = whitener(gram)
     own = rows[d:-1] - (root[:d, :d] @ gram[:d, d:-1]).T @ root[:d, :d] @ rows[:d]
     part = own[0] if fit.features["interval"][mine].any() else root[-1, d:-1] @ own
@@ -91,7 +97,7 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
         1,
     )
     on *= linear[:, None]
-    gram = Regression(dictionary, fit.effect, fit.precision, fit.used).table(features)[1]
+    gram = _table(dictionary, fit, features)[1]
     root = whitener(gram[:-1, :-1])
     covariance = root.T @ root * fit.squares / np.count_nonzero(fit.used)
     # Where an interval has faded, its error has too. The coefficient is never known better than

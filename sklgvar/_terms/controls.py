@@ -4,6 +4,7 @@ import numpy as np
 from scipy import fft
 from sklearn.utils import gen_batches
 
+from sklgvar._parallel import in_threads
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
@@ -35,13 +36,15 @@ def find_predictors(levels: np.ndarray) -> np.ndarray:
     Holding them fixed is the second step of double selection (Belloni, Chernozhukov and Hansen,
     2014). A variable takes the places that no other earns.
     """
-    found, (p, n) = [], levels.shape
-    for some in gen_batches(p, _VARIABLES_AT_ONCE):
+    p, n = levels.shape
+
+    def of(some: slice) -> np.ndarray:
         r_squared = (levels[some] @ levels.T / n) ** 2
         best = top(r_squared, PREDICTORS + 1)
         clear = np.take_along_axis(r_squared, best, axis=1) > -np.expm1(-CLEAR_PREDICTOR / n)
-        found.append(np.where(clear, best, np.arange(p)[some, None]))
-    return np.vstack(found)
+        return np.where(clear, best, np.arange(p)[some, None])
+
+    return np.vstack(in_threads(of, gen_batches(p, _VARIABLES_AT_ONCE)))
 
 
 def control_features(search: Search, fits: list[Fit], predictors: np.ndarray) -> np.ndarray:

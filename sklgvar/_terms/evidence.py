@@ -7,12 +7,13 @@ from scipy import special
 
 from sklgvar._background.drivers import Drivers
 from sklgvar._input.parameters import Settings
+from sklgvar._parallel import Workers
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
 from sklgvar._terms.controls import find_predictors
-from sklgvar._terms.pair_test import Nuisances, pair_tests
+from sklgvar._terms.pair_test import Nuisances, pair_pvalue, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import FIRST_LAGS, unit_residuals
@@ -20,7 +21,6 @@ from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.unsteady import signs_of_change
 from sklgvar._terms.weights import volatility_precisions
-from sklgvar._terms.workers import Workers
 
 # The chance that a table is given a longer order, or a network, that nothing in it needs.
 NEEDLESS = 0.02
@@ -69,7 +69,7 @@ def gather_evidence(
             i = fit.effect
             pvalues[i], faint[i], influence[i], lags[i], unsteady[i] = vars(found).values()
             weights[i] = precision * fit.used
-            deviation[i] = np.sqrt(fit.variance)
+            deviation[i] = np.sqrt(fit.squares / (fit.weights.sum() + 1e-300))
 
     edges = significant(pvalues, problem.allowed, settings.fdr)
     order, features = _supported(models, edges, settings.order)
@@ -96,21 +96,25 @@ def gather_evidence(
 def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> list[Evidence]:
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
-    linear, nonlinear = search.scanner.scan(residuals, prior, reach)
+    # Curves cost most, and in a wide table the search has taken every one that could count.
+    linear, nonlinear = search.scanner.scan(residuals, prior, reach, not problem.wide)
     codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)
-    for row, residual in zip(chi2, residuals.astype(float), strict=True):
-        row *= effective_size(residual) / (np.count_nonzero(residual) or 1)  # as in the score
+    counts = np.maximum(np.count_nonzero(residuals, axis=1), 1)
+    chi2 *= (effective_size(residuals) / counts)[:, None]  # as in the score
     allowed = problem.allowed[[fit.effect for fit in fits]]
     lags = (codes % (prior.order + 1)).astype(np.min_scalar_type(prior.order))
     tails = np.maximum(special.erfc(np.sqrt(chi2 / 2)), SMALLEST_PVALUE)  # quicker than `tail`
     pvalues = np.where(allowed, np.minimum(tails / shares, 1), 1)
     influence = np.zeros(chi2.shape, dtype=np.float32)
-    for k, (fit, tests) in enumerate(zip(fits, pair_tests(search, fits, nuisances), strict=True)):
+    tests = pair_tests(search, fits, [fit.reads for fit in fits], nuisances)
+    for k, fit in enumerate(fits):
         total = fit.weights.sum() + 1e-300
-        for j, pvalue, statistic, squares in tests.results():
-            pvalues[k, j], chi2[k, j], influence[k, j] = pvalue, statistic, np.sqrt(squares / total)
+        for test in tests[k]:
+            j = test.variable
+            pvalues[k, j] = pair_pvalue(fit, test, prior, problem.n_variables)
+            chi2[k, j], influence[k, j] = test.chi2.sum(), np.sqrt(test.squares / total)
             lags[k, j] = fit.features["lag"][fit.reads[j][0]]
     unsteady = signs_of_change(search, fits, residuals, nuisances)
     faint = faint_coefficients(problem, fits, chi2) * allowed
@@ -138,7 +142,7 @@ def _supported(
             fit.features[k]
             for fit in fits
             for j, (k, *_) in fit.reads.items()
-            if j >= 0 and edges[fit.effect, j]
+            if edges[fit.effect, j]
         ]
         needed += [some[tail(chi2) * rivals < NEEDLESS * search.prior.of(some)], *leads]
         kept.append(some)

@@ -12,7 +12,7 @@ from sklearn.utils.extmath import randomized_svd
 from sklgvar._background.drivers import Drivers
 from sklgvar._problem import Problem
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._terms.regression import Fit, regress
+from sklgvar._terms.regression import Fit, refit
 from sklgvar._terms.search import FACTOR_LAGS
 
 # With fewer variables for each factor, its traces cannot be told from edges.
@@ -52,7 +52,7 @@ class Factors:
 
     def shared_noise(self, dictionary: Dictionary, fits: list[Fit]) -> np.ndarray:
         """Return what the factors of the other effects' residuals explain of each one's, (p, n)."""
-        fits = [_beyond_doubt(dictionary, fit) for fit in fits]
+        fits = refit(dictionary, fits, [_beyond_doubt(fit) for fit in fits])
         scores = sum(np.outer(self.weights[:, fit.effect], fit.residual) for fit in fits)
         shared = np.zeros((self.weights.shape[1], len(fits[0].residual)), dtype=np.float32)
         for fit in fits:
@@ -64,10 +64,9 @@ class Factors:
         return shared * min(1, FEW_WINDOWS / len(fits[0].residual))
 
 
-def _beyond_doubt(dictionary: Dictionary, fit: Fit) -> Fit:
+def _beyond_doubt(fit: Fit) -> np.ndarray:
     cause = fit.features["cause"]
-    kept = (fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | (cause < 0)
-    return regress(dictionary, fit.effect, fit.features[kept], fit.precision)
+    return fit.features[(fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | (cause < 0)]
 
 
 def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:

@@ -12,6 +12,7 @@ from itertools import pairwise
 import numpy as np
 from sklearn.utils import gen_batches
 
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Viewed, by_lag
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
@@ -23,10 +24,10 @@ from sklgvar._terms.score import Prior
 
 # Nominated for each effect in each round, of each kind of feature.
 NOMINEES = 6
-# From this many variables on, nearly all nominees are the best of many chances. They are dropped if
-# they fall this far short of what a new cause must gain: a linear feature, and any other, which
-# brings its whole family into the pool.
-WIDE, SHORTFALL, NONLINEAR_SHORTFALL = 100, 8.0, 4.0
+# In a wide table, nearly all nominees are the best of many chances. They are dropped if they fall
+# this far short of what a new cause must gain: a linear feature, and any other, which brings its
+# whole family into the pool.
+SHORTFALL, NONLINEAR_SHORTFALL = 8.0, 4.0
 # Features other than levels and averages are sought at the first lags only, unless they show in
 # something simpler.
 FIRST_LAGS = 3
@@ -61,12 +62,16 @@ class Scanner(Viewed):
         problem, p = dictionary.problem, dictionary.problem.n_variables
         self.problem, self.spans, read = problem, dictionary.spans[:p], problem.observed
         shapes = [Shape.LEVEL, *COSINES[:3], *[Shape.INNOVATION] * (problem.reach > 1)]
-        self.cells = {shape: standardise(dictionary.cells[shape][:p], read) for shape in shapes}
-        if problem.reach > 1:
-            changes = np.diff(dictionary.cells[Shape.LEVEL][:p], prepend=0)
-            self.cells[Shape.CHANGE] = standardise(changes, read & np.roll(read, 1, axis=1))
-        self.wide = p >= WIDE
-        self.needed = 2 * np.log(p) if self.wide else -np.inf
+        shapes += [Shape.CHANGE] * (problem.reach > 1)
+        self.cells = {shape: np.empty(read.shape, np.float32) for shape in shapes}
+
+        def store(some: slice) -> None:
+            for shape, cells in self.cells.items():
+                known = read[some] & np.roll(read[some], int(shape == Shape.CHANGE), axis=1)
+                cells[some] = standardise(dictionary.cells[shape, :p][some], known)
+
+        in_threads(store, blocks(read))
+        self.needed = 2 * np.log(p) if problem.wide else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
         correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
@@ -79,7 +84,9 @@ class Scanner(Viewed):
         """The cells as [variable, lag, window]."""
         return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
 
-    def scan(self, residuals: np.ndarray, prior: Prior, reach: int) -> tuple[Best, Best]:
+    def scan(
+        self, residuals: np.ndarray, prior: Prior, reach: int, curves: bool = True
+    ) -> tuple[Best, Best]:
         """Find each pair's best linear feature and best curve, for `unit_residuals`."""
         size = len(residuals), self.problem.n_variables
         linear, nonlinear = (
@@ -94,7 +101,7 @@ class Scanner(Viewed):
         for shape, spans in (Shape.CHANGE, 1), (Shape.INNOVATION, self.spans):
             for lag, scores in self._scores(residuals, shape, min(short, prior.order - 1)):
                 linear.offer(scores * (lag + spans <= prior.order), shape, lag, prior)
-        for shape in COSINES[:3]:
+        for shape in COSINES[:3] * curves:
             n_lags = short if shape == Shape.COSINE_2 else min(reach, FIRST_LAGS)
             for lag, scores in self._scores(residuals, shape, n_lags):
                 nonlinear.offer(scores, shape, lag, prior)
@@ -189,8 +196,9 @@ class Scanner(Viewed):
 
 def unit_residuals(fits: list[Fit]) -> np.ndarray:
     """Return weighted residuals at length 1, with 0 in the windows that do not count."""
-    rows = (fit.residual * fit.weights for fit in fits)
-    return np.array([(row / np.sqrt(row @ row + 1e-200)).astype(np.float32) for row in rows])
+    rows = np.array([fit.residual for fit in fits]) * [fit.precision for fit in fits]
+    rows /= np.abs(rows).max(axis=1, keepdims=True) + 1e-30  # or the squares could underflow
+    return rows / np.sqrt(dot(rows, rows) + 1e-30)[:, None]
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:

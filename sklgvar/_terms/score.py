@@ -39,6 +39,7 @@ LEARNT_SHARE, HALF_LEARNT = 0.8, 5
 EACH_INTERVAL = np.array([0.28, 0.01, 0.01]) / 800
 # A regression keeps this many windows for each of its features.
 WINDOWS_PER_FEATURE = 5
+_TARGET = np.zeros(1, feature.FEATURE)
 
 
 class Prior:
@@ -83,20 +84,16 @@ class Score:
     Arrays are (E, m). A pool fills the places before the last, which is the effect's own.
     """
 
-    def __init__(self, pool: np.ndarray, effects: list[int], p: int, prior: Prior, n: np.ndarray):
-        which = np.searchsorted(effects, pool["effect"])
-        sizes = np.bincount(which, minlength=len(effects))
-        self.first, self.n_windows = sizes.max() - sizes, n
-        places = which, self.first[which] + feature.rank(pool)
-        self.of_feature: np.ndarray = np.full((len(effects), sizes.max() + 1), np.inf)
-        self.of_feature[places] = -2 * np.log(prior.of(pool))
-        self.pool: np.ndarray = np.zeros(self.of_feature.shape, feature.FEATURE)
-        self.pool[places] = pool
+    def __init__(self, pools: list[np.ndarray], p: int, prior: Prior, n: np.ndarray) -> None:
+        self.pool, real = feature.side_by_side([feature.stack(pool, _TARGET) for pool in pools])
+        self.first, self.n_windows = (~real).sum(axis=1), n
+        self.of_feature = np.where(real, -2 * np.log(prior.of(self.pool)), np.inf)
+        self.of_feature[:, -1] = np.inf
         # The two variables that each feature reads. The effect costs nothing, and stands for none.
         effect, cause, partner = (self.pool[name] for name in ("effect", "cause", "partner"))
         reads = np.array([cause, np.where(partner == cause, effect, partner)])
         self.of_variable = 2 * np.log(p) * (reads != effect)
-        pairs = reads + 2 * p * np.arange(len(effects))[:, None]
+        pairs = reads + 2 * p * np.arange(len(pools))[:, None]
         self.reads = np.unique(pairs, return_inverse=True)[1].reshape(reads.shape)
 
     def penalty(self, inside: np.ndarray) -> np.ndarray:

@@ -11,12 +11,13 @@ from sklgvar._statistics.features import Shape
 from sklgvar._statistics.significance import effective_size
 from sklgvar._statistics.sweep import Sweep
 from sklgvar._terms.candidates import candidates
-from sklgvar._terms.regression import Fit, following, regress
+from sklgvar._terms.regression import Fit, following, refit, regress
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior, Score
 
-# An effect gets another round if its score fell by this much, which chance seldom does.
-PROGRESS = 10.0
+# An effect gets another round if its score fell by this much, which chance seldom does. More
+# rounds than this only refine a law's shape, which the networks learn anyway.
+PROGRESS, ROUNDS = 10.0, 2
 # The prior learns from a feature that lowers the score by this much.
 CLEAR = 4.0
 # A hidden factor is known from this many of its lags.
@@ -34,18 +35,18 @@ class Search:
 
     def start(self, effects: list[int], n_rounds: int) -> list[Fit]:
         """Search the last step alone, from each effect's own last value."""
-        problem, fits = self.dictionary.problem, []
-        for i in effects:
-            own = feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i]))
-            fits.append(regress(self.dictionary, i, own, np.ones(problem.n_windows, np.float32)))
+        problem = self.dictionary.problem
+        own = [feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i])) for i in effects]
+        precision = np.ones((len(effects), problem.n_windows), np.float32)
+        fits = regress(self.dictionary, effects, own, precision)
         # In a wide table products cost most, and the next search seeks them anyway.
-        return self.improve(fits, 1, n_rounds, restart=False, products=not self.scanner.wide)
+        return self.improve(fits, 1, n_rounds, restart=False, products=not problem.wide)
 
     def improve(
         self,
         fits: list[Fit],
         reach: int,
-        n_rounds: int,
+        n_rounds: int = ROUNDS,
         restart: bool = True,
         products: bool = True,
     ) -> list[Fit]:
@@ -62,10 +63,11 @@ class Search:
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
         """Start each effect again, from its own past and the hidden factors."""
         starts = [feature.stack(fit.features[fit.own], self.factor_lags([fit])) for fit in fits]
-        return [
-            regress(self.dictionary, fit.effect, features, fit.precision)
-            for fit, features in zip(fits, starts, strict=True)
-        ]
+        return refit(self.dictionary, fits, starts)
+
+    def refit(self, fits: list[Fit]) -> list[Fit]:
+        """Fit the same features again, after a change of the precision or of the dictionary."""
+        return refit(self.dictionary, fits, [fit.features for fit in fits])
 
     def factor_lags(self, fits: list[Fit]) -> np.ndarray:
         """Return each effect's features of the hidden factors."""
@@ -77,13 +79,13 @@ class Search:
         self, fits: list[Fit], pool: np.ndarray, reach: int, restart: bool
     ) -> tuple[list[Fit], np.ndarray]:
         """Lower each score within a pool of features. Return the new fits, and the gains."""
-        effects = [fit.effect for fit in fits]
-        n = np.array([effective_size(fit.residual * np.sqrt(fit.weights)) for fit in fits])
-        score = Score(pool, effects, self.dictionary.problem.n_variables, self.prior, n)
-        regressions = [following(self.dictionary, fit) for fit in fits]
+        regressions = following(self.dictionary, fits)
+        n = effective_size(np.array([fit.residual for fit in fits]) * regressions.roots)
+        pools = feature.split(pool, [fit.effect for fit in fits])
+        score = Score(pools, self.dictionary.problem.n_variables, self.prior, n)
         grams = np.tile(np.eye(score.pool.shape[1]), (len(fits), 1, 1))
-        for k, some in enumerate(feature.split(pool, effects)):
-            grams[k, score.first[k] :, score.first[k] :] = regressions[k].table(some)[1]
+        for some, _, batch in regressions.tables(pools):
+            grams[some, -batch.shape[1] :, -batch.shape[1] :] = batch
 
         so_far, counts = Sweep(grams), np.array([len(fit.features) for fit in fits])
         for k in range(counts.max()):
@@ -98,11 +100,8 @@ class Search:
             scores = score(other)
             better = scores < lowest
             lowest[better], chosen[better] = scores[better], other.inside[better]
-        found = [
-            regressions[k].fit(score.pool[k].compress(chosen[k]), penalty)
-            for k, penalty in enumerate(score.penalty(chosen).tolist())
-        ]
-        return found, before - lowest
+        features = [line.compress(kept) for line, kept in zip(score.pool, chosen, strict=True)]
+        return regressions.fit(features, score.penalty(chosen).tolist()), before - lowest
 
     def _pool(self, fits: list[Fit], reach: int, products: bool) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 from scipy.signal import lfilter
 
+from sklgvar._parallel import blocks
 from sklgvar._problem import Problem
 from sklgvar._statistics.volatility import volatility_weights
 from sklgvar._terms.regression import Fit
@@ -27,20 +28,24 @@ def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
 
 
 def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
-    """Give each fit the precision that its volatility and its outliers call for."""
-    found = []
-    for fit, precision in zip(fits, volatility_precisions(problem, fits), strict=True):
-        squares = fit.residual.astype(float) ** 2 * precision
-        # A reading that stands still, as a rounded one or a rare event does, shows no usual error.
-        now, before = problem.states[fit.effect, :2]
-        sizes = squares[fit.used & (np.abs(now - before) > 1e-9)]
-        if problem.binary[fit.effect] or not sizes.any():
-            found.append(fit)
-            continue
-        rank = int(QUANTILE * len(sizes))
-        variance = np.partition(sizes, rank)[rank] / special.chdtri(1, 1 - QUANTILE)
-        # The next windows read a wild value as their past, and are no more to be trusted.
-        squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
-        precision *= (LARGE_ERROR**2 * variance / (squares + 1e-300)).clip(1e-18, 1)
-        found.append(replace(fit, precision=precision))
-    return found
+    """Give each fit the precision that its volatility and its outliers call for, to be refitted."""
+    precisions = volatility_precisions(problem, fits)
+    for some in blocks(precisions):
+        _weigh_outliers(problem, fits[some], precisions[some])
+    return [replace(fit, precision=row) for fit, row in zip(fits, precisions, strict=True)]
+
+
+def _weigh_outliers(problem: Problem, fits: list[Fit], precisions: np.ndarray) -> None:
+    effects = [fit.effect for fit in fits]
+    squares = np.square([fit.residual for fit in fits], dtype=float) * precisions
+    # A reading that stands still, as a rounded one or a rare event does, shows no usual error.
+    moving = np.abs(problem.states[effects, 0] - problem.states[effects, 1]) > 1e-9
+    moving &= [fit.used for fit in fits]
+    ranks = (QUANTILE * moving.sum(axis=1)).astype(int)
+    usual = np.sort(np.where(moving, squares, np.inf))[np.arange(len(fits)), ranks]
+    variance = np.where(problem.binary[effects], np.inf, usual / special.chdtri(1, 1 - QUANTILE))
+    # The next windows read a wild value as their past, and are no more to be trusted.
+    squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
+    precisions *= (LARGE_ERROR**2 * (variance[:, None] + 1e-300) / (squares + 1e-300)).clip(
+        1e-18, 1
+    )

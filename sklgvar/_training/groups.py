@@ -18,7 +18,7 @@ from sklgvar._training.net import Batches, as_tensor
 from sklgvar._training.regression import LinearPart, members
 
 # A group holds about this many numbers for each layer, which a processor's cache can.
-_GROUP_SIZE = 2**21
+_GROUP_SIZE = 2**20
 
 
 @dataclass(frozen=True, eq=False)
