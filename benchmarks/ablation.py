@@ -34,7 +34,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "weights": ("_terms.screen.reweighed", lambda problem, fits: fits),
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
     "the controls": ("_terms.partial.CONTROL_SIZE", 1e-6),
-    "the causes' predictors": ("_terms.controls.CLEAR_PREDICTOR", np.inf),
+    "the causes' predictors": ("_terms.scan.CLEAR_PREDICTOR", np.inf),
     "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: []),
     "the swelling of seasons": ("_terms.controls.MAX_SWELLS", 0),
     "the allowance for few looks": ("_terms.pair_test.n_looks", lambda rows: np.inf),

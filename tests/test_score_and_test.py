@@ -17,7 +17,7 @@ from sklgvar._statistics.significance import (
     significant,
 )
 from sklgvar._statistics.sweep import Sweep
-from sklgvar._terms.controls import find_predictors
+from sklgvar._terms.scan import find_predictors
 
 
 def test_a_sweep_is_least_squares_whatever_came_and_went():

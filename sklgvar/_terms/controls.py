@@ -2,25 +2,18 @@
 
 import numpy as np
 from scipy import fft
-from sklearn.utils import gen_batches
 
-from sklgvar._parallel import in_threads
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import COSINES, Shape, level_of, vary
 from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
-from sklgvar._terms.scan import top
 from sklgvar._terms.search import Search
 
 # This many lags of the effect and of its causes, and the present of this many stronger causes,
 # through which a weaker one may act within the step.
 CONTROL_LAGS, MEDIATORS = 8, 4
-# And this many predictors of each cause, if they have this deviance. It is high because persistent
-# series are correlated by chance, and a control that is like the cause by chance only costs power.
-PREDICTORS, CLEAR_PREDICTOR = 4, 100.0
-_VARIABLES_AT_ONCE = 512
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
 # The half-waves of time that follow what a rigid trend misses.
@@ -30,26 +23,13 @@ SLOW_WAVES = 12
 SWELL_STEPS, MAX_SWELLS, SEASONAL = 30, 40, 0.3
 
 
-def find_predictors(levels: np.ndarray) -> np.ndarray:
-    """Return the variables that best predict each of some standardised ones (p, n), as (p, k).
+def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
+    """Return further lags, curves and products of some effects and their causes.
 
-    Holding them fixed is the second step of double selection (Belloni, Chernozhukov and Hansen,
-    2014). A variable takes the places that no other earns.
+    Holding fixed what predicts the causes is the second step of double selection (Belloni,
+    Chernozhukov and Hansen, 2014).
     """
-    p, n = levels.shape
-
-    def of(some: slice) -> np.ndarray:
-        r_squared = (levels[some] @ levels.T / n) ** 2
-        best = top(r_squared, PREDICTORS + 1)
-        clear = np.take_along_axis(r_squared, best, axis=1) > -np.expm1(-CLEAR_PREDICTOR / n)
-        return np.where(clear, best, np.arange(p)[some, None])
-
-    return np.vstack(in_threads(of, gen_batches(p, _VARIABLES_AT_ONCE)))
-
-
-def control_features(search: Search, fits: list[Fit], predictors: np.ndarray) -> np.ndarray:
-    """Return further lags, curves and products of some effects and their causes."""
-    fits = [fit for fit in fits if fit.causes]
+    fits, predictors = [fit for fit in fits if fit.causes], search.scanner.predictors
     features, lags = visible_features(fits), range(1, min(CONTROL_LAGS, search.prior.order) + 1)
     roles = [level_of(features, role) for role in ("effect", "cause", "partner")]
     read = feature.join(*(vary(levels, lag=1) for levels in roles))

@@ -12,7 +12,6 @@ from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
-from sklgvar._terms.controls import find_predictors
 from sklgvar._terms.pair_test import Nuisances, pair_pvalue, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
@@ -53,6 +52,7 @@ def gather_evidence(
             explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
+    nuisances = Nuisances(explained, has_background & ~recorded)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
@@ -60,8 +60,6 @@ def gather_evidence(
     for search, fits in models:
         # Outliers are not weighed down in training, which would bias the mean of a skewed error.
         precisions = volatility_precisions(problem, fits)
-        predictors = find_predictors(search.scanner.cells[feature.Shape.LEVEL])
-        nuisances = Nuisances(explained, has_background & ~recorded, predictors)
         # Beyond the lags of the clear edges the search found nothing, so they are not read again.
         reach = min(max(search.prior.longest_seen, FIRST_LAGS), problem.reach)
         tests = workers.each(_test, fits, search, nuisances, settings.order or reach)

@@ -37,7 +37,6 @@ class Nuisances:
 
     explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
     background: np.ndarray  # (p,) a background was taken out of it
-    predictors: np.ndarray  # (p, k) the variables that are most like it
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +53,7 @@ def pair_tests(
 ) -> list[list[PairTest]]:
     """Test, for each fit and each of its `tested` variables, the features at some places."""
     problem, regressions = search.dictionary.problem, following(search.dictionary, fits)
-    controls = control_features(search, fits, nuisances.predictors)
+    controls = control_features(search, fits)
     pool = feature.join(*(fit.features for fit in fits), controls)
     pools = feature.split(pool, [fit.effect for fit in fits])
     in_time = [

@@ -33,7 +33,10 @@ SHORTFALL, NONLINEAR_SHORTFALL = 8.0, 4.0
 FIRST_LAGS = 3
 # The multiplications that a round may spend on products. Within it, all are tried.
 PRODUCT_BUDGET = 5e8
-_CELLS_AT_ONCE = 2**20
+# A variable has up to this many predictors, if they have this deviance. It is high because
+# persistent series are correlated by chance.
+PREDICTORS, CLEAR_PREDICTOR = 4, 100.0
+_VARIABLES_AT_ONCE, _CELLS_AT_ONCE = 256, 2**20
 # From this many lags on, a Fourier transform is quicker than a matrix product for each.
 _MANY_LAGS = 7
 
@@ -71,6 +74,7 @@ class Scanner(Viewed):
                 cells[some] = standardise(dictionary.cells[shape, :p][some], known)
 
         in_threads(store, blocks(read))
+        self.predictors = find_predictors(self.cells[Shape.LEVEL])
         self.needed = 2 * np.log(p) if problem.wide else -np.inf
         # The deviation of a sum of the first k lags, from the autocorrelations.
         level = self.forms[Shape.LEVEL]
@@ -192,6 +196,22 @@ class Scanner(Viewed):
         codes = intervals.encode(*candidates.T)[winner]
         timed = feature.make(effects[:, None], Shape.LEVEL, causes, best_lag, interval=codes)
         return np.take_along_axis(merit, causes, axis=1), timed
+
+
+def find_predictors(levels: np.ndarray) -> np.ndarray:
+    """Return the variables that are most correlated with each of some standardised ones, (p, k).
+
+    A variable takes the places that no other earns.
+    """
+    p, n = levels.shape
+
+    def of(some: slice) -> np.ndarray:
+        r_squared = (levels[some] @ levels.T / n) ** 2
+        best = top(r_squared, PREDICTORS + 1)
+        clear = np.take_along_axis(r_squared, best, axis=1) > -np.expm1(-CLEAR_PREDICTOR / n)
+        return np.where(clear, best, np.arange(p)[some, None])
+
+    return np.vstack(in_threads(of, gen_batches(p, _VARIABLES_AT_ONCE)))
 
 
 def unit_residuals(fits: list[Fit]) -> np.ndarray:
