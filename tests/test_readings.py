@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from conftest import CHAIN, chain, fit, signed_edges
+from conftest import CHAIN, caught, chain, fit, signed_edges
 from scipy import interpolate, signal
 
 from sklgvar._checks.readings import doubt_readings, mask_codes
@@ -286,3 +286,23 @@ def test_populations_clipped_at_zero_are_left_alone():
 @pytest.mark.parametrize("n_rows", [1, 2, 3, 11, 12])
 def test_very_short_tables(n_rows):
     assert doubt(X[:n_rows].round(1))[1] == ""
+
+
+ANGLE = np.random.default_rng(0).normal(0.3, 0.2, 600).cumsum()
+
+
+@pytest.mark.parametrize(
+    ("column", "wraps"),
+    [
+        pytest.param(np.degrees(ANGLE) % 360, True, id="degrees"),
+        pytest.param(np.angle(np.exp(1j * ANGLE)), True, id="radians around zero"),
+        pytest.param(np.random.default_rng(0).uniform(0, 360, 600), False, id="no memory"),
+        pytest.param(180 * np.sin(ANGLE), False, id="a swing over one turn"),
+        pytest.param(360.0 * (np.sin(ANGLE) > 0), False, id="a switch"),
+    ],
+)
+def test_an_angle_that_wraps_is_named(column, wraps):
+    with caught() as records:
+        fit(chain(600).assign(wind=column))
+    named = [str(each.message) for each in records if "angles" in str(each.message)]
+    assert ["'wind'" in message for message in named] == [True] * wraps

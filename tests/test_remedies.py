@@ -57,6 +57,11 @@ WARNINGS = {
         lambda X: X.reset_index(drop=True),
     ),
     "X.resample('1h').mean()": (X.set_axis(HOURS + JITTER), {}, lambda X: X.resample("1h").mean()),
+    "numpy.unwrap(x, period=360)": (
+        20 * X.cumsum() % 360,
+        {"order": "auto"},
+        lambda X: X.apply(np.unwrap, period=360),
+    ),
     "Lower order to use them": ([X[:4], X[4:]], {"order": 4}, {"order": 2}),
     "constant get no edges": (X.assign(e=1.0), {}, lambda X: X.drop(columns="e")),
     "codes for a missing": (HOLED.fillna(-999), {}, lambda X: X.replace(-999, np.nan)),

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sklgvar._checks.angles import angle_problems
 from sklgvar._checks.columns import column_problems
 from sklgvar._checks.data import Data
 from sklgvar._checks.lagged_copies import lagged_copy_problems
@@ -43,6 +44,7 @@ def check_data(table: Table, forbidden: Any, settings: Settings) -> Data:
         *_constant_columns(table, scaling),
         *column_problems(readings.table),
         *lagged_copy_problems(readings.table),
+        *angle_problems(readings.table),
     ]
     for message in messages:
         _warn(message, DataWarning)

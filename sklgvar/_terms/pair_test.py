@@ -21,8 +21,8 @@ from sklgvar._terms.search import Search
 
 # A second reading of the effect's causes makes up for the errors of the first, and so gains up to
 # about this partial correlation. Few windows cannot make so little significant, so the allowance
-# comes in with them, and is half in at this many.
-SECOND_READING, HALF_IN = 0.085, 1000
+# grows with them, up to this many.
+SECOND_READING, MANY_WINDOWS = 0.065, 1000
 # It also needs further lags to explain this much of the effect's errors: with perfect readings of a
 # short past, they explain nothing.
 IMPERFECT = 0.01
@@ -118,7 +118,7 @@ def _contrasts(partial: Partial, tested: dict[int, list[int]], explained: np.nda
         mine = variables == j
         left[mine], null[mine] = partial.left(j, places)
         overlap[mine], squares[j] = partial.beside_features(places)
-    share = min(partial.share_of_further_lags() / IMPERFECT, 1) / (1 + HALF_IN / partial.dof)
+    share = min(partial.share_of_further_lags() / IMPERFECT, 1) * min(partial.dof / MANY_WINDOWS, 1)
     bias = share * SECOND_READING**2 * (explained[variables] + OVERLAP * overlap)
     return _Contrasts(variables, left, null, bias * (variables != partial.fit.effect), squares)
 
