@@ -33,10 +33,10 @@ RULES: dict[str, tuple[str, Any]] = {
     "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
     "weights": ("_terms.screen.reweighed", lambda problem, fits: fits),
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
-    "the controls": ("_terms.partial.CONTROL_SIZE", 1e-6),
+    "the controls": ("_terms.pair_test.control_features", lambda search, fits: fits[0].features),
     "the causes' predictors": ("_terms.scan.CLEAR_PREDICTOR", np.inf),
     "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: []),
-    "the swelling of seasons": ("_terms.controls.MAX_SWELLS", 0),
+    "the swelling of seasons": ("_terms.controls.SEASONAL", np.inf),
     "the allowance for few looks": ("_terms.pair_test.n_looks", lambda rows: np.inf),
     "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
 }

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklgvar._background.drivers import Drivers, no_drivers
 from sklgvar._background.seasons import Season
-from sklgvar._background.trends import Trend
+from sklgvar._background.trends import UNIT_ROOT_GAIN, Trend
 from sklgvar._input.placement import NEW, Times
 
 
@@ -92,13 +92,17 @@ class Background:
         """Return what each variable's background costs in the score, (p,).
 
         A panel's means cost 1 each, which is what they gain from noise, unless a stimulus may
-        explain them. All other numbers cost 2, as in the AIC. A period is known far more precisely,
-        and costs 3 log n, which the variables of its season share.
+        explain them. A trend's degrees cost what they gain from a random walk, and all other
+        numbers 2, as in the AIC. A period is known far more precisely, and costs 3 log n, which the
+        variables of its season share.
         """
         least = 2 if self.course and self.course.contested else 1
         penalty = least * self.size()
         for timeline in self._timelines():
             penalty += (2 - least) * timeline.size()
+            if timeline.trend is not None:
+                degrees = np.count_nonzero(timeline.trend.polynomial[:, 1:], axis=1)
+                penalty += (UNIT_ROOT_GAIN - 2) * degrees
             for members in (season.amplitudes.any(axis=1) for season in timeline.seasons):
                 penalty += 3 * np.log(n_windows) * members / members.sum()
         return penalty

@@ -16,11 +16,11 @@ from sklgvar._terms.search import Search
 CONTROL_LAGS, MEDIATORS = 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
-# The half-waves of time that follow what a rigid trend misses.
-SLOW_WAVES = 12
-# A season may swell and fade, by a half-wave in so many steps, and by so many at most. A background
-# holds a season if this share of its deviation is twice as fast as the slow waves.
-SWELL_STEPS, MAX_SWELLS, SEASONAL = 30, 40, 0.3
+# Half-waves of time, one for so many steps, follow what a rigid background misses: up to so many
+# for a trend, and so many for a season that swells and fades.
+WAVE_STEPS, SLOW_WAVES, MAX_SWELLS = 30, 12, 40
+# A background holds a season if this share of its deviation is twice as fast as the slow waves.
+SEASONAL = 0.3
 
 
 def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
@@ -66,7 +66,7 @@ def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
     backgrounds = problem.states[variables, 0] - problem.lagged[variables, 0]
     fast = fft.idct(fft.dct(backgrounds[:2]) * (np.arange(problem.n_windows) >= 2 * SLOW_WAVES))
     seasons = fast[fast.std(axis=1) > SEASONAL * backgrounds[:2].std(axis=1)]
-    n_swells = min(problem.n_windows // SWELL_STEPS, MAX_SWELLS) if len(seasons) else 0
-    waves = np.cos(np.pi * np.outer(range(1, max(SLOW_WAVES, n_swells) + 1), problem.clocks[0]))
-    swells = (season * wave for season in seasons for wave in waves[:n_swells])
+    count = min(problem.n_windows // WAVE_STEPS, MAX_SWELLS if len(seasons) else SLOW_WAVES)
+    waves = np.cos(np.pi * np.outer(range(1, count + 1), problem.clocks[0]))
+    swells = (season * wave for season in seasons for wave in waves)
     return [*backgrounds, *waves[:SLOW_WAVES], *swells]

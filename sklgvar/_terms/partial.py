@@ -1,7 +1,6 @@
 """What is left of a cause's features once everything else is held fixed, from a Gram matrix.
 
-Each control is shrunk towards 0 as in ridge regression. Few rows then lose little power, and with
-many the controls count in full.
+Each control is shrunk towards 0 as in ridge regression, so that many of them cost little power.
 """
 
 import numpy as np
@@ -10,8 +9,9 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.least_squares import dot, whitener
 from sklgvar._terms.regression import Fit
 
-# The prior deviation of a control's partial correlation with the effect.
-CONTROL_SIZE = 0.09
+# The prior deviation of a control's partial correlation with the effect. In a short table it is
+# that of a term with this deviance, which is larger, and which the search would just have missed.
+CONTROL_SIZE, MISSED = 0.09, 4.0
 
 
 class Partial:
@@ -36,7 +36,8 @@ class Partial:
         if further := [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]:
             on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
             left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
-        self.ridge = np.concatenate([np.zeros(d), left[d:-1] / CONTROL_SIZE**2, [0]])
+        prior = max(CONTROL_SIZE**2, MISSED / self.dof)
+        self.ridge = np.concatenate([np.zeros(d), left[d:-1] / prior, [0]])
         self.shrunk = gram + np.diag(self.ridge)
 
     def left(self, variable: int, tested: list[int]) -> tuple[np.ndarray, np.ndarray]:
