@@ -113,6 +113,30 @@ def test_precise_cycles_take_in_no_noise_from_each_other(seed):
     assert not pairs(default(np.c_[rng.normal(size=(1000, 2)), maps], order=2))
 
 
+@pytest.mark.parametrize("years", [3, 4])
+def test_a_few_years_of_an_irregular_monthly_pattern_make_few_edges(years):
+    false = 0
+    for seed in range(8):
+        months = np.random.default_rng(seed).normal(0, 2.5, (12, 6))
+        X = linear({}, 12 * years, seed=seed) + np.tile(months, (years, 1))
+        false += len(pairs(default(X, fdr=0.05)))
+    assert false <= 4
+
+
+def test_three_waves_that_reach_the_columns_in_turn_make_few_edges():
+    false = 0
+    for seed in range(6):
+        peaks = np.random.default_rng(seed).uniform(40, 60, 6)
+        waves = 12 * np.exp(-(((STEPS[:300] % 100 - peaks) / 6) ** 2))
+        false += len(pairs(default(linear({}, 300, seed=seed) + waves, fdr=0.05)))
+    assert false <= 4
+
+
+def test_short_smooth_walks_seldom_get_an_edge():
+    walks = (linear({}, 50, "abcd", seed=seed).cumsum() for seed in range(20))
+    assert sum(len(pairs(default(X, fdr=0.05))) for X in walks) <= 3
+
+
 def test_one_tall_line_is_no_sharp_season():
     rng = np.random.default_rng(0)
     periods = set()

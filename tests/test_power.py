@@ -11,7 +11,8 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.systems import BENDS, mixed_bends, simulate
 from sklgvar import GVARGrangerEstimator, WholeSeries, make_ba_scorer
-from sklgvar.datasets import make_lorenz96
+from sklgvar._terms import regression
+from sklgvar.datasets import make_lorenz96, make_sparse_var
 from sklgvar.metrics import auroc
 
 holes_are_expected = pytest.mark.filterwarnings("ignore::sklgvar.exceptions.DataWarning")
@@ -242,3 +243,26 @@ def test_the_size_of_rare_events_is_not_masked_and_shows_its_cause(wet):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_few_events_that_meet_by_chance_are_no_edge_and_no_change(seed):
     assert default(simulate("unrelated, mostly zeros", seed)[0], fdr=0.05).edges().empty
+
+
+def test_a_cause_that_moves_with_its_effect_is_found_among_many_series():
+    found = 0
+    for seed in range(5):
+        rng = np.random.default_rng(seed)
+        x = rng.normal(size=(1000, 120))
+        for t in range(1, 1000):
+            x[t, 1] = x[t - 1, 1] + 0.1 * (x[t - 1, 0] - x[t - 1, 1]) + 0.3 * x[t, 1]
+            x[t, 0] = x[t - 1, 0] + 0.3 * x[t, 0] + 0.1
+        found += default(x, order=1, background=None, max_iter=5).adjacency_[1, 0]
+    assert found == 5
+
+
+def test_single_precision_gives_a_wide_table_the_same_graph(monkeypatch):
+    X = make_sparse_var(400, 100, nonlinear=True, random_state=0)[0]
+    single = default(X, order=1)
+    monkeypatch.setattr(regression, "_HARMLESS", 0)
+    double = default(X, order=1)
+    np.testing.assert_array_equal(single.adjacency_, double.adjacency_)
+    edges = double.adjacency_ == 1
+    logs = np.log(single.pvalues_[edges]), np.log(double.pvalues_[edges])
+    assert 0 < np.median(np.abs(logs[0] / logs[1] - 1)) < 1e-3

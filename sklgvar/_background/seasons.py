@@ -5,28 +5,32 @@ cycle that the system makes itself drifts in phase, and so spreads over those fr
 """
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
-from scipy import fft, optimize, special
-from sklearn.utils import gen_batches
+from scipy import special
 
+from sklgvar._background.lines import (
+    MIN_CYCLES,
+    NARROW,
+    ROUGH_SHARE,
+    WIDE,
+    alike,
+    fit_waves,
+    line_heights,
+    refine,
+    rough_look,
+    waves,
+)
 from sklgvar._input.filling import persistence
-from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.least_squares import dot, orthonormal
 
-MIN_CYCLES = 2.5  # anything slower is a curved trend
 MAX_SEASONS = 12
 MAX_HARMONICS = 84  # all those of a week of hours
-# With fewer cycles read than this, the harmonics could fit anything, and only three are tried.
+# With fewer cycles read than this, a line's harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
-# A sharp season, such as a daily pulse, may have no line that stands out alone. So once single
-# lines are exhausted, this many harmonics are tested together.
-COMB = 8
-# A line is tested exactly if a rough look gives it this share of the height that it needs.
-ROUGH_SHARE = 0.7
-# Fourier frequencies on each side from which the noise under a line is estimated. The narrow
-# band holds what a cycle that drifts in phase leaves behind.
-WIDE, NARROW = 24, 4
+# A pattern such as a daily pulse or a firm's monthly sales may have no line that stands out alone.
+# So each whole period up to this is tested too, by all its harmonics in its few clearest columns.
+LONGEST_PATTERN, POOLED = 400, 3
 # Once a season is known, the rate at which a column or a harmonic joins it by chance.
 JOINING_RATE = 0.01
 # Seasons are sought in this many first steps, and then followed through the rest.
@@ -43,7 +47,7 @@ class Season:
 
     def at(self, steps: np.ndarray) -> np.ndarray:
         """Return its value for each variable, (p, n)."""
-        return (self.amplitudes @ _waves(self.harmonics / self.period, steps)).real
+        return (self.amplitudes @ waves(self.harmonics / self.period, steps)).real
 
 
 def find_seasons(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:
@@ -62,7 +66,7 @@ def _extended(season: Season, cells: np.ndarray) -> Season:
 
     def phase(end: int) -> complex:
         steps = np.arange(end - LONGEST + 1, end)
-        return _waves(np.array([-frequency]), steps)[0] @ np.nan_to_num(
+        return waves(np.array([-frequency]), steps)[0] @ np.nan_to_num(
             cells[j, steps] - cells[j, steps - 1]
         )
 
@@ -76,162 +80,88 @@ def _extended(season: Season, cells: np.ndarray) -> Season:
 
 
 def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:
-    p, n = cells.shape
-    # Taking out the last value flattens the spectrum, and turns trends and shifts into little.
-    memory = persistence(cells)
-    white = cells[:, 1:] - memory[:, None] * cells[:, :-1]
-    read = ~np.isnan(white)
-    white[~read] = 0
-    white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
-    rounding = 1e-14 * (white**2).sum(axis=1) + 1e-30
-    known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
-    parts = [
-        _tallest(white[some], rounding[some], known) for some in gen_batches(p, 2**17 // n + 1)
-    ]
-    heights, peaks = np.concatenate(parts, axis=2)
-
-    seasons: list[Season] = []
-    searched = 2 * n  # independent frequencies: the search is finer than Fourier's
-    promising = ROUGH_SHARE * np.log(searched / level)
-    for k in np.repeat([0, 1], 4 * MAX_SEASONS):  # single lines, and then combs
-        j = int(heights[k].argmax())
-        if heights[k, j] < promising or len(seasons) == MAX_SEASONS:
-            continue
-        heights[k, j], comb = 0, np.arange(1, (COMB if k else 1) + 1)
-        frequency = _refine(white[[j]], read[[j]], comb, peaks[k, j], known)
-        chance = level / (len(known) if frequency in known else searched)
-        if _stands_out(white[[j]], read[[j]], comb * frequency, rounding[[j]], chance):
-            period, harmonics, members = _family(white, read, frequency, rounding, j, known)
-            amplitudes, touched = np.zeros(members.shape, complex), members.sum(axis=1) > 0
-            for some in _alike(members, touched):
-                mine = members[some[0]]
-                found = _fit(white[some], read[some], harmonics[mine] / period)
-                amplitudes[np.ix_(some, mine)], white[some] = found
-            tallest = _tallest(white[touched], rounding[touched], known)
-            heights[:, touched], peaks[:, touched] = tallest
-            amplitudes /= 1 - memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
-            seasons.append(Season(period, harmonics, amplitudes))
+    search, seasons = _Search(cells, level, calendar), []
+    for _ in range(4 * MAX_SEASONS):
+        has_line = search.has_line()
+        if season := search.line() if has_line else search.pattern():
+            seasons.append(season)
+        if len(seasons) == MAX_SEASONS or not (season or has_line):
+            break
     return seasons
 
 
-def _stands_out(
-    row: np.ndarray, read: np.ndarray, frequencies: np.ndarray, floor: np.ndarray, chance: float
-) -> bool:
-    """Test lines together. One that towers over the others has had its test, and counts less."""
-    n, count = row.shape[1], len(frequencies)
-    bands = np.sort(_line_heights(row, read, frequencies, floor)[:, 0])
-    height = np.minimum(bands, bands[:, -min(count, 2), None]).mean(axis=1).min()
-    cycles = int(frequencies[0] * n)
-    dof = 1.6 * (min(cycles - 1, WIDE) + min(n // 2 - cycles, WIDE))
-    return not height < special.fdtri(2 * count, dof * count, 1 - chance)
+class _Search:
+    """Finds one season after another, and takes each out of its rows."""
 
+    def __init__(self, cells: np.ndarray, level: float, calendar: list[float]) -> None:
+        (p, n), self.level = cells.shape, level
+        # Taking out the last value flattens the spectrum, and turns trends and shifts into little.
+        self.memory = persistence(cells)
+        self.white = white = cells[:, 1:] - self.memory[:, None] * cells[:, :-1]
+        self.read = read = ~np.isnan(white)
+        white[~read] = 0
+        white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
+        self.rounding = 1e-14 * dot(white, white) + 1e-30
+        self.known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
+        self.searched = 2 * n  # independent frequencies: the search is finer than Fourier's
+        self.periods = np.arange(4, min(int(n / MIN_CYCLES), LONGEST_PATTERN) + 1)
+        self.heights, self.peaks = np.zeros((2, p))
+        self.patterns = np.zeros((p, len(self.periods)))
+        self._look(np.arange(p))
 
-def _alike(marks: np.ndarray, among: np.ndarray | bool = True) -> list[list[int]]:
-    """Group the rows that have the same marks."""
-    groups: dict[bytes, list[int]] = {}
-    for i in np.flatnonzero(np.broadcast_to(among, len(marks))).tolist():
-        groups.setdefault(marks[i].tobytes(), []).append(i)
-    return list(groups.values())
+    def _look(self, columns: np.ndarray) -> None:
+        for some in np.array_split(columns, len(columns) * self.white.shape[1] // 2**17 + 1):
+            found = rough_look(self.white[some], self.rounding[some], self.known, self.periods)
+            self.heights[some], self.peaks[some], self.patterns[some] = found
 
+    def has_line(self) -> bool:
+        return self.heights.max() > ROUGH_SHARE * np.log(self.searched / self.level)
 
-def _waves(frequencies: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    return np.exp(2j * np.pi * np.outer(frequencies, steps))
+    def line(self) -> Season | None:
+        """Test the tallest line that is left."""
+        j = int(self.heights.argmax())
+        self.heights[j], row, read = 0, self.white[[j]], self.read[[j]]
+        line, n = refine(row, read, np.ones(1), self.peaks[j], self.known), row.shape[1]
+        height = line_heights(row, read, np.array([line]), self.rounding[[j]]).min()
+        dof = 1.6 * (min(int(line * n) - 1, WIDE) + min(n // 2 - int(line * n), WIDE))
+        chance = self.level / (len(self.known) if line in self.known else self.searched)
+        if height < special.fdtri(2, dof, 1 - chance):
+            return None
+        return self._take_out(line, j, MAX_HARMONICS if line * read.sum() >= MANY_CYCLES else 3)
 
+    def pattern(self) -> Season | None:
+        """Test the likeliest whole period, by Fisher's sum over its harmonics in a few columns."""
+        p, count = len(self.white), min(len(self.white), POOLED)
+        pooled = np.sort(self.patterns, axis=0)[-count:].mean(axis=0)
+        rough = special.chdtrc(count * (self.periods - 1), count * (self.periods - 1) * pooled)
+        k = int(rough.argmin())
+        if rough[k] > JOINING_RATE:
+            return None
+        some = np.argsort(-self.patterns[:, k])[:count]
+        self.patterns[some, k], read = 0, np.tile(self.read[some].all(axis=0), (count, 1))
+        rows = orthonormal(self.white[some] * read)  # or like columns would count as several
+        lines = np.arange(1, min(self.periods[k] // 2, MAX_HARMONICS) + 1) / self.periods[k]
+        heights = np.sort(line_heights(rows, read, lines, np.full(count, 1e-14)))
+        heights = np.minimum(heights, heights[..., -2, None])  # one tall line is no pattern
+        logs = -np.log(special.fdtrc(2, 4 * NARROW, heights) + 1e-300).sum(axis=(1, 2))
+        chance = self.level * p / (len(self.periods) * special.comb(p, count))
+        if special.gammaincc(count * len(lines), logs.min()) > chance:
+            return None
+        return self._take_out(lines[0], some[0], MAX_HARMONICS)
 
-def _fit(
-    rows: np.ndarray, read: np.ndarray, frequencies: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the least-squares amplitudes (p, H) of some waves, and what they leave of the rows."""
-    waves = _waves(frequencies, np.arange(1, rows.shape[1] + 1))
-    design = np.vstack([waves.real, waves.imag, np.ones(rows.shape[1])])
-    slopes = rows @ design.T
-    for some in _alike(read):
-        used = design * read[some[0]]
-        slopes[some] = np.linalg.solve(used @ used.T + 1e-9 * np.eye(len(used)), slopes[some].T).T
-    cosine, sine = np.hsplit(slopes[:, :-1], 2)
-    return cosine - 1j * sine, rows - slopes @ design * read
-
-
-def _tallest(rows: np.ndarray, floor: np.ndarray, known: list[float]) -> np.ndarray:
-    """Find the line, and the comb of harmonics, that most exceed their surroundings.
-
-    Return minus the log of each one's p-value, and its frequency: (2, line or comb, p).
-    """
-    n = rows.shape[1]
-    size = 2 * fft.next_fast_len(n, real=True)
-    height = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
-    bins = np.arange(height.shape[1])
-    n_bands = max(len(bins) // (2 * WIDE), 1)
-    width = len(bins) // n_bands
-    bands = np.sort(height[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
-    for row, medians, least in zip(height, bands, floor, strict=True):
-        noise = np.interp(bins, (np.arange(n_bands) + 0.5) * width, medians)
-        row /= noise / np.log(2) + least  # an exponential's median is log 2
-    found = []
-    for count, fewest_cycles in (1, MIN_CYCLES), (COMB, MANY_CYCLES):
-        # The sums are listed by the bin of the last harmonic.
-        lines = np.rint(np.outer(range(1, count + 1), bins) / count).astype(int)
-        sums = reduce(np.add, (height.take(line, axis=1) for line in lines))
-        sums[:, : int(fewest_cycles * count * size / n)] = 0
-        on_calendar = [round(each * count * size) for each in known if each * count <= 0.5]
-        sums[:, on_calendar] += ROUGH_SHARE * np.log(n)
-        tallest = sums.max(axis=1).astype(float)
-        if count > 1:
-            tallest = -np.log(special.gammaincc(count, tallest) + 1e-300)
-        found.append([tallest, sums.argmax(axis=1) / count / size])
-    return np.swapaxes(found, 0, 1)
-
-
-def _refine(
-    rows: np.ndarray, read: np.ndarray, harmonics: np.ndarray, frequency: float, known: list[float]
-) -> float:
-    """Find the frequency nearby that fits best, and round its period if the data allow."""
-    n = rows.shape[1]
-
-    def squares(candidate: float) -> np.ndarray:
-        rest = _fit(rows, read, harmonics * candidate)[1]
-        return dot(rest, rest) + 1e-300
-
-    slack = 0.6 / n / harmonics.max()
-    best = optimize.minimize_scalar(
-        lambda candidate: np.log(squares(candidate)).sum(),
-        bounds=(frequency - slack, min(frequency + slack, 0.5)),
-        options={"xatol": slack * 1e-4},
-    ).x
-    # What a rounder period loses is judged by the noise near the lines, which is not that of all.
-    rest, lines = _fit(rows, read, harmonics * best)[1], harmonics * best
-    noise = _noise(rest, lines, 1e-30)[0].mean(axis=1) / np.maximum(read.sum(axis=1), 1)
-    for rounder in [*(each for each in known if abs(each - best) < 1 / n), 1 / round(1 / best)]:
-        if ((squares(rounder) - dot(rest, rest)) / noise).sum() < special.chdtri(1, 1e-3):
-            return rounder
-    return best
-
-
-def _line_heights(
-    rows: np.ndarray, read: np.ndarray, frequencies: np.ndarray, floor: np.ndarray
-) -> np.ndarray:
-    """Return each line's power over that left in a wide and a narrow band: (2, p, H)."""
-    amplitudes, rest = _fit(rows, read, frequencies)
-    # The power of each fitted wave: near a period of 2, its amplitude alone says little.
-    count = read.sum(axis=1)[:, None]
-    doubled = read @ _waves(2 * frequencies, np.arange(1, rows.shape[1] + 1)).T
-    line = (np.abs(amplitudes) ** 2 * count + (amplitudes**2 * doubled).real) * count / 4
-    # Each harmonic takes one Fourier frequency in every cycle out of the noise around it.
-    line *= 1 - 1 / np.maximum(frequencies[0] * count, 1) if len(frequencies) > 1 else 1
-    return line / _noise(rest, frequencies, floor[:, None, None])
-
-
-def _noise(rows: np.ndarray, frequencies: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
-    """Return the mean power in a wide and a narrow band around each frequency: (2, p, H)."""
-    n, offsets = rows.shape[1], np.r_[-WIDE:0, 1 : WIDE + 1]
-    bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
-    inside = (bins > 0) & (bins <= n // 2)
-    around = (np.abs(fft.rfft(rows)) ** 2)[:, np.clip(bins, 0, n // 2)] + floor
-    # Other lines in the band are not noise.
-    usual = np.minimum(around, 8 * np.median(around, axis=2, keepdims=True))
-    bands = (usual, inside), (around, inside & (np.abs(offsets) <= NARROW))
-    means = [dot(power, band) / np.maximum(band.sum(axis=1), 1) for power, band in bands]
-    return np.array(means) + 1e-300
+    def _take_out(self, frequency: float, first: int, limit: int) -> Season:
+        white, read = self.white, self.read
+        period, harmonics, members = _family(
+            white, read, frequency, self.rounding, first, self.known, limit
+        )
+        amplitudes, touched = np.zeros(members.shape, complex), members.sum(axis=1) > 0
+        for some in alike(members, touched):
+            mine = members[some[0]]
+            found = fit_waves(white[some], read[some], harmonics[mine] / period)
+            amplitudes[np.ix_(some, mine)], white[some] = found
+        self._look(np.flatnonzero(touched))
+        amplitudes /= 1 - self.memory[:, None] * np.exp(-2j * np.pi * harmonics / period)
+        return Season(period, harmonics, amplitudes)
 
 
 def _family(
@@ -241,28 +171,26 @@ def _family(
     floor: np.ndarray,
     first: int,
     known: list[float],
+    limit: int,
 ) -> tuple[float, np.ndarray, np.ndarray]:
-    """Return a line's period, its harmonics, and which of them each column has: (p, H)."""
-    cycles = frequency * read[first].sum()
-    limit = MAX_HARMONICS if cycles >= MANY_CYCLES else 3
+    """Return a line's period, its harmonics up to a `limit`, and each column's of them, (p, H)."""
     harmonics = np.arange(1, min(int(0.5 / frequency + 1e-6), limit) + 1)
-    heights = _line_heights(white, read, harmonics * frequency, floor)[0]
+    heights = line_heights(white, read, harmonics * frequency, floor)[0]
     needed = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE)
     clear = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE / heights.size)
     # The strongest columns and harmonics pin the period down better than the one line did.
     strongest = np.argsort(-heights[:, 0])[:3]
     telling = harmonics[(heights[strongest] > clear).any(axis=0) | (harmonics == 1)][:6]
-    refined = _refine(white[strongest], read[strongest], telling, frequency, known)
+    refined = refine(white[strongest], read[strongest], telling, frequency, known)
     if refined != frequency:
-        heights = _line_heights(white, read, harmonics * refined, floor)[0]
+        heights = line_heights(white, read, harmonics * refined, floor)[0]
     members = heights > needed
     members[first, 0] = True
     # A sharp season has many faint harmonics, which its columns show only together.
     seasonal = (heights > clear).any(axis=1)
-    first_few = heights[:, :COMB]
-    dof = 2 * first_few.shape[1]
-    seasonal |= first_few.mean(axis=1) > special.fdtri(
-        dof, dof * WIDE, 1 - JOINING_RATE / len(white)
+    dof = 2 * len(harmonics)
+    seasonal |= heights.mean(axis=1) > special.fdtri(
+        dof, white.shape[1] - dof, 1 - JOINING_RATE / len(white)
     )
     seasonal[first] = True
     dof = 2 * seasonal.sum()

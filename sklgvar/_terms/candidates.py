@@ -37,9 +37,7 @@ def candidates(
     n_own = np.maximum(SHORT_LAGS, scanner.spans[effects, None])
     own_lags = np.minimum(np.arange(1, n_own.max() + 1), n_own)
     own = feature.make(effects[:, None], Shape.LEVEL, effects[:, None], own_lags)
-    # The scan understates a cause that moves with the effect, as a river's upper gauge does.
-    alike = feature.make(effects[:, None], Shape.LEVEL, scanner.predictors[effects], 1)
-    found = feature.stack(nominees, own, alike, *_neighbours(own[:, 0], so_far, nominees))
+    found = feature.stack(nominees, own, *_neighbours(own[:, 0], so_far, nominees))
 
     valid = feature.allowed(found, scanner.problem.allowed)
     valid &= (found["lag"] > (found["shape"] == Shape.AVERAGE)) & (found["lag"] <= reach)

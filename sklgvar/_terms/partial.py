@@ -9,9 +9,9 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.least_squares import dot, whitener
 from sklgvar._terms.regression import Fit
 
-# The prior deviation of a control's partial correlation with the effect. In a short table it is
-# that of a term with this deviance, which is larger, and which the search would just have missed.
-CONTROL_SIZE, MISSED = 0.09, 4.0
+# The prior deviation of a control's partial correlation with the effect. A short table hides larger
+# terms from the search, so there it is that of a term with this deviance, the AIC's bound.
+CONTROL_SIZE, MISSED = 0.09, 2.0
 
 
 class Partial:

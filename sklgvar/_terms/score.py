@@ -33,7 +33,7 @@ SHAPES = {
 LAG_DECAY = 1.5
 # Edges of one table tend to be alike. Those found may take over this share of the prior, and have
 # half of it once they are this many.
-LEARNT_SHARE, HALF_LEARNT = 0.8, 2
+LEARNT_SHARE, HALF_LEARNT = 0.8, 5
 # All intervals together get 0.3 of their feature's share. There are some 800 of each softness, and
 # the abrupt ones come first, so that a clear switch is not blurred by chance.
 EACH_INTERVAL = np.array([0.28, 0.01, 0.01]) / 800

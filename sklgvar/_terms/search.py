@@ -107,7 +107,14 @@ class Search:
         """Return for each effect its features so far, and then the candidates."""
         features = feature.stack(*(fit.features for fit in fits))
         new = candidates(self.scanner, fits, self.prior, reach, products, self.time_varying)
-        return feature.join(features, new, self.factor_lags(fits))
+        if len(self.dictionary.factors):
+            return feature.join(features, new, self.factor_lags(fits))
+        # The scan understates a cause that moves with the effect, as a river's upper gauge does.
+        # Beside hidden factors, such a variable is more likely a second reading of them.
+        effects = np.array([fit.effect for fit in fits])
+        alike = feature.make(effects[:, None], Shape.LEVEL, self.scanner.predictors[effects], 1)
+        allowed = feature.allowed(alike, self.dictionary.problem.allowed)
+        return feature.join(features, new, alike[allowed])
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
         """Return the search whose prior has seen the strongest feature of each clear edge."""
