@@ -3,7 +3,7 @@
     git worktree add ../old 12c9646
     OMP_NUM_THREADS=1 python -m benchmarks.against ../old [--series LORENZ.csv] [--cases ...]
 
-Each fit runs in a new process, once it and its workers have paid for the imports. Seconds are the
+Each fit runs in a new process, once it has paid for the imports. Seconds are the
 processor's, which a busy machine disturbs least. The peak is the whole process's. The case "jobs"
 compares one job with two in this checkout, by the clock, and so needs two idle cores.
 """
@@ -35,7 +35,6 @@ CASES: dict[str, tuple[int, int, int | str, int]] = {
 WORKER = """
 import json, sys, time, warnings
 import numpy as np
-from joblib import Parallel, delayed
 start = time.process_time()
 from sklgvar import GVARGrangerEstimator
 imported = time.process_time()
@@ -43,7 +42,6 @@ warnings.simplefilter("ignore")
 GVARGrangerEstimator(1, random_state=0).fit(np.random.default_rng(0).normal(size=(100, 3)))
 found = {"import": imported - start, "first fit": time.process_time() - imported}
 X, parameters = np.load(sys.argv[1] + "/X.npy"), json.loads(sys.argv[2])
-Parallel(parameters.get("n_jobs"))(delayed(exec)("import sklgvar") for _ in range(8))
 try:
     start, clock = time.process_time(), time.perf_counter()
     model = GVARGrangerEstimator(**parameters, random_state=0).fit(X)

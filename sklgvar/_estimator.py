@@ -110,8 +110,9 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         Where to train. All else runs on the CPU.
     n_jobs : int, default=None
         The number of joblib workers that search and test the effects; -1 is one for each core.
-        None is 1 unless in a ``joblib.parallel_config``. The result does not depend on it. A table
-        of up to 256 variables and 500,000 values, or a fit inside a parallel search, takes one job.
+        They are threads, and None is 1, unless a ``joblib.parallel_config`` says otherwise. The
+        result does not depend on it. It speeds up only wide or long tables, and a fit inside a
+        parallel search takes one job.
     verbose : int, default=0
         If not 0, show one progress bar for the whole fit, which names the stage.
     random_state : int, RandomState, Generator or None, default=None

@@ -187,9 +187,10 @@ class Model:
         for b, inputs in nets.batches(out.shape[1]):
             at, effects = (inputs, nets.lag[b, None]), nets.effect[b]
             state = states[at]
-            read = np.where(self.recorded[effects, None, None], state, values[at])
-            read[inputs == PADDING] = 0
-            for i, added in zip(effects, (nets.outputs(b, state) * read).sum(axis=1), strict=True):
+            read, recorded = values[at], self.recorded[effects]
+            read[recorded], read[inputs == PADDING] = state[recorded], 0
+            sums = np.einsum("bmn,bmn->bn", nets.outputs(b, state), read)
+            for i, added in zip(effects, sums, strict=True):
                 out[i] += added
         return out
 

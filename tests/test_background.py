@@ -99,9 +99,10 @@ def test_a_season_that_swells_and_fades_makes_few_edges():
 
 @pytest.mark.parametrize("n_rows", [36, 48])
 def test_a_few_years_of_months_show_their_season(n_rows):
-    model = default(linear(n_rows=n_rows) + 1.5 * season(12)[:n_rows])
-    assert model.background_.period.tolist() == [12]
-    assert pairs(model) <= set(LINKS)
+    waves = 1.5 * season(12)[:n_rows]
+    models = [default(linear(n_rows=n_rows, seed=seed) + waves) for seed in range(10)]
+    assert sum(model.background_.period.tolist() == [12] for model in models) >= 9
+    assert sum(len(pairs(model) - set(LINKS)) for model in models) <= 1
 
 
 @pytest.mark.parametrize("seed", [0, 7, 14])

@@ -66,9 +66,8 @@ def _extended(season: Season, cells: np.ndarray) -> Season:
 
     def phase(end: int) -> complex:
         steps = np.arange(end - LONGEST + 1, end)
-        return waves(np.array([-frequency]), steps)[0] @ np.nan_to_num(
-            cells[j, steps] - cells[j, steps - 1]
-        )
+        moves = np.nan_to_num(cells[j, steps] - cells[j, steps - 1])
+        return waves(np.array([-frequency]), steps)[0] @ moves
 
     for end in np.geomspace(2 * LONGEST, n, int(np.log2(n / LONGEST)) + 1).astype(int).clip(max=n):
         turn = np.angle(phase(end) * np.conj(phase(LONGEST))) / (2 * np.pi)
@@ -123,6 +122,7 @@ class _Search:
         self.heights[j], row, read = 0, self.white[[j]], self.read[[j]]
         line, n = refine(row, read, np.ones(1), self.peaks[j], self.known), row.shape[1]
         height = line_heights(row, read, np.array([line]), self.rounding[[j]]).min()
+        # A little under two degrees of freedom for each frequency around it.
         dof = 1.6 * (min(int(line * n) - 1, WIDE) + min(n // 2 - int(line * n), WIDE))
         chance = self.level / (len(self.known) if line in self.known else self.searched)
         if height < special.fdtri(2, dof, 1 - chance):
@@ -143,6 +143,7 @@ class _Search:
         lines = np.arange(1, min(self.periods[k] // 2, MAX_HARMONICS) + 1) / self.periods[k]
         heights = np.sort(line_heights(rows, read, lines, np.full(count, 1e-14)))
         heights = np.minimum(heights, heights[..., -2, None])  # one tall line is no pattern
+        # The narrow band has two degrees of freedom for each frequency on either side.
         logs = -np.log(special.fdtrc(2, 4 * NARROW, heights) + 1e-300).sum(axis=(1, 2))
         chance = self.level * p / (len(self.periods) * special.comb(p, count))
         if special.gammaincc(count * len(lines), logs.min()) > chance:
@@ -188,10 +189,8 @@ def _family(
     members[first, 0] = True
     # A sharp season has many faint harmonics, which its columns show only together.
     seasonal = (heights > clear).any(axis=1)
-    dof = 2 * len(harmonics)
-    seasonal |= heights.mean(axis=1) > special.fdtri(
-        dof, white.shape[1] - dof, 1 - JOINING_RATE / len(white)
-    )
+    dof, rate = 2 * len(harmonics), JOINING_RATE / len(white)
+    seasonal |= heights.mean(axis=1) > special.fdtri(dof, white.shape[1] - dof, 1 - rate)
     seasonal[first] = True
     dof = 2 * seasonal.sum()
     pooled = heights[seasonal].mean(axis=0) > special.fdtri(dof, dof * WIDE, 1 - JOINING_RATE)

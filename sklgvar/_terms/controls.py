@@ -69,4 +69,4 @@ def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
     count = min(problem.n_windows // WAVE_STEPS, MAX_SWELLS if len(seasons) else SLOW_WAVES)
     waves = np.cos(np.pi * np.outer(range(1, count + 1), problem.clocks[0]))
     swells = (season * wave for season in seasons for wave in waves)
-    return [*backgrounds, *waves[:SLOW_WAVES], *swells]
+    return [row.astype(np.float32) for row in (*backgrounds, *waves[:SLOW_WAVES], *swells)]

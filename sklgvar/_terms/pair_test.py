@@ -62,19 +62,15 @@ def pair_tests(
     ]
     found = {}
     for some, rows, grams in regressions.tables(pools, in_time):
-        effects, used, partials = regressions.effects[some], regressions.used[some], []
+        batch = []
         for k, gram in zip(some.tolist(), grams, strict=True):
-            first = -len(pools[k]) - len(in_time[k]) - 1
-            partials.append(
-                Partial(fits[k], pools[k], gram[first:, first:], regressions.n_windows[k])
-            )
-        contrasts = [
-            _contrasts(partial, tested[k], nuisances.explained)
-            for k, partial in zip(some.tolist(), partials, strict=True)
-        ]
-        readings = np.where(used, problem.states[effects, 0], np.nan)
-        chi2 = _statistics(partials, contrasts, rows, readings, problem.binary[effects])
-        for k, each, line in zip(some.tolist(), contrasts, chi2, strict=True):
+            size = len(pools[k]) + len(in_time[k]) + 1
+            partial = Partial(fits[k], pools[k], gram[-size:, -size:], regressions.n_windows[k])
+            batch.append(_contrasts(partial, tested[k], nuisances.explained))
+        effects = regressions.effects[some]
+        readings = np.where(regressions.used[some], problem.states[effects, 0], np.nan)
+        chi2 = _statistics(batch, rows, readings, problem.binary[effects])
+        for k, each, line in zip(some.tolist(), batch, chi2, strict=True):
             line = line[len(line) - len(each.variables) :]
             found[k] = [PairTest(j, line[each.variables == j], each.squares[j]) for j in tested[k]]
     return [found[k] for k in range(len(fits))]
@@ -101,12 +97,11 @@ def pair_pvalue(fit: Fit, test: PairTest, prior: Prior, p: int) -> float:
 class _Contrasts:
     """A line for each tested feature of one effect. Sums are weights on the m rows of a table."""
 
+    partial: Partial
     variables: np.ndarray  # (k,) for which it is tested
     left: np.ndarray  # (k, m) what is left of it
     null: np.ndarray  # (k, m) what is left of the effect without that variable
-    bias: (
-        np.ndarray
-    )  # (k,) the mean square of the partial correlation that it may have, if no cause
+    bias: np.ndarray  # (k,) the squared partial correlation that it may have without an edge
     squares: dict[int, float]
 
 
@@ -120,45 +115,49 @@ def _contrasts(partial: Partial, tested: dict[int, list[int]], explained: np.nda
         overlap[mine], squares[j] = partial.beside_features(places)
     share = min(partial.share_of_further_lags() / IMPERFECT, 1) * min(partial.dof / MANY_WINDOWS, 1)
     bias = share * SECOND_READING**2 * (explained[variables] + OVERLAP * overlap)
-    return _Contrasts(variables, left, null, bias * (variables != partial.fit.effect), squares)
+    return _Contrasts(partial, variables, left, null, bias, squares)
 
 
 def _statistics(
-    partials: list[Partial],
-    contrasts: list[_Contrasts],
-    rows: np.ndarray,
-    readings: np.ndarray,
-    binary: np.ndarray,
+    batch: list[_Contrasts], rows: np.ndarray, readings: np.ndarray, binary: np.ndarray
 ) -> np.ndarray:
-    """Return the chi-squares (B, k) of a batch of effects, filled up as their `rows` are."""
+    """Return the chi-squares (B, k) of a batch of effects, filled up as their `rows` are.
+
+    The effects' `readings` (B, n) are NaN in the windows that do not count.
+    """
 
     def sums(weights: list[np.ndarray]) -> np.ndarray:
         return padded(weights).astype(rows.dtype, copy=False) @ rows
 
-    left, bias = sums([each.left for each in contrasts]), padded([c.bias for c in contrasts])
-    causes = padded([c.variables != p.fit.effect for c, p in zip(contrasts, partials, strict=True)])
-    variance, dof = np.transpose([[(each.variance, each.dof) for each in partials]], (2, 1, 0))
+    partials, left = [each.partial for each in batch], sums([each.left for each in batch])
+    variance = np.array([[each.variance] for each in partials])
+    dof = np.array([[each.dof] for each in partials])
     # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
     basis = sums([each.basis for each in partials])
     leverage = np.einsum("bdn,bdn->bn", basis, basis) + 1 / (dof + basis.shape[1] + 1)
     errors = sums([each.residual for each in partials])
     errors /= np.maximum(1 - leverage, 1e-6)[:, None]
 
-    # An effect that nearly always has one value consists of rare events.
+    # The allowances are for other variables, and not for the effect's own past.
+    causes = padded([each.variables != each.partial.fit.effect for each in batch])
+    bias = causes * padded([each.bias for each in batch])
+    looks, events = np.where(causes, n_looks(left), np.inf), _rare_events(readings)
+    if (under_null := causes & (events.any(axis=1) | binary)[:, None]).any():
+        # A few events can be fitted exactly by chance, so errors are taken under the null.
+        errors = np.where(under_null[..., None], sums([each.null for each in batch]), errors)
+    chi2 = robust_chi2(dot(left, rows[:, -1:]), left, errors, variance, dof, bias, looks)
+    for b in np.flatnonzero(events.sum(axis=1)).tolist():
+        used = ~np.isnan(readings[b])
+        sizes, predicted = events[b, used], (rows[b, -1] - errors[b])[:, used]
+        happened = sizes != 0
+        chance = ((sizes.mean() + predicted) / sizes[happened].mean()).clip(happened.mean(), 1)
+        chi2[b] = np.maximum(chi2[b], causes[b] * event_chi2(left[b][:, used], happened, chance))
+    return chi2
+
+
+def _rare_events(readings: np.ndarray) -> np.ndarray:
+    """Return the departures (B, n) of rows that nearly always have one value, and otherwise 0."""
     counts = np.count_nonzero(~np.isnan(readings), axis=1)
     away = readings - np.sort(readings)[np.arange(len(readings)), counts // 2, None]
-    n_events = np.count_nonzero(np.abs(away) > 1e-9, axis=1)
-    rare = (n_events > 0) & (n_events < RARE * counts)
-    if (under_null := causes & (rare | binary)[:, None]).any():
-        # A few events can be fitted exactly by chance, so errors are taken under the null.
-        nulls = sums([each.null for each in contrasts])
-        errors = np.where(under_null[..., None], nulls, errors)
-    looks = np.where(causes, n_looks(left), np.inf)
-    chi2 = robust_chi2(dot(left, rows[:, -1:]), left, errors, variance, dof, bias, looks)
-    for b in np.flatnonzero(rare & (np.nansum(away, axis=1) != 0)).tolist():
-        used = ~np.isnan(away[b])
-        sizes, predicted = away[b, used], (rows[b, -1] - errors[b])[:, used]
-        events = np.abs(sizes) > 1e-9
-        chance = ((sizes.mean() + predicted) / sizes[events].mean()).clip(events.mean(), 1)
-        chi2[b] = np.maximum(chi2[b], causes[b] * event_chi2(left[b][:, used], events, chance))
-    return chi2
+    events = np.abs(away) > 1e-9
+    return np.where(events & (events.sum(axis=1) < RARE * counts)[:, None], away, 0)
