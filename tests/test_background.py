@@ -133,6 +133,15 @@ def test_three_waves_that_reach_the_columns_in_turn_make_few_edges():
     assert false <= 4
 
 
+def test_a_trend_does_not_spread_to_the_random_walks_beside_it():
+    spread = 0
+    for seed in range(15):
+        X = linear({}, 400, seed=seed, own=np.r_[0, np.ones(5)])
+        X["a"] += STEPS[:400, 0] / 40
+        spread += len(set().union(*default(X).background_.variables) - {"a"})
+    assert spread <= 2
+
+
 def test_short_smooth_walks_seldom_get_an_edge():
     walks = (linear({}, 50, "abcd", seed=seed).cumsum() for seed in range(20))
     assert sum(len(pairs(default(X, fdr=0.05))) for X in walks) <= 3

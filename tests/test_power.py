@@ -266,3 +266,12 @@ def test_single_precision_gives_a_wide_table_the_same_graph(monkeypatch):
     edges = double.adjacency_ == 1
     logs = np.log(single.pvalues_[edges]), np.log(double.pvalues_[edges])
     assert 0 < np.median(np.abs(logs[0] / logs[1] - 1)) < 1e-3
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_all_dummies_of_a_category_do_not_hide_each_other(seed):
+    rng, X = np.random.default_rng(seed), linear({}, 900, "ab", seed=seed)
+    category = rng.integers(3, size=900)[np.cumsum(rng.random(900) < 0.3)]
+    X["a"] += np.roll(np.array([0, 2, -2])[category], 1)
+    found = pairs(default(X.join(pd.get_dummies(category, prefix="is")), order=2))
+    assert {effect for cause, effect in found if cause.startswith("is_")} >= {"a"}

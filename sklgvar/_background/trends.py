@@ -56,7 +56,7 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     p, n = rows.shape
     curves = _polynomials(np.arange(n) * width + (width - 1) / 2, n_steps, min(MAX_DEGREE, n // 25))
     penalties = _Penalties(
-        degree=_for_degrees(special.chdtri(1, level) + 2 * UNIT_ROOT_GAIN, len(curves)),
+        degree=_for_degrees(special.chdtri(1, level) + UNIT_ROOT_GAIN, len(curves)),
         shift=np.full(n, special.chdtri(1, level / n) + UNIT_ROOT_GAIN),
     )
     edge = max(MIN_STRETCH, int(EDGE_SHARE * n))
@@ -162,7 +162,7 @@ class _Path:
 
 def _for_degrees(first: float, count: int) -> np.ndarray:
     """Return the penalties of degrees 0 to ``count - 1``."""
-    return np.r_[0, first + UNIT_ROOT_GAIN * np.arange(count - 1)]
+    return np.r_[0, first + UNIT_ROOT_GAIN * np.arange(1, count)]
 
 
 def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> list[int]:

@@ -15,7 +15,7 @@ from sklgvar._statistics.least_squares import dot, padded
 from sklgvar._statistics.significance import SMALLEST_PVALUE, event_chi2, n_looks, robust_chi2, tail
 from sklgvar._terms.controls import control_features, time_controls
 from sklgvar._terms.partial import Partial
-from sklgvar._terms.regression import Fit, following
+from sklgvar._terms.regression import RIDGE, Fit, following
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
 
@@ -62,10 +62,11 @@ def pair_tests(
     ]
     found = {}
     for some, rows, grams in regressions.tables(pools, in_time):
-        batch = []
+        batch, rounding = [], RIDGE[rows.dtype.name]
         for k, gram in zip(some.tolist(), grams, strict=True):
             size = len(pools[k]) + len(in_time[k]) + 1
-            partial = Partial(fits[k], pools[k], gram[-size:, -size:], regressions.n_windows[k])
+            gram = gram[-size:, -size:]
+            partial = Partial(fits[k], pools[k], gram, regressions.n_windows[k], rounding)
             batch.append(_contrasts(partial, tested[k], nuisances.explained))
         effects = regressions.effects[some]
         readings = np.where(regressions.used[some], problem.states[effects, 0], np.nan)

@@ -12,15 +12,20 @@ from sklgvar._terms.regression import Fit
 # The prior deviation of a control's partial correlation with the effect. A short table hides larger
 # terms from the search, so there it is that of a term with this deviance, the AIC's bound.
 CONTROL_SIZE, MISSED = 0.09, 2.0
+# The rounding of this many features may add up.
+_ROUNDINGS = 30
 
 
 class Partial:
     """The regressors of one effect, whose sums are given as weights on the rows of `gram`.
 
     These rows are the `pool` of features and then controls, any controls for time, and the effect.
+    `rounding` is the share of a sum of squares that cannot be told from 0.
     """
 
-    def __init__(self, fit: Fit, pool: np.ndarray, gram: np.ndarray, n_windows: int) -> None:
+    def __init__(
+        self, fit: Fit, pool: np.ndarray, gram: np.ndarray, n_windows: int, rounding: float
+    ) -> None:
         self.fit, self.pool, self.gram, d = fit, pool, gram, len(fit.features)
         self.dof = max(n_windows - d - 1, 1)
         self.basis = np.zeros((d, len(gram)))  # orthonormal sums of the effect's features
@@ -30,6 +35,9 @@ class Partial:
         # The mean square that the effect's features leave of each control, and last of the effect.
         left = np.abs(gram.diagonal() - dot(loadings.T, loadings.T)) / self.dof
         self.variance = left[-1]
+        # A control that the features add up to, like a category's last dummy, can only hide them.
+        redundant = left * self.dof < _ROUNDINGS * rounding * gram.diagonal()
+        left[redundant] = gram.diagonal()[redundant]
         # A cause's twin leaves nothing beside it, and would hide it. So further variables are
         # measured beside the effect's own past alone, and a strong cause still shows.
         own, read = fit.own.nonzero()[0], {fit.effect, *fit.reads, *fit.features["cause"].tolist()}

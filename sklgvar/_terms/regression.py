@@ -15,9 +15,8 @@ from sklgvar._statistics.least_squares import whitener
 MIN_SHARE_OF_WINDOWS = 0.3
 # A trace of noise, as a share of the usual step, and a deviance that chance gives no curve.
 TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
-# Added to each sum of squares, as a share of it: more than rounding leaves of a redundant feature,
-# in double and in single precision.
-_RIDGE, _SINGLE_RIDGE = 1e-12, 1e-5
+# Added to each sum of squares, as a share of it: more than rounding leaves of a redundant feature.
+RIDGE = {"float64": 1e-12, "float32": 1e-5}
 # A wide table's effect is regressed in single precision if that ridge costs it less deviance.
 _HARMLESS = 0.2
 _NUMBERS_AT_ONCE = 2**19
@@ -127,12 +126,11 @@ class Regressions:
         means = (rows @ self.weights[some, :, None])[..., 0] / total
         rows -= means[..., None]
         rows *= self.roots[some, None]
-        single = self.single[some].all()
-        rows = rows if single else rows.astype(float)
+        rows = rows if self.single[some].all() else rows.astype(float)
         grams = (rows @ rows.swapaxes(1, 2)).astype(float, copy=False)
         diagonal = np.einsum("bii->bi", grams)
-        diagonal += (_SINGLE_RIDGE if single else _RIDGE) * diagonal
-        diagonal += _RIDGE * total * means**2 + traces + 1e-20
+        diagonal += RIDGE[rows.dtype.name] * diagonal
+        diagonal += RIDGE["float64"] * total * means**2 + traces + 1e-20
         return rows, grams
 
     def fit(self, features: list[np.ndarray], penalties: Sequence[float] = ()) -> list[Fit]:
@@ -187,7 +185,7 @@ def following(dictionary: Dictionary, fits: list[Fit]) -> Regressions:
     found = Regressions(dictionary, effects, np.array([fit.precision for fit in fits]), used)
     variances = np.array([fit.squares for fit in fits]) / found.total
     found.single = dictionary.problem.wide & (
-        _SINGLE_RIDGE * found.n_windows < _HARMLESS * variances
+        RIDGE["float32"] * found.n_windows < _HARMLESS * variances
     )
     for k, fit in enumerate(fits if dictionary.problem.reach > 1 else []):
         if (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
