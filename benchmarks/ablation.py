@@ -29,7 +29,10 @@ RULES: dict[str, tuple[str, Any]] = {
     "rescaling": ("_preparation.prepare.find_transforms", lambda table: {}),
     "masking outliers": ("_preparation.prepare.find_outliers", lambda z, follows: {}),
     "trends and seasons": ("_background.find.MIN_STEPS", np.inf),
-    "their competition with causes": ("_terms.screen._advantage", lambda *fits: np.inf),
+    "their competition with causes": (
+        "_terms.screen._advantage",
+        lambda pairs, *_: [np.inf] * len(pairs),
+    ),
     "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
     "weights": ("_terms.screen.reweighed", lambda problem, fits: fits),
     "the learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
+from conftest import chain, chain_truth
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
 
-from benchmarks import data, methods, neural_peers, paper, peers, plain_gvar, tables
+from benchmarks import ablation, data, methods, neural_peers, paper, peers, plain_gvar, tables
 from benchmarks.dbn import dbn
 from benchmarks.esru import esru
 from benchmarks.pcmci_plus import pcmci_plus
@@ -168,3 +169,9 @@ def test_an_experiment_that_cannot_run_is_refused(name, message, capsys):
     with pytest.raises(SystemExit):
         paper.main(["--experiments", name])
     assert message in capsys.readouterr().err.splitlines()[-1]
+
+
+@pytest.mark.parametrize("rule", ablation.RULES)
+def test_the_ablation_can_switch_off_each_rule(rule):
+    X = chain(200) + 3 * np.sin(np.pi * np.arange(200)[:, None] / 6)
+    assert ablation.score([(X, chain_truth())], rule).F1 > 0.3
