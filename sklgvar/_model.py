@@ -110,15 +110,15 @@ class Model:
         return constants
 
     def varying(
-        self, lag: int, state: np.ndarray, clock: np.ndarray, effect: int | None = None
+        self, lag: int, state: np.ndarray, clock: np.ndarray, effects: np.ndarray
     ) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
         """Yield (effect, causes, additions (m, n)) for one lag, from its rows (p, n) and times.
 
-        Each effect comes once at most.
+        Each of the `effects` comes once at most.
         """
         nets, timed = self.networks, self.timed[self.lag[self.timed] == lag]
-        effects = np.union1d(nets.effect[nets.lag == lag], self.effect[timed])
-        for i in effects[(effects == effect) | (effect is None)].tolist():
+        varying = np.r_[nets.effect[nets.lag == lag], self.effect[timed]]
+        for i in np.intersect1d(varying, effects).tolist():
             paths: dict[int, np.ndarray] = {}
             for b in nets.of(i, lag):
                 causes = nets.causes(b)
@@ -139,7 +139,7 @@ class Model:
     def matrices(self, lag: int, state: np.ndarray, clock: np.ndarray, out: np.ndarray) -> None:
         """Write one lag's matrices into `out` (n, effect, cause), from its rows (p, n)."""
         out[:] = self.steady(lag).toarray() + self.faint * (self.faint_lag == lag)
-        for effect, causes, added in self.varying(lag, state, clock):
+        for effect, causes, added in self.varying(lag, state, clock, np.arange(len(state))):
             out[:, effect, causes] += added.T
 
     def path(
@@ -148,7 +148,7 @@ class Model:
         """Return one entry of `matrices`, (n,)."""
         faint = self.faint[effect, cause] * (self.faint_lag[effect, cause] == lag)
         path = np.full(state.shape[1], self.steady(lag)[effect, cause] + faint)
-        for _, causes, added in self.varying(lag, state, clock, effect):
+        for _, causes, added in self.varying(lag, state, clock, np.array([effect])):
             path += added[causes == cause].sum(axis=0)
         return path
 

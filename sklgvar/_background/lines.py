@@ -11,7 +11,7 @@ from sklgvar._statistics.least_squares import dot
 MIN_CYCLES = 2.5  # anything slower is a curved trend
 # Fourier frequencies on each side from which the noise under a line is estimated. The narrow
 # band holds what a cycle that drifts in phase leaves behind.
-WIDE, NARROW = 24, 4
+BAND, NARROW_BAND = 24, 4
 # A line is tested exactly if a rough look gives it this share of the height that it needs.
 ROUGH_SHARE = 0.7
 
@@ -54,7 +54,7 @@ def rough_look(
     size = 2 * fft.next_fast_len(n, real=True)
     height = np.abs(fft.rfft(rows.astype(np.float32), size)) ** 2
     bins = np.arange(height.shape[1])
-    n_bands = max(len(bins) // (2 * WIDE), 1)
+    n_bands = max(len(bins) // (2 * BAND), 1)
     width = len(bins) // n_bands
     bands = np.sort(height[:, : n_bands * width].reshape(-1, n_bands, width))[..., width // 2]
     for row, medians, least in zip(height, bands, floor, strict=True):
@@ -62,10 +62,13 @@ def rough_look(
         row /= noise / np.log(2) + least  # an exponential's median is log 2
     # The mean over the harmonics of a period is the sum of the autocovariances at its multiples.
     covariances = fft.irfft(np.minimum(height, np.log(size, dtype=np.float32)))[:, :n]
-    patterns = [2 * covariances[:, ::period].sum(axis=1) - covariances[:, 0] for period in periods]
+    counts = (n - 1) // periods + 1
+    starts = counts.cumsum() - counts
+    multiples = (np.arange(counts.sum()) - starts.repeat(counts)) * periods.repeat(counts)
+    patterns = 2 * np.add.reduceat(covariances[:, multiples], starts, axis=1) - covariances[:, :1]
     height[:, : int(MIN_CYCLES * size / n)] = 0
     height[:, [round(each * size) for each in known if each <= 0.5]] += ROUGH_SHARE * np.log(n)
-    patterns = np.transpose(patterns) / (covariances[:, :1] + 1e-30)
+    patterns = patterns / (covariances[:, :1] + 1e-30)
     return height.max(axis=1), height.argmax(axis=1) / size, patterns
 
 
@@ -110,12 +113,12 @@ def line_heights(
 
 def _noise(rows: np.ndarray, frequencies: np.ndarray, floor: np.ndarray | float) -> np.ndarray:
     """Return the mean power in a wide and a narrow band around each frequency: (2, p, H)."""
-    n, offsets = rows.shape[1], np.r_[-WIDE:0, 1 : WIDE + 1]
+    n, offsets = rows.shape[1], np.r_[-BAND:0, 1 : BAND + 1]
     bins = np.rint(frequencies * n).astype(int)[:, None] + offsets
     inside = (bins > 0) & (bins <= n // 2)
     around = (np.abs(fft.rfft(rows)) ** 2)[:, np.minimum(bins, n - bins).clip(min=0)] + floor
     # Other lines in the band are not noise.
     usual = np.minimum(around, 8 * np.median(around, axis=2, keepdims=True))
-    bands = (usual, inside), (around, inside & (np.abs(offsets) <= NARROW))
+    bands = (usual, inside), (around, inside & (np.abs(offsets) <= NARROW_BAND))
     means = [dot(power, band) / np.maximum(band.sum(axis=1), 1) for power, band in bands]
     return np.array(means) + 1e-300

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import special
 
 from sklgvar._background.lines import (
+    BAND,
     MIN_CYCLES,
-    NARROW,
+    NARROW_BAND,
     ROUGH_SHARE,
-    WIDE,
     alike,
     fit_waves,
     line_heights,
@@ -22,9 +22,10 @@ from sklgvar._background.lines import (
     waves,
 )
 from sklgvar._input.filling import persistence
+from sklgvar._parallel import blocks
 from sklgvar._statistics.least_squares import dot, orthonormal
 
-MAX_SEASONS = 12
+MAX_SEASONS, MAX_TRIES = 12, 24  # the second counts the columns whose lines are tested for each
 MAX_HARMONICS = 84  # all those of a week of hours
 # With fewer cycles read than this, a line's harmonics could fit anything, and only three are tried.
 MANY_CYCLES = 5
@@ -79,13 +80,10 @@ def _extended(season: Season, cells: np.ndarray) -> Season:
 
 
 def _search(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:
-    search, seasons = _Search(cells, level, calendar), []
-    for _ in range(4 * MAX_SEASONS):
-        has_line = search.has_line()
-        if season := search.line() if has_line else search.pattern():
-            seasons.append(season)
-        if len(seasons) == MAX_SEASONS or not (season or has_line):
-            break
+    search = _Search(cells, level, calendar)
+    seasons: list[Season] = []
+    while len(seasons) < MAX_SEASONS and (season := search.line() or search.pattern()):
+        seasons.append(season)
     return seasons
 
 
@@ -109,25 +107,27 @@ class _Search:
         self._look(np.arange(p))
 
     def _look(self, columns: np.ndarray) -> None:
-        for some in np.array_split(columns, len(columns) * self.white.shape[1] // 2**17 + 1):
+        for some in (columns[block] for block in blocks(self.white[: len(columns)])):
             found = rough_look(self.white[some], self.rounding[some], self.known, self.periods)
             self.heights[some], self.peaks[some], self.patterns[some] = found
 
-    def has_line(self) -> bool:
-        return self.heights.max() > ROUGH_SHARE * np.log(self.searched / self.level)
-
     def line(self) -> Season | None:
-        """Test the tallest line that is left."""
-        j = int(self.heights.argmax())
-        self.heights[j], row, read = 0, self.white[[j]], self.read[[j]]
-        line, n = refine(row, read, np.ones(1), self.peaks[j], self.known), row.shape[1]
-        height = line_heights(row, read, np.array([line]), self.rounding[[j]]).min()
-        # A little under two degrees of freedom for each frequency around it.
-        dof = 1.6 * (min(int(line * n) - 1, WIDE) + min(n // 2 - int(line * n), WIDE))
-        chance = self.level / (len(self.known) if line in self.known else self.searched)
-        if height < special.fdtri(2, dof, 1 - chance):
-            return None
-        return self._take_out(line, j, MAX_HARMONICS if line * read.sum() >= MANY_CYCLES else 3)
+        """Test the tallest lines that are left, until one is a season."""
+        n = self.white.shape[1]
+        for j in np.argsort(-self.heights)[:MAX_TRIES].tolist():
+            if self.heights[j] <= ROUGH_SHARE * np.log(self.searched / self.level):
+                break
+            self.heights[j], row, read = 0, self.white[[j]], self.read[[j]]
+            line = refine(row, read, np.ones(1), self.peaks[j], self.known)
+            height = line_heights(row, read, np.array([line]), self.rounding[[j]]).min()
+            # A little under two degrees of freedom for each frequency around it.
+            dof = 1.6 * (min(int(line * n) - 1, BAND) + min(n // 2 - int(line * n), BAND))
+            chance = self.level / (len(self.known) if line in self.known else self.searched)
+            if height >= special.fdtri(2, dof, 1 - chance):
+                return self._take_out(
+                    line, j, MAX_HARMONICS if line * read.sum() >= MANY_CYCLES else 3
+                )
+        return None
 
     def pattern(self) -> Season | None:
         """Test the likeliest whole period, by Fisher's sum over its harmonics in a few columns."""
@@ -144,7 +144,7 @@ class _Search:
         heights = np.sort(line_heights(rows, read, lines, np.full(count, 1e-14)))
         heights = np.minimum(heights, heights[..., -2, None])  # one tall line is no pattern
         # The narrow band has two degrees of freedom for each frequency on either side.
-        logs = -np.log(special.fdtrc(2, 4 * NARROW, heights) + 1e-300).sum(axis=(1, 2))
+        logs = -np.log(special.fdtrc(2, 4 * NARROW_BAND, heights) + 1e-300).sum(axis=(1, 2))
         chance = self.level * p / (len(self.periods) * special.comb(p, count))
         if special.gammaincc(count * len(lines), logs.min()) > chance:
             return None
@@ -177,8 +177,8 @@ def _family(
     """Return a line's period, its harmonics up to a `limit`, and each column's of them, (p, H)."""
     harmonics = np.arange(1, min(int(0.5 / frequency + 1e-6), limit) + 1)
     heights = line_heights(white, read, harmonics * frequency, floor)[0]
-    needed = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE)
-    clear = special.fdtri(2, 3 * WIDE, 1 - JOINING_RATE / heights.size)
+    needed = special.fdtri(2, 3 * BAND, 1 - JOINING_RATE)
+    clear = special.fdtri(2, 3 * BAND, 1 - JOINING_RATE / heights.size)
     # The strongest columns and harmonics pin the period down better than the one line did.
     strongest = np.argsort(-heights[:, 0])[:3]
     telling = harmonics[(heights[strongest] > clear).any(axis=0) | (harmonics == 1)][:6]
@@ -193,7 +193,7 @@ def _family(
     seasonal |= heights.mean(axis=1) > special.fdtri(dof, white.shape[1] - dof, 1 - rate)
     seasonal[first] = True
     dof = 2 * seasonal.sum()
-    pooled = heights[seasonal].mean(axis=0) > special.fdtri(dof, dof * WIDE, 1 - JOINING_RATE)
+    pooled = heights[seasonal].mean(axis=0) > special.fdtri(dof, dof * BAND, 1 - JOINING_RATE)
     members &= (heights > clear).any(axis=0) | pooled | (harmonics == 1)
     members[seasonal] |= pooled & (heights[seasonal] > 1)
     used = members.any(axis=0)

@@ -9,9 +9,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, linalg, special
+from scipy import fft, special
 
-from sklgvar._problem import by_lag
+from sklgvar._input.filling import persistence
+from sklgvar._parallel import blocks
+from sklgvar._statistics.groups import group_means
 from sklgvar._statistics.least_squares import dot, orthonormal, whitener
 
 AR_ORDER = 3
@@ -52,7 +54,7 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     A shift at one of the `explained` steps is fitted with the rest, but not returned.
     """
     n_steps, width = cells.shape[1], -(-cells.shape[1] // LONGEST)
-    rows = cells if width == 1 else np.array([_block_means(row, width) for row in cells])
+    rows = cells if width == 1 else group_means(cells.T, np.arange(n_steps) // width).T
     p, n = rows.shape
     curves = _polynomials(np.arange(n) * width + (width - 1) / 2, n_steps, min(MAX_DEGREE, n // 25))
     penalties = _Penalties(
@@ -63,7 +65,8 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     penalties.shift[:edge] = penalties.shift[-edge:] = np.inf
 
     def best_paths(penalties: _Penalties) -> dict[int, _Path]:
-        plain = {j: _plain_path(rows[j], curves) for j in _promising(rows, curves, penalties)}
+        tried = [_promising(rows[some], curves, penalties) for some in blocks(rows)]
+        plain = {j: _plain_path(rows[j], curves) for j in np.flatnonzero(np.hstack(tried)).tolist()}
         return {j: _best_path(path, penalties) for j, path in plain.items() if path}
 
     paths = best_paths(penalties)
@@ -165,38 +168,16 @@ def _for_degrees(first: float, count: int) -> np.ndarray:
     return np.r_[0, first + UNIT_ROOT_GAIN * np.arange(1, count)]
 
 
-def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> list[int]:
-    """Take the first step of the search for many rows at once, and list those that go further."""
-    found, n = np.isnan(rows).any(axis=1), rows.shape[1] - AR_ORDER
-    polynomials = linalg.qr(curves[:, AR_ORDER:].T, mode="economic")[0][:, 1:]
-    complete = np.flatnonzero(~found)
-    for some in np.array_split(complete, complete.size * n // 2**16 + 1):
-        lags = by_lag(rows[some], AR_ORDER)[:, ::-1]
-        basis = _orthonormal(lags - lags.mean(axis=2, keepdims=True))
-        given, residual = basis[:, :-1], basis[:, -1]
-        shared = given @ polynomials
-        root = np.linalg.cholesky(
-            (1 + 1e-9) * np.eye(len(curves) - 1) - shared.swapaxes(1, 2) @ shared
-        )
-        trend = (np.linalg.solve(root, (residual @ polynomials)[..., None])[..., 0] ** 2).cumsum(1)
-        sums, before = basis.cumsum(axis=2)[..., :-1] ** 2, np.arange(1, n)
-        shift = sums[:, -1] / np.maximum(before * (1 - before / n) - sums[:, :-1].sum(axis=1), 1e-6)
-        found[some] |= (trend > -np.expm1(-penalties.degree[1:] / n)).any(axis=1)
-        found[some] |= (
-            shift
-            > -np.expm1(-NEAR * penalties.shift[AR_ORDER + 1 :] / n)
-            + np.isinf(penalties.shift[AR_ORDER + 1 :])
-        ).any(axis=1)
-    return np.flatnonzero(found).tolist()
-
-
-def _orthonormal(rows: np.ndarray) -> np.ndarray:
-    """Gram-Schmidt on each of several sets of rows, (m, d, n)."""
-    gram = rows @ rows.swapaxes(1, 2)
-    ridge = (1e-12 * np.trace(gram, axis1=1, axis2=2) + 1e-200)[:, None, None] * np.eye(
-        gram.shape[1]
-    )
-    return np.linalg.inv(np.linalg.cholesky(gram + ridge)) @ rows
+def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> np.ndarray:
+    """Mark the rows in which a trend or a shift comes near its penalty, beside an AR(1)."""
+    basis, n = orthonormal(curves), rows.shape[1] - 1
+    rest = rows - rows @ basis.T @ basis
+    white, rest = (x[:, 1:] - persistence(rest)[:, None] * x[:, :-1] for x in (rows, rest))
+    white = (white - white.mean(axis=1, keepdims=True)) / (rest.std(axis=1, keepdims=True) + 1e-12)
+    trend, before = ((white @ basis[1:, 1:].T) ** 2).cumsum(axis=1), np.arange(1, n)
+    shift = white.cumsum(axis=1)[:, :-1] ** 2 / (before * (1 - before / n))
+    near = np.c_[trend / penalties.degree[1:], shift / penalties.shift[2:]]
+    return ~(near.max(axis=1) < NEAR)  # so a row with holes is always searched
 
 
 def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
@@ -302,9 +283,3 @@ def _polynomials(steps: np.ndarray, n_steps: int, degree: int) -> np.ndarray:
     overshoot = np.abs(position - inside)[beyond] / (2 * CARRIED_SHARE)
     curves[:, beyond] += (curves[:, beyond] - earlier) * overshoot
     return curves
-
-
-def _block_means(row: np.ndarray, width: int) -> np.ndarray:
-    blocks = row[: len(row) // width * width].reshape(-1, width)
-    read = ~np.isnan(blocks)
-    return blocks.sum(axis=1, where=read) / np.where(read.any(axis=1), read.sum(axis=1), np.nan)

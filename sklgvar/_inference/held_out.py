@@ -1,18 +1,13 @@
 """How well each copy of a model predicts the windows that it has not seen."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from sklearn.utils import gen_batches
 
 from sklgvar._design import MAX_LEVERAGE
 from sklgvar._model import Model
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._statistics.features import SHORT_LAGS
 from sklgvar._statistics.least_squares import dot, leaving_out, products
-
-# Own pasts are regressed for about this many windows of all effects at a time.
-_WINDOWS = 2**16
 
 
 def held_out_r2(model: Model, problem: Problem, leverage: np.ndarray) -> np.ndarray:
@@ -28,31 +23,27 @@ def held_out_r2(model: Model, problem: Problem, leverage: np.ndarray) -> np.ndar
     whole = np.where(binary, problem.states[:, 0] > 0, problem.states[:, 0])
     target = np.where(binary, whole, problem.lagged[:, 0])
 
-    errors = np.zeros((2, problem.n_variables))
-    for s, fold in enumerate(folds):
-        error = (target[:, fold] - model.copy(s).predict(problem, fold)) * seen[:, fold]
-        errors[0] += dot(error, error)
-    for effects, lags in _own_lags(model, max(1, _WINDOWS // problem.n_windows)):
-        past = problem.lagged[effects[:, None], lags]
-        past[~problem.allowed[effects, effects]] = 0
-        table = np.hstack([past, np.ones_like(past[:, :1]), target[effects, None]])
-        errors[1, effects] = _squared_errors(table, seen[effects], folds)
+    def of_model(s: int) -> np.ndarray:
+        error = (target[:, folds[s]] - model.copy(s).predict(problem, folds[s])) * seen[:, folds[s]]
+        return dot(error, error)
 
+    def of_own_past(some: slice) -> np.ndarray:
+        lags = np.flatnonzero(read[some].any(axis=0))
+        past = problem.lagged[some, lags] * read[some, lags, None]
+        table = np.hstack([past, np.ones_like(target[some, None]), target[some, None]])
+        return _squared_errors(table, seen[some], folds)
+
+    # The own past is read at the short lags, and at any other that the model reads.
+    read, own = np.zeros((model.n_variables, model.order + 1), bool), model.effect == model.cause
+    read[:, 1 : SHORT_LAGS + 1] = read[model.effect[own], model.lag[own]] = True
+    read &= problem.allowed.diagonal()[:, None]
+    own_past = np.concatenate(in_threads(of_own_past, blocks(target)))
+    errors = np.array([sum(in_threads(of_model, range(N_FOLDS))), own_past])
     count = seen.sum(axis=1).clip(min=1)
     whole -= (dot(whole, seen) / count)[:, None]
     squares = dot(whole * seen, whole)
     total = squares * (1 - np.minimum(leverage, MAX_LEVERAGE)) ** 2
     return 1 - np.divide(errors, total, out=np.ones_like(errors), where=squares > 1e-20 * count)
-
-
-def _own_lags(model: Model, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield up to `size` effects, and their lags: the short ones, and any that their terms read."""
-    read, own = np.zeros((model.n_variables, model.order + 1), bool), model.effect == model.cause
-    read[:, 1 : SHORT_LAGS + 1] = read[model.effect[own], model.lag[own]] = True
-    for lags in np.unique(read, axis=0):
-        effects = np.flatnonzero((read == lags).all(axis=1))
-        for some in gen_batches(len(effects), size):
-            yield effects[some], np.flatnonzero(lags)
 
 
 def _squared_errors(table: np.ndarray, seen: np.ndarray, folds: list[np.ndarray]) -> np.ndarray:

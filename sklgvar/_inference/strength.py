@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sklgvar._model import Model
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Series
 
 # A lag undoes the one before if that has the other sign and at least this share of its size.
@@ -52,13 +53,17 @@ def _medians(model: Model, lag: int, series: Series, windows: np.ndarray) -> tup
     """
     steady, span = model.steady(lag), slice(windows.min(), windows.max() + 1)
     median, size, share = steady.data.copy(), np.abs(steady.data), np.ones(steady.nnz)
-    varying = model.varying(lag, series.states[:, lag, span], series.clocks[lag, span])
-    for effect, causes, added in varying:
-        first, end = steady.indptr[effect : effect + 2]
-        at = first + np.searchsorted(steady.indices[first:end], causes)
-        paths = steady.data[at, None] + added.take(windows - span.start, axis=1)
-        size[at], median[at] = _median(np.abs(paths)), _median(paths)
-        share[at] = (np.sign(paths) == np.sign(median[at, None])).mean(axis=1)
+    state, clock = series.states[:, lag, span], series.clocks[lag, span]
+
+    def read(some: slice) -> None:
+        for effect, causes, added in model.varying(lag, state, clock, np.arange(len(state))[some]):
+            first, end = steady.indptr[effect : effect + 2]
+            at = first + np.searchsorted(steady.indices[first:end], causes)
+            paths = steady.data[at, None] + added.take(windows - span.start, axis=1)
+            size[at], median[at] = _median(np.abs(paths)), _median(paths)
+            share[at] = (np.sign(paths) == np.sign(median[at, None])).mean(axis=1)
+
+    in_threads(read, blocks(state))
     pairs = steady.tocoo()
     return pairs.row, pairs.col, size, median, share
 

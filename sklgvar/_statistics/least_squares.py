@@ -16,15 +16,6 @@ def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     return np.einsum("...n,...n->...", a, b)
 
 
-def padded(arrays: list[np.ndarray]) -> np.ndarray:
-    """Stack arrays of different shapes, with zeros at the start of each axis."""
-    shape = [max(sizes) for sizes in zip(*(each.shape for each in arrays), strict=True)]
-    found = np.zeros((len(arrays), *shape), arrays[0].dtype)
-    for place, each in zip(found, arrays, strict=True):
-        place[tuple(slice(a - b, a) for a, b in zip(shape, each.shape, strict=True))] = each
-    return found
-
-
 def lagged_products(rows: np.ndarray, cells: np.ndarray, n_lags: int) -> np.ndarray:
     """Sum the products of rows (m, n) with lags 1, 2, ... of cells (p, more): (n_lags, m, p).
 

@@ -22,12 +22,11 @@ def robust_chi2(
     A score's variance allows for heteroskedasticity and autocorrelation. It is never below the
     classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
     partial correlation that a row may have under the null. With k `looks` the variance is raised by
-    (k + 1) / (k - 1): one look, such as two trends or two outliers give, is no evidence.
+    (k - 1) / (k - 2): a look or two, such as shared trends or outliers give, are no evidence.
     """
     spread = np.maximum(dot(rows**2, errors**2), variance) * serial_inflation(rows, errors)
-    t_squared = scores**2 / (
-        spread * (1 + 2 / np.maximum(looks - 1, 1e-9)) + bias * dof * variance + 1e-300
-    )
+    spread *= 1 + 1 / np.maximum(looks - 2, 1e-9)
+    t_squared = scores**2 / (spread + bias * dof * variance + 1e-300)
     # From Student's t to a chi-square (Wallace, 1959).
     return (dof - 0.5) * np.log1p(t_squared / dof)
 

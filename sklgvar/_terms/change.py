@@ -49,8 +49,7 @@ def find_changes(p: int, fits: list[tuple[Dictionary, Fit]]) -> Changes:
 
 
 def _table(dictionary: Dictionary, fit: Fit, features: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    regression = Regressions(dictionary, [fit.effect], fit.precision[None], fit.used[None])
-    _, (rows,), (gram,) = next(regression.tables([features]))
+    *_, (rows,), (gram,) = next(Regressions(dictionary, [fit], fit.used[None]).tables([features]))
     return rows, gram
 
 
@@ -104,7 +103,7 @@ def _signs(dictionary: Dictionary, fit: Fit, mine: np.ndarray) -> np.ndarray:
     # any one of its parts.
     variance = (on * (covariance @ on)).sum(axis=0)
     error = np.sqrt(np.maximum(variance, covariance.diagonal()[linear].min()))
-    path = fit.slopes @ on
+    path = root @ gram[:-1, -1] @ root @ on
     soft = intervals.decode(features["interval"][linear])[2].any()
     return np.sign(path) * (
         np.abs(path) > np.maximum(ACTIVE * error, soft * FADED * np.abs(path).max())

@@ -12,7 +12,7 @@ from sklearn.utils.extmath import randomized_svd
 from sklgvar._background.drivers import Drivers
 from sklgvar._problem import Problem
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._terms.regression import Fit, refit
+from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.search import FACTOR_LAGS
 
 # With fewer variables for each factor, its traces cannot be told from edges.
@@ -52,7 +52,7 @@ class Factors:
 
     def shared_noise(self, dictionary: Dictionary, fits: list[Fit]) -> np.ndarray:
         """Return what the factors of the other effects' residuals explain of each one's, (p, n)."""
-        fits = refit(dictionary, fits, [_beyond_doubt(fit) for fit in fits])
+        fits = Regressions(dictionary, fits).fit([_beyond_doubt(fit) for fit in fits])
         scores = sum(np.outer(self.weights[:, fit.effect], fit.residual) for fit in fits)
         shared = np.zeros((self.weights.shape[1], len(fits[0].residual)), dtype=np.float32)
         for fit in fits:

@@ -11,11 +11,11 @@ import numpy as np
 
 from sklgvar._problem import RARE
 from sklgvar._statistics import features as feature
-from sklgvar._statistics.least_squares import dot, padded
-from sklgvar._statistics.significance import SMALLEST_PVALUE, event_chi2, n_looks, robust_chi2, tail
+from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.significance import event_chi2, n_looks, robust_chi2, tail
 from sklgvar._terms.controls import control_features, time_controls
-from sklgvar._terms.partial import Partial
-from sklgvar._terms.regression import RIDGE, Fit, following
+from sklgvar._terms.partial import Partial, one_hot
+from sklgvar._terms.regression import Batch, Fit, Regressions
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
 
@@ -39,121 +39,117 @@ class Nuisances:
     background: np.ndarray  # (p,) a background was taken out of it
 
 
-@dataclass(frozen=True, eq=False)
-class PairTest:
-    """The test of some features that read one variable."""
-
-    variable: int
-    chi2: np.ndarray  # what each feature adds to all before it
-    squares: float  # the sum of squares that only they explain
+# A line for each tested feature. Those of a pair stand together, strongest first.
+TEST = np.dtype(
+    [
+        *((name, "i4") for name in ("effect", "variable", "rank", "shape", "lag")),
+        ("chi2", "f8"),  # what it adds to all before it
+        ("odds", "f8"),  # the prior's share of the error rate for these, over their p-value
+        ("squares", "f8"),  # the sum of squares that only the pair's features explain
+    ]
+)
 
 
 def pair_tests(
-    search: Search, fits: list[Fit], tested: list[dict[int, list[int]]], nuisances: Nuisances
-) -> list[list[PairTest]]:
-    """Test, for each fit and each of its `tested` variables, the features at some places."""
-    problem, regressions = search.dictionary.problem, following(search.dictionary, fits)
-    controls = control_features(search, fits)
-    pool = feature.join(*(fit.features for fit in fits), controls)
+    search: Search, fits: list[Fit], nuisances: Nuisances, timed: bool = False
+) -> np.ndarray:
+    """Test each variable that an effect reads, or only its features in an interval if `timed`."""
+    problem, regressions = search.dictionary.problem, Regressions(search.dictionary, fits)
+    pool = feature.join(*(fit.features for fit in fits), control_features(search, fits))
     pools = feature.split(pool, [fit.effect for fit in fits])
     in_time = [
         time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.background[j]])
         for fit in fits
     ]
-    found = {}
-    for some, rows, grams in regressions.tables(pools, in_time):
-        batch, rounding = [], RIDGE[rows.dtype.name]
-        for k, gram in zip(some.tolist(), grams, strict=True):
-            size = len(pools[k]) + len(in_time[k]) + 1
-            gram = gram[-size:, -size:]
-            partial = Partial(fits[k], pools[k], gram, regressions.n_windows[k], rounding)
-            batch.append(_contrasts(partial, tested[k], nuisances.explained))
-        effects = regressions.effects[some]
-        readings = np.where(regressions.used[some], problem.states[effects, 0], np.nan)
-        chi2 = _statistics(batch, rows, readings, problem.binary[effects])
-        for k, each, line in zip(some.tolist(), batch, chi2, strict=True):
-            line = line[len(line) - len(each.variables) :]
-            found[k] = [PairTest(j, line[each.variables == j], each.squares[j]) for j in tested[k]]
-    return [found[k] for k in range(len(fits))]
+    batches, prior = regressions.tables(pools, in_time), Prior(problem.reach)
+    found = [_test(regressions, batch, nuisances.explained, prior, timed) for batch in batches]
+    return np.concatenate(found)
 
 
-def pair_pvalue(fit: Fit, test: PairTest, prior: Prior, p: int) -> float:
-    """Test a variable's first k features together, for each k.
+def _test(
+    regressions: Regressions, batch: Batch, explained: np.ndarray, prior: Prior, timed: bool
+) -> np.ndarray:
+    """Test the P pairs of a batch, whose effects have the places `b` in it, and the causes `j`."""
+    fits = [regressions.fits[k] for k in batch.places]
+    if not (pairs := [(b, j) for b, fit in enumerate(fits) for j in fit.reads]):
+        return np.zeros(0, TEST)
+    (b, j), partial = np.transpose(pairs), Partial(batch, fits, regressions.n_windows[batch.places])
+    table, effect = batch.features[b], regressions.effects[batch.places[b]]
+    reads = feature.involves(table, j[:, None])  # (P, m), as are all masks of rows
+    tested = partial.chosen[b] & reads & (table["interval"] >= timed)
+    others, picked = partial.chosen[b] & ~tested, one_hot(1 * tested)
+    # Only a stronger cause counts as a mediator, or two causes would explain each other.
+    weaker = partial.strength[b] <= (partial.deviance[b] * reads).sum(axis=1, keepdims=True)
+    controls = partial.controls[b] & ~reads & ~(weaker & (table["lag"] == 0))
+    # The effect's own past needs neither controls nor allowances.
+    sums = partial.left(b, picked, others | (controls & (j != effect)[:, None]))
+    overlap, squares = partial.beside_features(b, picked)
+    share = np.minimum([_further_lags(fit) for fit in fits] / partial.dof / IMPERFECT, 1)
+    share *= np.minimum(partial.dof / MANY_WINDOWS, 1)
+    bias = SECOND_READING**2 * share[b, None] * (explained[j, None] + OVERLAP * overlap)
 
-    Each of these tests has the share of the error rate that the prior gives those features, so the
-    search among `p` variables is paid for.
-    """
-    mine = fit.reads[test.variable]
-    features = fit.features.take(mine)
-    shares = prior.of(features)
-    for k, (_, _, cause, _, partner, _, _) in enumerate(features.tolist()):
-        if cause != partner:  # it was chosen among the variables that are in anyway, or among all
-            known = {fit.effect} | {j for j, its in fit.reads.items() if set(its) - set(mine)}
-            shares[k] /= len(known) + 1 if cause + partner - test.variable in known else p
-    odds = (shares.cumprod() / tail(test.chi2.cumsum(), np.arange(1, len(mine) + 1))).sum()
-    return min(max(1 / odds, SMALLEST_PVALUE), 1.0)
+    pair, rank = real = np.nonzero(picked.any(axis=2))
+    chi2, causes = np.zeros(bias.shape), (j != effect)[pair]
+    contrasts = b[pair], sums[real], sums[pair, -1]
+    chi2[real] = _statistics(regressions, batch, partial, *contrasts, causes, bias[real])
 
-
-@dataclass(frozen=True, eq=False)
-class _Contrasts:
-    """A line for each tested feature of one effect. Sums are weights on the m rows of a table."""
-
-    partial: Partial
-    variables: np.ndarray  # (k,) for which it is tested
-    left: np.ndarray  # (k, m) what is left of it
-    null: np.ndarray  # (k, m) what is left of the effect without that variable
-    bias: np.ndarray  # (k,) the squared partial correlation that it may have without an edge
-    squares: dict[int, float]
-
-
-def _contrasts(partial: Partial, tested: dict[int, list[int]], explained: np.ndarray) -> _Contrasts:
-    variables = np.array([j for j, places in tested.items() for _ in places], dtype=int)
-    left, null = np.zeros((2, len(variables), len(partial.gram)))
-    overlap, squares = np.zeros(len(variables)), {}
-    for j, places in tested.items():
-        mine = variables == j
-        left[mine], null[mine] = partial.left(j, places)
-        overlap[mine], squares[j] = partial.beside_features(places)
-    share = min(partial.share_of_further_lags() / IMPERFECT, 1) * min(partial.dof / MANY_WINDOWS, 1)
-    bias = share * SECOND_READING**2 * (explained[variables] + OVERLAP * overlap)
-    return _Contrasts(partial, variables, left, null, bias, squares)
+    # A product's other factor was chosen among the variables that are in anyway, or among all.
+    features = np.take_along_axis(table, picked.argmax(axis=2), axis=1)
+    other = features["cause"] + features["partner"] - j[:, None]
+    known = (feature.involves(table[:, None], other[..., None]) & others[:, None]).any(axis=2)
+    n_read = np.array([len(fit.causes) + 1 for fit in fits])[b, None]
+    rivals = np.where(known | (other == effect[:, None]), n_read, len(explained))
+    shares = prior.of(features) / np.where(other == j[:, None], 1, rivals)
+    odds = shares.cumprod(axis=1)[real] / tail(chi2.cumsum(axis=1)[real], rank + 1)
+    kinds = features["shape"][real], features["lag"][real]
+    fields = effect[pair], j[pair], rank, *kinds, chi2[real], odds, squares[pair]
+    return np.rec.fromarrays(fields, TEST).view(TEST, np.ndarray)
 
 
 def _statistics(
-    batch: list[_Contrasts], rows: np.ndarray, readings: np.ndarray, binary: np.ndarray
+    regressions: Regressions,
+    batch: Batch,
+    partial: Partial,
+    b: np.ndarray,
+    sums: np.ndarray,
+    null: np.ndarray,
+    causes: np.ndarray,
+    bias: np.ndarray,
 ) -> np.ndarray:
-    """Return the chi-squares (B, k) of a batch of effects, filled up as their `rows` are.
+    """Return the chi-squares of some `sums` (F, m) of the rows of the effects `b` (F,).
 
-    The effects' `readings` (B, n) are NaN in the windows that do not count.
+    `null` are their effects' errors without them. Allowances are made only for other `causes`.
     """
+    problem, rows, used = regressions.dictionary.problem, batch.rows, regressions.used[batch.places]
 
-    def sums(weights: list[np.ndarray]) -> np.ndarray:
-        return padded(weights).astype(rows.dtype, copy=False) @ rows
+    def values(sums: np.ndarray) -> np.ndarray:
+        return np.vstack([sums[b == k].astype(rows.dtype) @ each for k, each in enumerate(rows)])
 
-    partials, left = [each.partial for each in batch], sums([each.left for each in batch])
-    variance = np.array([[each.variance] for each in partials])
-    dof = np.array([[each.dof] for each in partials])
     # Leave-one-out errors (HC3): a reading cannot vouch for its own fit.
-    basis = sums([each.basis for each in partials])
-    leverage = np.einsum("bdn,bdn->bn", basis, basis) + 1 / (dof + basis.shape[1] + 1)
-    errors = sums([each.residual for each in partials])
-    errors /= np.maximum(1 - leverage, 1e-6)[:, None]
-
-    # The allowances are for other variables, and not for the effect's own past.
-    causes = padded([each.variables != each.partial.fit.effect for each in batch])
-    bias = causes * padded([each.bias for each in batch])
-    looks, events = np.where(causes, n_looks(left), np.inf), _rare_events(readings)
-    if (under_null := causes & (events.any(axis=1) | binary)[:, None]).any():
+    model = np.hstack([partial.basis, partial.errors[:, None]]).astype(rows.dtype) @ rows
+    leverage = np.einsum("bdn,bdn->bn", model[:, :-1], model[:, :-1])
+    leverage += 1 / used.sum(axis=1, keepdims=True).clip(min=1)
+    left, errors = values(sums), (model[:, -1] / np.maximum(1 - leverage, 1e-6))[b]
+    effects = regressions.effects[batch.places]
+    events = _rare_events(np.where(used, problem.states[effects, 0], np.nan))
+    if (discrete := causes & (events.any(axis=1) | problem.binary[effects])[b]).any():
         # A few events can be fitted exactly by chance, so errors are taken under the null.
-        errors = np.where(under_null[..., None], sums([each.null for each in batch]), errors)
-    chi2 = robust_chi2(dot(left, rows[:, -1:]), left, errors, variance, dof, bias, looks)
-    for b in np.flatnonzero(events.sum(axis=1)).tolist():
-        used = ~np.isnan(readings[b])
-        sizes, predicted = events[b, used], (rows[b, -1] - errors[b])[:, used]
-        happened = sizes != 0
+        errors[discrete] = values(null)[discrete]
+    scores, dof = dot(sums, batch.grams[b, -1]), partial.dof[b]
+    looks = np.where(causes, n_looks(left), np.inf)
+    chi2 = robust_chi2(scores, left, errors, partial.squares[b] / dof, dof, bias * causes, looks)
+    for k in np.flatnonzero(events.any(axis=1)).tolist():
+        sizes, mine = events[k, used[k]], causes & (b == k)
+        happened, predicted = sizes != 0, (rows[k, -1] - errors[mine])[:, used[k]]
         chance = ((sizes.mean() + predicted) / sizes[happened].mean()).clip(happened.mean(), 1)
-        chi2[b] = np.maximum(chi2[b], causes[b] * event_chi2(left[b][:, used], happened, chance))
+        chi2[mine] = np.maximum(chi2[mine], event_chi2(left[mine][:, used[k]], happened, chance))
     return chi2
+
+
+def _further_lags(fit: Fit) -> float:
+    """Return the deviance of the linear features after the strongest of each variable."""
+    causes, chi2 = fit.features["cause"].tolist(), fit.chi2 * feature.is_linear(fit.features)
+    return sum(each for k, each in enumerate(chi2.tolist()) if causes[k] in causes[:k])
 
 
 def _rare_events(readings: np.ndarray) -> np.ndarray:

@@ -1,13 +1,16 @@
-"""What is left of a cause's features once everything else is held fixed, from a Gram matrix.
+"""What is left of a cause's features once everything else is held fixed, from Gram matrices.
 
 Each control is shrunk towards 0 as in ridge regression, so that many of them cost little power.
+
+Axes: B effects with m rows each, of which d are chosen features; P pairs with k tested features.
+A "sum" is given by its weights on an effect's rows.
 """
 
 import numpy as np
 
-from sklgvar._statistics import features as feature
-from sklgvar._statistics.least_squares import dot, whitener
-from sklgvar._terms.regression import Fit
+from sklgvar._statistics.features import involves
+from sklgvar._statistics.least_squares import ROUNDING, dot, whitener
+from sklgvar._terms.regression import RIDGE, Batch, Fit
 
 # The prior deviation of a control's partial correlation with the effect. A short table hides larger
 # terms from the search, so there it is that of a term with this deviance, the AIC's bound.
@@ -17,82 +20,74 @@ _ROUNDINGS = 30
 
 
 class Partial:
-    """The regressors of one effect, whose sums are given as weights on the rows of `gram`.
+    """Some fits, as regressions on the `chosen` rows of a batch. Arrays are (B, m)."""
 
-    These rows are the `pool` of features and then controls, any controls for time, and the effect.
-    `rounding` is the share of a sum of squares that cannot be told from 0.
-    """
+    def __init__(self, batch: Batch, fits: list[Fit], n_windows: np.ndarray) -> None:
+        effect, cause, partner = (batch.features[name] for name in ("effect", "cause", "partner"))
+        self.grams, count = batch.grams, np.array([len(fit.features) for fit in fits])
+        self.chosen = chosen = batch.real & (batch.real.cumsum(axis=1) <= count[:, None])
+        self.controls, self.deviance = batch.real & ~chosen, np.zeros(chosen.shape)
+        self.controls[:, -1], self.deviance[chosen] = False, np.hstack([fit.chi2 for fit in fits])
+        self.dof = np.maximum(n_windows - count - 1, 1)
+        # The deviance of all features that read a row's cause, and of those that read its partner.
+        reads = np.array([cause, partner])
+        of_each = dot(involves(batch.features[:, None], reads[..., None]), self.deviance[:, None])
+        self.strength = np.where(reads == effect, np.inf, of_each).min(axis=0)
 
-    def __init__(
-        self, fit: Fit, pool: np.ndarray, gram: np.ndarray, n_windows: int, rounding: float
-    ) -> None:
-        self.fit, self.pool, self.gram, d = fit, pool, gram, len(fit.features)
-        self.dof = max(n_windows - d - 1, 1)
-        self.basis = np.zeros((d, len(gram)))  # orthonormal sums of the effect's features
-        self.basis[:, :d] = whitener(gram[:d, :d])
-        loadings = self.basis @ gram
-        self.residual = np.eye(1, len(gram), len(gram) - 1) - loadings[:, -1] @ self.basis
-        # The mean square that the effect's features leave of each control, and last of the effect.
-        left = np.abs(gram.diagonal() - dot(loadings.T, loadings.T)) / self.dof
-        self.variance = left[-1]
-        # A control that the features add up to, like a category's last dummy, can only hide them.
-        redundant = left * self.dof < _ROUNDINGS * rounding * gram.diagonal()
-        left[redundant] = gram.diagonal()[redundant]
-        # A cause's twin leaves nothing beside it, and would hide it. So further variables are
-        # measured beside the effect's own past alone, and a strong cause still shows.
-        own, read = fit.own.nonzero()[0], {fit.effect, *fit.reads, *fit.features["cause"].tolist()}
-        if further := [k for k, j in enumerate(pool["cause"].tolist()) if j not in read]:
-            on_own = whitener(gram[own][:, own]) @ gram[own][:, further]
-            left[further] = np.abs(gram[further, further] - (on_own**2).sum(axis=0)) / self.dof
-        prior = max(CONTROL_SIZE**2, MISSED / self.dof)
-        self.ridge = np.concatenate([np.zeros(d), left[d:-1] / prior, [0]])
-        self.shrunk = gram + np.diag(self.ridge)
+        own = chosen & (cause == effect) & (partner == effect)
+        picked = one_hot(1 * chosen + own)  # the own past comes first
+        roots = np.array([*map(whitener, picked @ self.grams @ picked.swapaxes(1, 2))])
+        self.basis = roots @ picked  # (B, d, m) orthonormal sums of the features
+        self.loadings, whole = self.basis @ self.grams, self.grams.diagonal(0, 1, 2)
+        self.errors = np.eye(len(own.T))[-1] - (self.loadings[..., -1:] * self.basis).sum(axis=1)
+        # The squares that the features leave of each row, and that the own past alone does.
+        left = np.abs(whole - (self.loadings**2).sum(axis=1))
+        self.beside_own = np.abs(whole - (self.loadings**2 * (picked @ own[..., None])).sum(axis=1))
+        self.squares = left[:, -1]
+        # A control's size is what the features leave of it. But a cause's twin would have none, and
+        # hide that cause. So further variables, and redundant controls, are measured without it.
+        twins = (self.strength == 0) & (cause >= 0)
+        twins |= left < _ROUNDINGS * RIDGE[batch.rows.dtype.char] * whole
+        prior = np.maximum(CONTROL_SIZE**2 * self.dof, MISSED)[:, None]
+        self.ridge = np.where(twins, self.beside_own, left) / prior * ~chosen
 
-    def left(self, variable: int, tested: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Return what is left of each tested feature, at length 1, and of the effect without them.
+    def left(self, b: np.ndarray, tested: np.ndarray, held: np.ndarray) -> np.ndarray:
+        """Hold some rows (P, m) fixed, for pairs whose effects are `b` (P,).
 
-        Held fixed are the effect's other features, the controls that do not read the variable, and
-        the tested features before this one.
+        Return the sums (P, k + 1, m) that are left of the `tested` ones (P, k, m), each at length 1
+        and given also those before it; and last what the held rows alone leave of the effect.
         """
-        fit, d = self.fit, len(self.fit.features)
-        held = [k for k in range(d) if k not in tested]
-        if variable != fit.effect:
-            # Only a stronger cause counts as a mediator, or two causes would explain each other.
-            weaker = set(fit.causes[fit.causes.index(variable) :])
-            held += [
-                k
-                for k, (_, _, cause, lag, partner, _, _) in enumerate(self.pool[d:].tolist(), d)
-                if variable not in (cause, partner) and (lag or weaker.isdisjoint((cause, partner)))
-            ]
-            held += range(len(self.pool), len(self.gram) - 1)
-        order = np.array([*held, *tested, -1])
-        found = np.zeros((len(tested) + 1, len(self.gram)))
-        found[:, order] = whitener(self.shrunk[order][:, order], len(held))  # Gram-Schmidt
-        return found[:-1], found[-1] / found[-1, -1] + found[:-1] @ self.gram[-1] @ found[:-1]
+        grams, sums = self.grams[b], np.pad(tested, [(0, 0), (0, 1), (0, 0)])
+        sums[:, -1, -1] = 1
+        products = sums @ grams
+        whole = dot(sums, products)
+        grams *= held[:, None] & held[..., None]
+        np.einsum("pii->pi", grams)[:] += np.where(held, self.ridge[b], 1)
+        sums -= np.linalg.solve(grams, (products * held[:, None]).swapaxes(1, 2)).swapaxes(1, 2)
+        for k in range(tested.shape[1]):  # Gram-Schmidt
+            size = np.maximum(dot(sums[:, k], products[:, k]), ROUNDING * whole[:, k])
+            sums[:, k] /= np.sqrt(size + 1e-300)[:, None]
+            later = products[:, k + 1 : -1] @ sums[:, k, :, None]
+            sums[:, k + 1 : -1] -= later * sums[:, k, None]
+        return sums
 
-    def beside_features(self, tested: list[int]) -> tuple[np.ndarray, float]:
-        """Return two things of some features, given the effect's other ones.
+    def beside_features(self, b: np.ndarray, tested: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return two things of some features (P, k, m), given their effect's other ones.
 
         They are each one's partial R² on the other causes, given the own past, and the squares that
         they explain together.
         """
-        rest = [k for k in range(len(self.fit.features)) if k not in tested]
-        own = [k for k in rest if self.fit.own[k]]
-        order = own + [k for k in rest if k not in own] + tested
-        gram = self.gram[order]
-        parts = (whitener(gram[:, order]) @ gram[:, [*tested, -1]])[len(own) :] ** 2
-        overlap = parts[: -len(tested)].sum(axis=0) / (parts.sum(axis=0) + 1e-300)
-        return overlap[:-1], parts[-len(tested) :, -1].sum()
+        # The tested features' block of the inverse Gram matrix is `roots` times its transpose.
+        roots, filling = tested @ self.basis[b].swapaxes(1, 2), 1 - tested.sum(axis=2)
+        left = np.linalg.inv(
+            roots @ roots.swapaxes(1, 2) + filling[:, None] * np.eye(len(filling.T))
+        )
+        slopes = roots @ self.loadings[b, :, -1:]
+        shares = left.diagonal(0, 1, 2) / (dot(tested, self.beside_own[b, None]) + filling + 1e-300)
+        return 1 - shares.clip(0, 1), np.abs((slopes * (left @ slopes)).sum(axis=(1, 2)))
 
-    def share_of_further_lags(self) -> float:
-        """Return what further lags explain, beyond the strongest feature of each variable."""
-        causes = self.fit.features["cause"].tolist()
-        first = {places[0] for places in self.fit.reads.values()}
-        first |= {causes.index(j) for j in causes if j < 0}  # of each hidden factor
-        further = feature.is_linear(self.pool) & (self.pool["lag"] > 0)
-        further[list(first)] = False
-        order = np.array([*first, *further.nonzero()[0]], dtype=int)
-        root = whitener(self.shrunk[order][:, order])[len(first) :]
-        scores = root @ self.gram[order, -1]
-        by_chance = (1 - root**2 @ self.ridge[order]).sum()
-        return max(float(scores @ scores / (self.variance + 1e-300) - by_chance), 0) / self.dof
+
+def one_hot(ranks: np.ndarray) -> np.ndarray:
+    """Return sums (B, k, m) that pick each row with a rank (B, m) above 0, the highest first."""
+    order = np.argsort(-ranks, kind="stable")[:, : np.count_nonzero(ranks, axis=1).max()]
+    return 1.0 * (order[..., None] == np.arange(ranks.shape[1])) * (ranks[:, None] > 0)

@@ -1,8 +1,9 @@
 """Weighted regressions of effects on their features. Variables are rows, and windows columns."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,10 +17,10 @@ MIN_SHARE_OF_WINDOWS = 0.3
 # A trace of noise, as a share of the usual step, and a deviance that chance gives no curve.
 TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
 # Added to each sum of squares, as a share of it: more than rounding leaves of a redundant feature.
-RIDGE = {"float64": 1e-12, "float32": 1e-5}
+RIDGE = {"d": 1e-12, "f": 1e-5}  # in double and in single precision
 # A wide table's effect is regressed in single precision if that ridge costs it less deviance.
 _HARMLESS = 0.2
-_NUMBERS_AT_ONCE = 2**19
+_NUMBERS_AT_ONCE = 2**18
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +29,13 @@ class Fit:
 
     effect: int
     features: np.ndarray
-    slopes: np.ndarray
     chi2: np.ndarray  # the deviance that dropping each feature would add
     precision: np.ndarray  # (n,) how far each window's error can be trusted
     used: np.ndarray  # (n,) the window counts
     residual: np.ndarray  # (n,) not weighted, and 0 where it does not
     squares: float  # the weighted sum of squared residuals
-    penalty: float  # the part of the score that the features cost
+    penalty: float = 0.0  # the part of the score that the features cost
+    gain: float = 0.0  # by how much the last round of the search lowered the score, for each window
 
     @property
     def weights(self) -> np.ndarray:
@@ -67,34 +68,46 @@ class Fit:
         deviance = self.chi2[~self.own & (self.features["cause"] >= 0)].sum()
         return float(-np.expm1(-deviance / (np.count_nonzero(self.used) + 1)))
 
-    def distance(self, other: "Fit") -> float:
-        """Return the chi-square of the difference between two fits' predictions."""
-        squares = (self.residual - other.residual) ** 2 @ (self.weights * other.used)
-        return float(np.count_nonzero(self.used) * squares / (self.squares + 1e-300))
+
+class Batch(NamedTuple):
+    """The tables of B effects, with m rows each.
+
+    The rows are zeros that fill up the batch, the features, any further regressors, and last the
+    effect itself. The last two kinds count as the effect's level at lag 0.
+    """
+
+    places: np.ndarray  # (B,) of the effects among the fits
+    features: np.ndarray  # (B, m)
+    real: np.ndarray  # (B, m) the row does not merely fill up
+    rows: np.ndarray  # (B, m, n) centred and weighted
+    grams: np.ndarray  # (B, m, m)
 
 
 class Regressions:
-    """E effects, each in its own windows (E, n), to be regressed on any features."""
+    """The effects of E fits, to be regressed on any features in the windows `used`, (E, n).
+
+    By default these are the windows in which each fit's main features were read.
+    """
 
     def __init__(
-        self, dictionary: Dictionary, effects: list[int], precision: np.ndarray, used: np.ndarray
+        self, dictionary: Dictionary, fits: Sequence[Fit], used: np.ndarray | None = None
     ) -> None:
-        self.dictionary, self.effects = dictionary, np.array(effects)
-        self.precision, self.used, self.n_windows = precision, used, used.sum(axis=1)
-        self.weights = precision * used
+        self.dictionary, self.fits = dictionary, fits
+        self.effects = np.array([fit.effect for fit in fits])
+        self.used = _windows(dictionary, fits) if used is None else used
+        self.n_windows, self.weights = (
+            self.used.sum(axis=1),
+            self.used * [f.precision for f in fits],
+        )
         self.roots, self.total = np.sqrt(self.weights), self.weights.sum(axis=1) + 1e-30
-        # The deviation of a noise through which each effect's own longer past is read.
-        self.trace = np.zeros(len(effects))
-        self.single = np.zeros(len(effects), dtype=bool)  # single precision is enough
+        self.trace = np.array([_trace(dictionary, fit) for fit in fits])
+        cost = RIDGE["f"] * self.n_windows * self.total / [fit.squares for fit in fits]
+        self.single = dictionary.problem.wide & (cost < _HARMLESS)
 
     def tables(
         self, features: list[np.ndarray], further: Sequence[Sequence[np.ndarray]] = ()
-    ) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-        """Yield the places of a few effects, their rows (B, m, n) and the rows' Gram matrices.
-
-        The rows are centred and weighted. They are zeros that fill up the batch, the features, any
-        `further` regressors, and last the effect itself.
-        """
+    ) -> Iterator[Batch]:
+        """Yield the tables of a few effects at a time."""
         further = further or [()] * len(features)
         present = feature.make(self.effects[:, None], Shape.LEVEL, self.effects[:, None], 0)
         table, real = feature.side_by_side(
@@ -115,7 +128,8 @@ class Regressions:
             for b, k in enumerate(some.tolist()):
                 if len(further[k]):
                     rows[b, -1 - len(further[k]) : -1] = further[k]
-            yield some, *self._weighted(some, rows, traces[some, -m:])
+            weighted = self._weighted(some, rows, traces[some, -m:])
+            yield Batch(some, table[some, -m:], real[some, -m:], *weighted)
 
     def _weighted(
         self, some: np.ndarray, rows: np.ndarray, traces: np.ndarray
@@ -129,80 +143,50 @@ class Regressions:
         rows = rows if self.single[some].all() else rows.astype(float)
         grams = (rows @ rows.swapaxes(1, 2)).astype(float, copy=False)
         diagonal = np.einsum("bii->bi", grams)
-        diagonal += RIDGE[rows.dtype.name] * diagonal
-        diagonal += RIDGE["float64"] * total * means**2 + traces + 1e-20
+        diagonal += RIDGE[rows.dtype.char] * diagonal
+        diagonal += RIDGE["d"] * total * means**2 + traces + 1e-20
         return rows, grams
 
-    def fit(self, features: list[np.ndarray], penalties: Sequence[float] = ()) -> list[Fit]:
-        """Regress each effect on all of its features."""
-        found = {}
-        for some, rows, grams in self.tables(features):
+    def fit(self, features: list[np.ndarray] | None = None) -> list[Fit]:
+        """Regress each effect on all of some features, or on its own again."""
+        found, features = list(self.fits), features or [fit.features for fit in self.fits]
+        for some, _, _, rows, grams in self.tables(features):
             roots = np.array([whitener(gram) for gram in grams])
-            last, squares = roots[:, -1] / roots[:, -1, -1:], roots[:, -1, -1] ** -2
+            last, squares = roots[:, -1:] / roots[:, -1:, -1:], roots[:, -1, -1] ** -2
             ratios = roots[:, -1, :-1] ** 2 / (roots[:, :-1, :-1] ** 2).sum(axis=1)
             chi2 = self.n_windows[some, None] * np.log1p(ratios)
-            residuals = (last[:, None].astype(rows.dtype) @ rows)[:, 0].astype(np.float32)
-            residuals /= self.roots[some] + 1e-30
+            residuals = (last.astype(rows.dtype) @ rows)[:, 0] / (self.roots[some] + 1e-30)
             for b, k in enumerate(some.tolist()):
-                first = chi2.shape[1] - len(features[k])
-                order = np.argsort(-chi2[b, first:])
-                found[k] = Fit(
-                    effect=int(self.effects[k]),
+                mine = chi2[b, chi2.shape[1] - len(features[k]) :]
+                order = np.argsort(-mine)
+                found[k] = replace(
+                    found[k],
                     features=features[k].take(order),
-                    slopes=-last[b, first + order],
-                    chi2=chi2[b, first + order],
-                    precision=self.precision[k].copy(),  # a view would keep all the others alive
-                    used=self.used[k].copy(),
-                    residual=residuals[b].copy(),
+                    chi2=mine[order],
+                    used=self.used[k],
+                    residual=residuals[b].astype(np.float32),
                     squares=squares[b],
-                    penalty=penalties[k] if penalties else 0.0,
                 )
-        return [found[k] for k in range(len(features))]
+        return found
 
 
-def regress(
-    dictionary: Dictionary, effects: list[int], features: list[np.ndarray], precision: np.ndarray
-) -> list[Fit]:
-    """Regress effects on all of some features, in the windows where they were read."""
-    used = _windows(dictionary, effects, features, [np.ones(len(some)) for some in features])
-    return Regressions(dictionary, effects, precision, used).fit(features)
+def _trace(dictionary: Dictionary, fit: Fit) -> float:
+    """Return the deviation of a noise through which a nonlinear effect's longer past is read.
 
-
-def refit(dictionary: Dictionary, fits: list[Fit], features: list[np.ndarray]) -> list[Fit]:
-    """Regress the effects of some fits on other features, with the same precision."""
-    precision = np.array([fit.precision for fit in fits])
-    return regress(dictionary, [fit.effect for fit in fits], features, precision)
-
-
-def following(dictionary: Dictionary, fits: list[Fit]) -> Regressions:
-    """Return the regressions that follow some fits.
-
-    They read a nonlinear effect's longer past as if through a trace of noise. Without any, that
-    past determines a deterministic system, and hides every cause (Takens).
+    Without any, that past determines a deterministic system, and hides every cause (Takens).
     """
-    effects, features = [fit.effect for fit in fits], [fit.features for fit in fits]
-    used = _windows(dictionary, effects, features, [fit.chi2 for fit in fits])
-    found = Regressions(dictionary, effects, np.array([fit.precision for fit in fits]), used)
-    variances = np.array([fit.squares for fit in fits]) / found.total
-    found.single = dictionary.problem.wide & (
-        RIDGE["float32"] * found.n_windows < _HARMLESS * variances
-    )
-    for k, fit in enumerate(fits if dictionary.problem.reach > 1 else []):
-        if (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any():
-            steps = np.abs(dictionary.forms[Shape.CHANGE, fit.effect, 0])
-            found.trace[k] = TRACE * np.partition(steps, len(steps) // 2)[len(steps) // 2]
-    return found
+    if (
+        dictionary.problem.reach == 1
+        or not (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any()
+    ):
+        return 0.0
+    return TRACE * np.median(np.abs(dictionary.forms[Shape.CHANGE, fit.effect, 0]))
 
 
-def _windows(
-    dictionary: Dictionary, effects: list[int], features: list[np.ndarray], chi2: list[np.ndarray]
-) -> np.ndarray:
+def _windows(dictionary: Dictionary, fits: Sequence[Fit]) -> np.ndarray:
     """Mark the windows (E, n) in which each effect and its main features were really read."""
-    problem, seen, (table, real) = (
-        dictionary.problem,
-        dictionary.seen,
-        feature.side_by_side(features),
-    )
+    problem, seen, effects = dictionary.problem, dictionary.seen, [fit.effect for fit in fits]
+    table, real = feature.side_by_side([fit.features for fit in fits])
     last = feature.last_lag(table)
     # They leave room for the lags that may be tried next.
     depth = last.max(axis=1, initial=1, where=last <= SHORT_LAGS)
@@ -212,6 +196,6 @@ def _windows(
     filled = ~(seen[table["cause"], table["lag"]] & seen[table["partner"], last]) & found[:, None]
     for k in np.flatnonzero((filled.any(axis=2) & real).any(axis=1)).tolist():
         # What a filled value gets wrong, other series could put right, and would pass for causes.
-        harm = (chi2[k] * (features[k]["shape"] != Shape.AVERAGE)) @ filled[k, real[k]]
+        harm = (fits[k].chi2 * (fits[k].features["shape"] != Shape.AVERAGE)) @ filled[k, real[k]]
         found[k] &= harm <= np.quantile(harm[found[k]], MIN_SHARE_OF_WINDOWS)
     return found

@@ -178,15 +178,16 @@ class Scanner(Viewed):
         size, candidates = (len(residuals), len(form)), intervals.candidates(lengths)
         best = Best(np.zeros(size, np.float32), np.full(size, len(candidates), np.int32))
         edges, places = np.unique(candidates, return_inverse=True)
-        parts = [np.flatnonzero((bins >= a) & (bins < b)) for a, b in pairwise(edges)]
+        in_order = np.argsort(bins, kind="stable") if (np.diff(bins) < 0).any() else slice(None)
+        ends, residuals = np.searchsorted(bins[in_order], edges), residuals[:, in_order]
         # Running sums over the parts give each interval's score and variance by a subtraction.
         sums = np.zeros((len(edges), *size), dtype=np.float32)
         sizes = np.zeros((len(edges), len(form)), dtype=np.float32)
         for lag in lags:
-            for k, part in enumerate(parts):
-                causes = form[:, lag].take(part, axis=1)
-                sums[k + 1] = sums[k] + residuals[:, part] @ causes.T
-                sizes[k + 1] = sizes[k] + dot(causes, causes) / len(bins)
+            causes = form[:, lag, in_order]
+            for k, (a, b) in enumerate(pairwise(ends)):
+                sums[k + 1] = sums[k] + residuals[:, a:b] @ causes[:, a:b].T
+                sizes[k + 1] = sizes[k] + dot(causes[:, a:b], causes[:, a:b]) / len(bins)
             for k, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
                 chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
                 best.keep_better(chi2 - np.float32(2 * np.log(lag)), lag * len(candidates) + k)

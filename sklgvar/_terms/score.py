@@ -31,9 +31,9 @@ SHAPES = {
 }
 # A lag's probability falls with this power of it, so that all lags together have a finite share.
 LAG_DECAY = 1.5
-# Edges of one table tend to be alike. Those found may take over this share of the prior, and have
-# half of it once they are this many.
-LEARNT_SHARE, HALF_LEARNT = 0.8, 5
+# Edges of one table tend to be alike. Beside those found, the prior counts as this many edges, or
+# as this share of them, so that an unusual edge can still be found.
+PRIOR_EDGES, PRIOR_SHARE = 3, 0.2
 # All intervals together get 0.3 of their feature's share. There are some 800 of each softness, and
 # the abrupt ones come first, so that a clear switch is not blurred by chance.
 EACH_INTERVAL = np.array([0.28, 0.01, 0.01]) / 800
@@ -53,12 +53,12 @@ class Prior:
         decay = np.arange(1.0, order + 1) ** -LAG_DECAY
         lags = np.tile(np.r_[1, decay / decay.sum()], (len(Shape), 1))
         lags[Shape.AVERAGE, 1:] = lags[Shape.AVERAGE, :-1]  # the shortest is of two lags
-        if seen is not None and len(seen):
-            learnt = LEARNT_SHARE * (len(seen) - 1) / (len(seen) + HALF_LEARNT)
-            shapes = (1 - learnt) * shapes + learnt * _shares(seen["shape"], len(Shape))
-            lags = (1 - learnt) * lags + learnt * _shares(seen["lag"], order + 1)
-        self.order, self.table = order, shapes[:, None] * lags
-        self.longest_seen = 1 if seen is None else int(seen["lag"].max(initial=1))
+        seen = _TARGET[:0] if seen is None else seen
+        # A Dirichlet distribution, as counts of edges.
+        self.counts = max(PRIOR_EDGES, PRIOR_SHARE * len(seen)) * shapes[:, None] * lags
+        np.add.at(self.counts, (seen["shape"], seen["lag"]), 1)
+        self.order, self.total = order, max(PRIOR_EDGES, PRIOR_SHARE * len(seen)) + len(seen)
+        self.table = self.counts / self.total
 
     def of(self, features: np.ndarray) -> np.ndarray:
         """Return each feature's probability, given the variables that it reads."""
@@ -71,11 +71,6 @@ class Prior:
     def undercuts(self, other: "Prior") -> bool:
         """Tell whether any feature costs less than under another prior, by more than 1."""
         return bool(2 * np.log(self.table / other.table).max() > 1)
-
-
-def _shares(values: np.ndarray, size: int) -> np.ndarray:
-    """Count each value less one, so that no edge can vouch for itself."""
-    return np.maximum(np.bincount(values, minlength=size) - 1, 0) / len(values)
 
 
 class Score:

@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._background.drivers import no_drivers
 from sklgvar._input.parameters import Settings
 from sklgvar._parallel import Workers
-from sklgvar._problem import WIDE, Problem
+from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
@@ -16,9 +16,12 @@ from sklgvar._terms.factors import COMMON, Factors, find_factors
 from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior
-from sklgvar._terms.search import PROGRESS, ROUNDS, Search
+from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.weights import reweighed
+
+# An effect gets another round, up to this many, while its errors' variance falls by this share.
+ROUNDS, PROGRESS = 4, 0.1
 
 
 def screen(
@@ -33,7 +36,7 @@ def screen(
     """
     effects = np.flatnonzero(problem.allowed.any(axis=1)).tolist()
     workers = Workers(problem, progress)
-    workers.begin("search", (10 if background_penalty.any() else 5) * len(effects))
+    workers.begin("search", (6 if background_penalty.any() else 3) * len(effects))
     search, fits = _search(Dictionary(problem, False), effects, settings, workers)
     series, drivers = None, no_drivers(problem.n_variables)
     factors = find_factors(problem, fits) if settings.background else None
@@ -41,7 +44,6 @@ def screen(
         proposed = factors.series(problem)
         rival = replace(search, dictionary=Dictionary(problem, False, proposed))
         others = workers.map(rival.with_factors, fits)
-        others = workers.map(rival.improve, others, problem.reach)
         rival, others = _without_shared_noise(rival, others, factors, workers)
         if np.mean([(fit.features["cause"] < 0).any() for fit in others]) > COMMON:
             search, fits = rival, others
@@ -73,30 +75,26 @@ def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:
     dictionary = Dictionary(problem, False)
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), False)
     workers = Workers(problem, SILENT)
-    fits = workers.map(search.start, effects, 1)
-    return workers.map(search.improve, fits, problem.reach)
+    return workers.map(search.improve, workers.map(search.start, effects))
 
 
 def _search(
     dictionary: Dictionary, effects: list[int], settings: Settings, workers: Workers
 ) -> tuple[Search, list[Fit]]:
-    """Search from the last step alone, since a long past of its own can hide an effect's causes."""
+    """Search in rounds, between which the windows are weighed anew."""
     problem = dictionary.problem
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), settings.time_varying)
-    n_rounds = ROUNDS if problem.reach > 1 else 1  # with one lag, the next search continues it
-    first = workers.map(search.start, effects, n_rounds)
-    # A wide table has shown enough edges to learn from already, which may spare the last search.
-    early = search.having_learnt(first) if len(effects) >= WIDE else search
-    fits = workers.map(search.refit, reweighed(problem, first))
-    fits = workers.map(early.improve, fits, problem.reach)
-    search = search.having_learnt(fits)
-    # Under the same prior and the same weights, a further search would find the same.
-    relearnt = search.prior.undercuts(early.prior)
-    moved = (fit.distance(before) > PROGRESS for fit, before in zip(fits, first, strict=True))
-    unsettled = list(compress(reweighed(problem, fits), (relearnt or each for each in moved)))
-    last = workers.map(search.refit, unsettled)
-    last = workers.map(search.improve, last, problem.reach)
-    return search, list({fit.effect: fit for fit in fits + last}.values())
+    fits = workers.map(search.start, effects)
+    # A wide table has shown enough edges to learn from already, which may spare it a round.
+    search, relearnt = search.having_learnt(fits) if problem.wide else search, True
+    for k in range(ROUNDS):
+        if not (unsettled := [relearnt or fit.gain > PROGRESS for fit in fits]).count(True):
+            break
+        again = workers.map(search.improve, list(compress(reweighed(problem, fits), unsettled)))
+        fits = list({fit.effect: fit for fit in fits + again}.values())
+        before, search = search, search if k else search.having_learnt(fits)
+        relearnt = search.prior.undercuts(before.prior)
+    return search, fits
 
 
 def _without_shared_noise(
@@ -109,8 +107,7 @@ def _without_shared_noise(
     problem = search.dictionary.problem
     shared = factors.shared_noise(search.dictionary, [*fits, *rest])
     search = replace(search, dictionary=search.dictionary.less(shared))
-    fits = workers.map(search.refit, reweighed(problem, workers.map(search.refit, fits)))
-    return search, workers.map(search.improve, fits, problem.reach)
+    return search, workers.map(search.improve, reweighed(problem, workers.map(search.refit, fits)))
 
 
 def _advantage(pairs: list[tuple[Fit, Fit]], search: Search, rival: Search) -> list[float]:
@@ -118,7 +115,7 @@ def _advantage(pairs: list[tuple[Fit, Fit]], search: Search, rival: Search) -> l
     precision = np.sqrt([fit.precision * other.precision for fit, other in pairs])
     used, scores = np.array([fit.used & other.used for fit, other in pairs]), []
     for view, fits in zip([search, rival], zip(*pairs, strict=True), strict=True):
-        regressions = Regressions(view.dictionary, [fit.effect for fit in fits], precision, used)
-        squares = [fit.squares for fit in regressions.fit([fit.features for fit in fits])]
-        scores.append(regressions.n_windows * np.log(squares) + [fit.penalty for fit in fits])
+        alike = [replace(fit, precision=row) for fit, row in zip(fits, precision, strict=True)]
+        squares = [fit.squares for fit in Regressions(view.dictionary, alike, used).fit()]
+        scores.append(used.sum(axis=1) * np.log(squares) + [fit.penalty for fit in fits])
     return (scores[1] - scores[0]).tolist()

@@ -1,7 +1,6 @@
-"""Rounds of scanning and stepwise selection, until no effect's score falls much further."""
+"""A round of the search: a scan nominates features, and stepwise selection chooses among them."""
 
 from dataclasses import dataclass, replace
-from itertools import compress
 
 import numpy as np
 
@@ -11,13 +10,10 @@ from sklgvar._statistics.features import Shape
 from sklgvar._statistics.significance import effective_size
 from sklgvar._statistics.sweep import Sweep
 from sklgvar._terms.candidates import candidates
-from sklgvar._terms.regression import Fit, following, refit, regress
+from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior, Score
 
-# An effect gets another round if its score fell by this much, which chance seldom does. More
-# rounds than this only refine a law's shape, which the networks learn anyway.
-PROGRESS, ROUNDS = 10.0, 2
 # The prior learns from a feature that lowers the score by this much.
 CLEAR = 4.0
 # A hidden factor is known from this many of its lags.
@@ -33,41 +29,29 @@ class Search:
     prior: Prior
     time_varying: bool
 
-    def start(self, effects: list[int], n_rounds: int) -> list[Fit]:
-        """Search the last step alone, from each effect's own last value."""
-        problem = self.dictionary.problem
-        own = [feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i])) for i in effects]
-        precision = np.ones((len(effects), problem.n_windows), np.float32)
-        fits = regress(self.dictionary, effects, own, precision)
-        # In a wide table products cost most, and the next search seeks them anyway.
-        return self.improve(fits, 1, n_rounds, restart=False, products=not problem.wide)
+    def start(self, effects: list[int]) -> list[Fit]:
+        """Search the last step alone, since a long past of its own can hide an effect's causes."""
+        problem, ones = self.dictionary.problem, np.ones(self.dictionary.problem.n_windows, "f4")
+        own = {
+            i: feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i])) for i in effects
+        }
+        fits = [Fit(i, own[i], ones[: len(own[i])], ones, ones > 0, ones, len(ones)) for i in own]
+        # In a wide table products cost most, and the next round seeks them anyway.
+        fits = self._round(fits, 1, False, products=not problem.wide)
+        return self._round(fits, 1, False) if problem.reach > 1 and not problem.wide else fits
 
-    def improve(
-        self,
-        fits: list[Fit],
-        reach: int,
-        n_rounds: int = ROUNDS,
-        restart: bool = True,
-        products: bool = True,
-    ) -> list[Fit]:
-        """Search among the features up to a lag of `reach`; if `restart`, from other starts too."""
-        found, active = {fit.effect: fit for fit in fits}, fits
-        for k in range(n_rounds):
-            if active:
-                pool = self._pool(active, reach, products)
-                active, gains = self._choose(active, pool, reach, restart and k == 0)
-                found |= {fit.effect: fit for fit in active}
-                active = list(compress(active, gains > PROGRESS))
-        return list(found.values())
+    def improve(self, fits: list[Fit]) -> list[Fit]:
+        """Search all lags, from each fit and from other starts."""
+        return self._round(fits, self.prior.order, True)
+
+    def refit(self, fits: list[Fit]) -> list[Fit]:
+        """Fit the same features again, after a change of the precision or of the dictionary."""
+        return Regressions(self.dictionary, fits).fit()
 
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
         """Start each effect again, from its own past and the hidden factors."""
         starts = [feature.stack(fit.features[fit.own], self.factor_lags([fit])) for fit in fits]
-        return refit(self.dictionary, fits, starts)
-
-    def refit(self, fits: list[Fit]) -> list[Fit]:
-        """Fit the same features again, after a change of the precision or of the dictionary."""
-        return refit(self.dictionary, fits, [fit.features for fit in fits])
+        return self.improve(self.improve(Regressions(self.dictionary, fits).fit(starts)))
 
     def factor_lags(self, fits: list[Fit]) -> np.ndarray:
         """Return each effect's features of the hidden factors."""
@@ -75,16 +59,18 @@ class Search:
         effects = np.array([fit.effect for fit in fits], int)[:, None, None]
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
-    def _choose(
-        self, fits: list[Fit], pool: np.ndarray, reach: int, restart: bool
-    ) -> tuple[list[Fit], np.ndarray]:
-        """Lower each score within a pool of features. Return the new fits, and the gains."""
-        regressions = following(self.dictionary, fits)
+    def _round(
+        self, fits: list[Fit], reach: int, restart: bool, products: bool = True
+    ) -> list[Fit]:
+        """Lower each score among the features up to a lag of `reach`."""
+        regressions = Regressions(self.dictionary, fits)
+        fits = regressions.fit()  # since the windows or their weights may have changed
+        pool = self._pool(fits, reach, products)
         n = effective_size(np.array([fit.residual for fit in fits]) * regressions.roots)
         pools = feature.split(pool, [fit.effect for fit in fits])
         score = Score(pools, self.dictionary.problem.n_variables, self.prior, n)
         grams = np.tile(np.eye(score.pool.shape[1]), (len(fits), 1, 1))
-        for some, _, batch in regressions.tables(pools):
+        for some, *_, batch in regressions.tables(pools):
             grams[some, -batch.shape[1] :, -batch.shape[1] :] = batch
 
         so_far, counts = Sweep(grams), np.array([len(fit.features) for fit in fits])
@@ -101,7 +87,9 @@ class Search:
             better = scores < lowest
             lowest[better], chosen[better] = scores[better], other.inside[better]
         features = [line.compress(kept) for line, kept in zip(score.pool, chosen, strict=True)]
-        return regressions.fit(features, score.penalty(chosen).tolist()), before - lowest
+        gains = (before - lowest) / n
+        found = zip(regressions.fit(features), score.penalty(chosen), gains, strict=True)
+        return [replace(fit, penalty=penalty, gain=gain) for fit, penalty, gain in found]
 
     def _pool(self, fits: list[Fit], reach: int, products: bool) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
@@ -121,5 +109,7 @@ class Search:
         leads = [(fit, fit.reads[j][0]) for fit in fits for j in fit.causes]
         features = feature.stack(*(fit.features[k] for fit, k in leads))
         penalty = -2 * np.log(self.prior.of(features) / self.dictionary.problem.n_variables)
-        clear = np.array([fit.chi2[k] for fit, k in leads]) > penalty + CLEAR
-        return replace(self, prior=Prior(self.prior.order, features[clear]))
+        clear = features[np.array([fit.chi2[k] for fit, k in leads]) > penalty + CLEAR]
+        # The first of each kind does not count, so that no edge vouches for itself.
+        first = np.unique(clear[["shape", "lag"]], return_index=True)[1]
+        return replace(self, prior=Prior(self.prior.order, np.delete(clear, first)))

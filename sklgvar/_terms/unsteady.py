@@ -6,7 +6,7 @@ from scipy import special
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._terms.pair_test import Nuisances, pair_tests
-from sklgvar._terms.regression import Fit, refit
+from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import FIRST_LAGS
 from sklgvar._terms.search import Search
 
@@ -35,8 +35,7 @@ def signs_of_change(
         # It takes the test of a pair, beside the same feature at all times.
         suspect, fit = timed[k, [place]], fits[k]
         features = feature.join(fit.features, feature.level_of(suspect), suspect)
-        (fit,) = refit(search.dictionary, [fit], [features])
-        tested = {int(suspect["cause"][0]): fit.features["interval"].nonzero()[0].tolist()}
-        ((test,),) = pair_tests(search, [fit], [tested], nuisances)
-        found[k, test.variable] = test.chi2[0] > bound
+        (fit,) = Regressions(search.dictionary, [fit]).fit([features])
+        test = pair_tests(search, [fit], nuisances, timed=True)[0]
+        found[k, test["variable"]] = test["chi2"] > bound
     return found

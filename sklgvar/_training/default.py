@@ -11,6 +11,7 @@ from skorch.utils import TeeGenerator
 from torch import Tensor, nn
 
 from sklgvar._input.parameters import Settings
+from sklgvar._parallel import in_threads
 from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._terms.terms import Terms
 from sklgvar._training.curvature import inverse_curvature
@@ -55,8 +56,11 @@ class DefaultNet(GVARNet):
         self.settled_ = [np.zeros(len(group), dtype=bool) for group in X.groups]
         self.latest_ = 0
         self.outputs_: dict[int, Tensor] = {}  # of each group, at its present weights
-        decays = (loss.decay for loss in self.criterion_)
-        self.guesses_ = [*map(inverse_curvature, self.module_.groups, X.groups, decays)]
+        modules, losses = self.module_.groups, self.criterion_
+        self.guesses_ = in_threads(
+            lambda k: inverse_curvature(modules[k], X.groups[k], losses[k].decay),
+            range(len(X.groups)),
+        )
 
     def on_train_end(self, net: Any, **kwargs: Any) -> None:  # type: ignore[override]
         del self.outputs_, self.guesses_
