@@ -5,7 +5,6 @@ Axes: B networks, S copies of each, M inputs, H hidden units, n windows.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy.special import roots_sh_legendre
@@ -54,10 +53,9 @@ class Networks:
         """Map the inputs (m, n) of network `b` to the last layer of each copy, (S, H, n)."""
         return self._layers(b, self._clipped(b, state))[-1] - self.offset[b]
 
-    def outputs(self, b: Some, state: np.ndarray, real: type = float) -> np.ndarray:
+    def outputs(self, b: Some, state: np.ndarray) -> np.ndarray:
         """Return what network `b` multiplies its causes by at their state (m, n): (m, n)."""
-        units = self._layers(b, self._clipped(b, state), real)[-1]
-        return self._read_out(b, units, state.shape[-2])
+        return self._read_out(b, self._layers(b, self._clipped(b, state))[-1], state.shape[-2])
 
     def coefficients(self, b: int, state: np.ndarray) -> np.ndarray:
         """Return what network `b` adds to the reported coefficients, (m, n).
@@ -71,15 +69,13 @@ class Networks:
         return np.hstack([self._coefficients(b, part) for part in parts])
 
     def _coefficients(self, b: int, state: np.ndarray) -> np.ndarray:
-        # The weights were trained in single precision, in which tanh is several times quicker.
-        outputs, averaged = self.outputs(b, state, np.float32), self.averaged[b, : len(state), None]
+        outputs, averaged = self.outputs(b, state), self.averaged[b, : len(state), None]
         if averaged.sum() < 2:
             return outputs
         end = self._clipped(b, state)
         start, line = end * ~averaged, end * averaged
         slopes = sum(
-            w * self._slopes(b, start + t * line, t * line, np.float32)
-            for t, w in QUADRATURE.tolist()
+            w * self._slopes(b, start + t * line, t * line) for t, w in QUADRATURE.tolist()
         )
         # What the quadrature and the clipping leave of the sum is made up by the least change.
         along = state * averaged
@@ -93,11 +89,9 @@ class Networks:
         outputs = self.outputs(b, state)
         return np.where(clipped == state, self._slopes(b, clipped, values), outputs)
 
-    def _slopes(
-        self, b: int, state: np.ndarray, values: np.ndarray, real: type = float
-    ) -> np.ndarray:
+    def _slopes(self, b: int, state: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Apply the product rule, and the chain rule back through the layers."""
-        layers, m = self._layers(b, state, real), len(state)
+        layers, m = self._layers(b, state), len(state)
         readout = self.readout[b, ..., :m]
         back = readout / len(readout) @ values
         for depth in reversed(range(len(layers))):
@@ -116,9 +110,8 @@ class Networks:
         offset = readout @ self.offset[b].reshape(*some, -1, 1)
         return readout @ units.reshape(*some, -1, n) - offset
 
-    def _layers(self, b: Some, state: np.ndarray, real: type = float) -> list[np.ndarray]:
-        activation = partial(np.tanh, dtype=real) if self.smooth else np.abs
-        layers = [state[..., None, :, :]]
+    def _layers(self, b: Some, state: np.ndarray) -> list[np.ndarray]:
+        layers, activation = [state[..., None, :, :]], _tanh if self.smooth else np.abs
         for depth in range(len(self.weights)):
             sums = self._affine(b, depth, layers[-1])
             layers.append(activation(sums, out=sums))
@@ -134,3 +127,11 @@ class Networks:
         at = b, slice(state.shape[-2])
         limits = self.limits[at] * (self.inputs[at] != PADDING)[..., None]
         return state.clip(limits[..., :1], limits[..., 1:])
+
+
+def _tanh(x: np.ndarray, out: np.ndarray) -> np.ndarray:
+    """Return 1 - 2 / (1 + exp(2 x)), which on most processors is twice as fast as `np.tanh`."""
+    with np.errstate(over="ignore"):
+        np.exp(np.multiply(x, 2, out=out), out=out)
+    out += 1
+    return np.subtract(1, np.divide(2, out, out=out), out=out)

@@ -20,7 +20,7 @@ TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
 RIDGE = {"d": 1e-12, "f": 1e-5}  # in double and in single precision
 # A wide table's effect is regressed in single precision if that ridge costs it less deviance.
 _HARMLESS = 0.2
-_NUMBERS_AT_ONCE = 2**18
+_BYTES_AT_ONCE = 2**20  # which stay in a processor's cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +122,8 @@ class Regressions:
         order = np.argsort(-sizes, kind="stable")  # so that a batch needs few zeros
         while len(order):
             m = sizes[order[0]]
-            some, order = np.split(order, [_NUMBERS_AT_ONCE // (m * self.used.shape[1]) + 1])
+            n_bytes = m * self.used.shape[1] * (4 if self.single[order[0]] else 8)
+            some, order = np.split(order, [_BYTES_AT_ONCE // n_bytes + 1])
             rows = self.dictionary.evaluate(table[some, -m:])
             rows[~real[some, -m:]] = 0
             for b, k in enumerate(some.tolist()):

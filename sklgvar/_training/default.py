@@ -17,7 +17,7 @@ from sklgvar._terms.terms import Terms
 from sklgvar._training.curvature import inverse_curvature
 from sklgvar._training.groups import Group, GroupBatches, deal, make_group
 from sklgvar._training.layout import sparse_layout
-from sklgvar._training.lbfgs import BatchedLBFGS, Descent
+from sklgvar._training.lbfgs import STEPS, BatchedLBFGS, Descent
 from sklgvar._training.loss import GroupLoss
 from sklgvar._training.module import GroupModule, GVARModule
 from sklgvar._training.net import TERMS, GVARNet, diverged
@@ -111,12 +111,19 @@ class DefaultNet(GVARNet):
             self.history.record_batch(name, total)
         return {"loss": torch.tensor(totals.sum()), "y_pred": output}
 
+    def _worth(self, X: Group) -> Tensor:
+        """Return the log-likelihood that an epoch must gain each effect and copy, (E, S)."""
+        n_parameters = self.criterion_[X.number].decay.shape[2]
+        return (n_parameters / X.weight.count_nonzero(2)).clamp(_SETTLED, 0.5) * n_parameters
+
     def _tolerance(self, X: Group) -> Tensor:
-        """Return the share of its loss that a step must promise an effect, (E, 1)."""
+        """Return the share of its loss that a step must promise each effect, (E, 1)."""
         nonlinear, n = self.criterion_[X.number].nonlinear, X.rows.shape[2]
-        weak = (nonlinear < _WEAK) & (len(X.state) > 0)
-        # The usual bar is a hundredth of a unit of log-likelihood.
-        return torch.where(weak, nonlinear / math.sqrt(n), max(0.01 / n, 1e-6))
+        if not len(X.state):  # a regression is solved to a hundredth of a unit of log-likelihood
+            return torch.full_like(nonlinear, max(0.01 / n, 1e-6))
+        # The gradient promises twice what a step gains.
+        usual = (2 * self._worth(X).amin(1, keepdim=True) / STEPS / n).clamp(min=1e-6)
+        return torch.where(nonlinear < _WEAK, nonlinear / math.sqrt(n), usual)
 
     def _settled(self, X: Group, error: Tensor, descent: Descent) -> np.ndarray:
         """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""
@@ -126,11 +133,9 @@ class DefaultNet(GVARNet):
             return np.zeros(len(X), dtype=bool)
         if descent.arrived:
             return np.ones(len(X), dtype=bool)
-        n_parameters = criterion.decay.shape[2]
         n_windows = X.weight.count_nonzero(2)
         likelihood = n_windows * descent.gain / torch.where(criterion.binary, 1, error)
-        worth = (n_parameters / n_windows).clamp(_SETTLED, 0.5) * n_parameters
-        small = (likelihood - worth).mean(1) < 0
+        small = (likelihood - self._worth(X)).mean(1) < 0
         small |= (2 * error * descent.gain).mean(1) < _NEGLIGIBLE
         # A small gain says nothing if the learning rate is what kept it small.
         return (small & ~descent.held_back.all(1)).cpu().numpy()

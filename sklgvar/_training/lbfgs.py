@@ -11,7 +11,7 @@ from sklgvar._training.net import LightOptimizer
 # The pairs of steps and changes of the gradient that stand for the curvature.
 _MEMORY = 10
 # Steps in one call. That is one epoch.
-_STEPS = 10
+STEPS = 10
 # No parameter moves further in a step than this many times `lr`: about 1 at the default rate.
 _REACH = 30.0
 
@@ -64,7 +64,7 @@ class BatchedLBFGS(LightOptimizer):
                     parameter.copy_(part.view_as(parameter))
 
         arrived, kept = False, torch.zeros_like(loss, dtype=torch.int64)
-        for count in range(1, _STEPS + 1):
+        for count in range(1, STEPS + 1):
             direction = _two_loops(gradient, pairs, scale, guess)
             if (-_dot(direction, gradient) / (loss * tolerance[..., None])).mean() <= 1:
                 arrived = True

@@ -141,9 +141,4 @@ def _by_network(parameter: Tensor) -> Tensor:
 def _units(weight: Tensor, inputs: Tensor) -> Tensor:
     """Apply a layer, (E K S, units, n). In the first, a network's copies share their inputs."""
     out = 2 * weight.reshape(len(inputs), -1, inputs.shape[1]) @ inputs
-    out = out.sigmoid_()
-    return (
-        (2 * out if out.requires_grad else out.mul_(2))
-        .sub_(1)
-        .view(-1, weight.shape[2], inputs.shape[2])
-    )
+    return (2 * out.sigmoid_()).sub_(1).view(-1, weight.shape[2], inputs.shape[2])
