@@ -26,10 +26,10 @@ from sklgvar.datasets import make_lorenz96, make_sparse_var
 # (rows, variables, order, rounds). The first is Lorenz 96; the rest are sparse nonlinear VARs.
 CASES: dict[str, tuple[int, int, int | str, int]] = {
     "lorenz": (500, 20, "auto", 5),
-    "wide": (2000, 1000, 1, 1),
+    "wide": (2000, 1000, 1, 3),
     "auto": (2000, 500, "auto", 1),
     "long": (1_000_000, 20, 2, 1),
-    "jobs": (2000, 2000, 1, 1),
+    "jobs": (2000, 2000, 1, 3),
     "widest": (2000, 10_000, 1, 1),  # in this checkout alone
 }
 WORKER = """

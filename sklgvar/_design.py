@@ -8,7 +8,7 @@ import numpy as np
 from sklgvar._model import Model
 from sklgvar._problem import Series
 from sklgvar._statistics.intervals import activity
-from sklgvar._statistics.least_squares import dot, error_variance, whitener
+from sklgvar._statistics.least_squares import dot, whitener
 
 # Network weights and logits count this many windows as showing them to be 0.
 RIDGE = 0.05
@@ -103,6 +103,14 @@ class Design:
         values, states, clocks, drivers = (array[..., span] for array in arrays)
         rows = self.rows(values, states, clocks, drivers, edit=edit, edit_state=edit_state)
         return rows.take(windows - span.start, axis=1)
+
+
+def error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
+    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
+    root = whitener(rows @ rows.T + np.diag(ridge))
+    residuals = target - root @ (rows @ target) @ root @ rows
+    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
+    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
 
 
 def newton_step(

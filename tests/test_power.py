@@ -275,3 +275,18 @@ def test_all_dummies_of_a_category_do_not_hide_each_other(seed):
     X["a"] += np.roll(np.array([0, 2, -2])[category], 1)
     found = pairs(default(X.join(pd.get_dummies(category, prefix="is")), order=2))
     assert {effect for cause, effect in found if cause.startswith("is_")} >= {"a"}
+
+
+def test_an_edge_gains_from_others_of_its_kind_but_not_from_itself():
+    def pvalue(n_others, lag):
+        x = np.random.default_rng(0).normal(size=(600, 14))
+        x[20:, 1] += 0.25 * x[:-20, 0]
+        for j in range(2, 2 + 2 * n_others, 2):
+            x[lag:, j + 1] += 0.8 * x[:-lag, j]
+        return default(x, max_iter=5).pvalues_[1, 0]
+
+    alone = pvalue(0, 1)
+    # The prior gives a lag of 20 about 1 / 400. Six edges there raise that to 6 / 9 ...
+    assert 100 < alone / pvalue(6, 20) < 600
+    # ... and six elsewhere cut it to a third.
+    assert 2 < pvalue(6, 1) / alone < 4.5

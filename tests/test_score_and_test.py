@@ -8,6 +8,7 @@ from statsmodels.api import OLS
 from statsmodels.regression.linear_model import burg
 from statsmodels.stats.multitest import multipletests
 
+from sklgvar._statistics import features
 from sklgvar._statistics.autoregression import whitening_filters
 from sklgvar._statistics.significance import (
     effective_size,
@@ -17,6 +18,8 @@ from sklgvar._statistics.significance import (
     significant,
 )
 from sklgvar._statistics.sweep import Sweep
+from sklgvar._terms.partial import CONTROL_SIZE, Partial, one_hot
+from sklgvar._terms.regression import Batch, Fit
 from sklgvar._terms.scan import find_predictors
 
 
@@ -39,6 +42,31 @@ def test_an_exact_fit_leaves_a_positive_sum_of_squares():
     for row in range(3):
         sweep.toggle(np.full(50, row), np.ones(50, bool))
     assert ((sweep.products[:, -1] > 0) & (sweep.products[:, -1] < 1e-9)).all()
+
+
+def test_what_is_left_of_a_cause_is_the_residual_of_a_ridge_regression():
+    rng, n = np.random.default_rng(0), 400
+    rows = (np.eye(7) + rng.normal(0, 0.4, (7, 7))) @ rng.normal(size=(7, n))
+    # Of effect 0: its own last value, cause 1, two lags of cause 2, two controls, and itself.
+    table = features.make(0, 0, [0, 1, 2, 2, 0, 1, 0], [1, 1, 1, 2, 2, 2, 0])
+    parts = np.zeros(1, int), table[None], np.ones((1, 7), bool), rows[None], (rows @ rows.T)[None]
+    fit = Fit(0, table[:4], np.ones(4), *np.ones((3, n)), 1.0)
+    partial, b = Partial(Batch(*parts), [fit], np.array([n])), np.zeros(1, int)
+    tested, held = one_hot(np.array([[0, 0, 1, 1, 0, 0, 0]])), np.isin([range(7)], [0, 1, 4, 5])
+
+    def squares(row, given):
+        return OLS(rows[row], rows[given].T).fit().ssr
+
+    sizes = [squares(control, [0, 1, 2, 3]) / (n - 5) for control in (4, 5)]
+    prior = np.zeros((7, 2))
+    prior[[4, 5], [0, 1]] = np.sqrt(sizes) / CONTROL_SIZE  # a ridge, as two further windows
+    longer, sums = np.c_[rows, prior], partial.left(b, tested, held)[0]
+    for found, row, given in (sums[0], 2, [0, 1, 4, 5]), (sums[1], 3, [0, 1, 4, 5, 2]):
+        left = OLS(longer[row], longer[given].T).fit().resid
+        np.testing.assert_allclose(found @ rows, left[:n] / np.linalg.norm(left), atol=1e-9)
+    overlap, explained = partial.beside_features(b, tested)
+    assert overlap[0, 0] == pytest.approx(1 - squares(2, [0, 1]) / squares(2, [0]))
+    assert explained[0] == pytest.approx(squares(6, [0, 1]) - squares(6, [0, 1, 2, 3]))
 
 
 def test_the_predictors_of_a_variable_are_those_clearly_correlated_with_it():
@@ -73,7 +101,7 @@ def test_the_deviance_of_events_is_near_the_binomial_tail(count):
     assert exact < -chi2 / 2 < 0.6 * exact
 
 
-def test_looks_are_spikes_or_waves_whichever_are_fewer():
+def test_a_spike_is_one_look_and_a_wave_two():
     steps = np.arange(4096)
     spikes, noise = (
         1.0 * np.isin(steps, [7, 300, 1234, 2000, 4001]),
@@ -81,7 +109,7 @@ def test_looks_are_spikes_or_waves_whichever_are_fewer():
     )
     waves = np.cos(np.pi * np.outer([3, 8, 20], steps + 0.5) / 4096).sum(axis=0)
     rows = np.array([row / np.linalg.norm(row) for row in (spikes, waves, noise)])
-    np.testing.assert_allclose(n_looks(rows), [5, 3, 4096], rtol=0.15)
+    np.testing.assert_allclose(n_looks(rows), [5, 6, 4096], rtol=0.15)
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

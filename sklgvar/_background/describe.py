@@ -59,9 +59,7 @@ def _timeline_lines(
     if trend.polynomial[:, 1:].any():
         yield {"kind": "trend", "touched": trend.polynomial[:, 1:].any(axis=1)}
     breaks = np.flatnonzero(np.diff(trend.shift_steps) > _SAME_EVENT) + 1
-    for event in (
-        np.split(np.arange(len(trend.shift_steps)), breaks) if len(trend.shift_steps) else []
-    ):
+    for event in filter(len, np.split(np.arange(len(trend.shift_steps)), breaks)):
         sizes = trend.shift_sizes[:, event]
         step = trend.shift_steps[event][np.count_nonzero(sizes, axis=0).argmax()]
         time = table.time[rows[np.abs(steps - step).argmin()]]

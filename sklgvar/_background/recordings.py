@@ -84,10 +84,8 @@ def _moves_together(z: np.ndarray, table: Table, steps: np.ndarray, level: float
 def _agreement(innovations: np.ndarray, series: np.ndarray, stretch: np.ndarray) -> np.ndarray:
     """Return each column's p-value for a mean that differs from 0 in all stretches, or in one."""
     cells, cell = np.unique(stretch * (series.max() + 1) + series, return_inverse=True)
-    sums, stretch = (
-        group_means(innovations, cell),
-        np.unique(cells // (series.max() + 1), return_inverse=True)[1],
-    )
+    sums = group_means(innovations, cell)
+    stretch = np.unique(cells // (series.max() + 1), return_inverse=True)[1]
     counts = np.bincount(stretch)[:, None]
     means = group_means(sums, stretch)
     spread = group_means((sums - means[stretch]) ** 2, stretch) * counts

@@ -26,17 +26,14 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
     """
     if cells.shape[1] < MIN_STEPS:
         return Timeline()
-    mean, variance = _mean(cells), np.zeros(len(cells))
-    switches = []
+    mean, variance, switches = _mean(cells), np.zeros(len(cells)), []
+    schedule = np.zeros(len(cells), dtype=bool)
     for j, row in enumerate(cells):
         row -= mean[j]
-        moves = np.diff(row)
-        variance[j] = _mean(row[None] ** 2)[0]
-        repeats = np.count_nonzero(moves == 0) >= SCHEDULE_REPEATS * np.count_nonzero(
-            moves == moves
-        )
-        switches.append(np.flatnonzero(np.abs(moves) > 0) + 1 if repeats else None)
-    schedule = np.array([steps is not None for steps in switches])
+        moves, variance[j] = np.abs(np.diff(row)), _mean(row**2)
+        schedule[j] = np.sum(moves == 0) >= SCHEDULE_REPEATS * np.sum(moves >= 0)
+        if schedule[j] and np.sum(moves > 0) < cells.shape[1] / 100 + 3:
+            switches += (np.flatnonzero(moves > 0) + 1).tolist()
 
     seasons = find_seasons(cells, level, calendar)
     power = sum((np.abs(season.amplitudes) ** 2).sum(axis=1) / 2 for season in seasons)
@@ -50,21 +47,16 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
         schedule |= recorded
 
     cells[schedule] = np.nan
-    few = [
-        steps for steps in switches if steps is not None and len(steps) < cells.shape[1] / 100 + 3
-    ]
-    explained = np.add.outer(np.concatenate([[], *few]), np.arange(-2, RESPONSE_STEPS + 1))
+    explained = np.add.outer(switches, np.arange(-2, RESPONSE_STEPS + 1))
     trend = find_trend(cells, level, explained.ravel().astype(int))
     if trend is not None:
-        trend.polynomial[:, 0] += mean * (
-            trend.polynomial.any(axis=1) | trend.shift_sizes.any(axis=1)
-        )
+        trend.polynomial[:, 0] += mean * np.c_[trend.polynomial, trend.shift_sizes].any(axis=1)
     return Timeline(seasons, trend)
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:
     read = ~np.isnan(rows)
-    return rows.sum(axis=1, where=read) / np.maximum(read.sum(axis=1), 1)
+    return rows.sum(axis=-1, where=read) / np.maximum(read.sum(axis=-1), 1)
 
 
 def _subtract(cells: np.ndarray, season: Season) -> None:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy import fft, special
+from scipy import special
 
 from sklgvar._input.filling import persistence
 from sklgvar._parallel import blocks
@@ -96,8 +96,9 @@ class _Penalties:
     degree: np.ndarray
     shift: np.ndarray
 
-    def of(self, path: "_Path") -> float:
-        return float(self.degree[path.degree] + self.shift[list(path.shifts)].sum())
+    def score(self, path: "_Path") -> float:
+        penalty = self.degree[path.degree] + self.shift[list(path.shifts)].sum()
+        return len(path.steps) * np.log(path.squares) + penalty
 
     def shared(self, found: list["_Path"]) -> "_Penalties":
         degree, shift = self.degree.copy(), self.shift.copy()
@@ -131,9 +132,8 @@ class _Path:
     @cached_property
     def taps(self) -> np.ndarray:
         """The filter that whitens what the path leaves."""
-        lags = self.lags(
-            self.row - _slopes(self.basis[:, self.steps], self.row[self.steps]) @ self.basis
-        )
+        slopes = _slopes(self.basis[:, self.steps], self.row[self.steps])
+        lags = self.lags(self.row - slopes @ self.basis)
         return np.r_[1, -_slopes(lags[1:], lags[0])]
 
     @cached_property
@@ -151,16 +151,13 @@ class _Path:
         given = orthonormal(np.vstack([self.basis[:, self.steps], lags[1:]]))
         return given, lags[0] - given @ lags[0] @ given
 
-    @property
-    def deviance(self) -> float:
-        residual = self.regression[1]
-        return len(residual) * np.log(residual @ residual + 1e-12 * self.row @ self.row + 1e-300)
+    @cached_property
+    def squares(self) -> float:
+        return self.regression[1] @ self.regression[1] + 1e-12 * self.row @ self.row + 1e-300
 
     def gains(self, explained: np.ndarray) -> np.ndarray:
         """Turn sums of squares into likelihood ratios."""
-        residual = self.regression[1]
-        total = residual @ residual + 1e-12 * self.row @ self.row + 1e-300
-        return -len(residual) * np.log1p(-np.minimum(explained / total, 1 - 1e-12))
+        return -len(self.steps) * np.log1p(-np.minimum(explained / self.squares, 1 - 1e-12))
 
 
 def _for_degrees(first: float, count: int) -> np.ndarray:
@@ -184,11 +181,8 @@ def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
     missing = np.isnan(row)
     order = AR_ORDER if missing.mean() < 0.15 else 1
     steps = np.flatnonzero(np.convolve(missing, np.ones(order + 1), "valid") == 0) + order
-    return (
-        _Path(np.where(missing, 0, row), steps, order, curves)
-        if len(steps) >= 4 * MIN_STRETCH
-        else None
-    )
+    path = _Path(np.where(missing, 0, row), steps, order, curves)
+    return path if len(steps) >= 4 * MIN_STRETCH else None
 
 
 def _best_path(plain: _Path, penalties: _Penalties) -> _Path:
@@ -196,12 +190,7 @@ def _best_path(plain: _Path, penalties: _Penalties) -> _Path:
     trended = _with_trend(plain, penalties)
     paths = [_with_shifts(path, penalties) for path in dict.fromkeys([plain, trended])]
     paths += [_with_trend(replace(path, degree=0), penalties) for path in paths if path.shifts]
-    best = min([trended, *paths], key=lambda path: path.deviance + penalties.of(path))
-    if best is plain or plain.deviance - best.deviance < penalties.of(best) * _inflation(
-        plain, best
-    ):
-        return plain
-    return best
+    return min([plain, trended, *paths], key=penalties.score)
 
 
 def _with_trend(path: _Path, penalties: _Penalties) -> _Path:
@@ -209,9 +198,8 @@ def _with_trend(path: _Path, penalties: _Penalties) -> _Path:
     given, residual = path.regression
     curves = path.curves[1:, path.steps]
     new = orthonormal(curves - curves @ given.T @ given)
-    degree = int(
-        (np.r_[0, path.gains(np.cumsum((new @ residual) ** 2))] - penalties.degree).argmax()
-    )
+    gains = np.r_[0, path.gains(np.cumsum((new @ residual) ** 2))]
+    degree = int((gains - penalties.degree).argmax())
     return replace(path, degree=degree) if degree else path
 
 
@@ -223,27 +211,23 @@ def _with_shifts(path: _Path, penalties: _Penalties) -> _Path:
         # Cumulative sums give the gain of a shift at every step at once.
         sums = np.cumsum(np.vstack([residual, given])[:, ::-1], axis=1)[:, ::-1]
         size = np.arange(len(residual), 0, -1) - (sums[1:] ** 2).sum(axis=0)
-        margin = (
-            path.gains(sums[0] ** 2 / np.maximum(size, 1e-6)) - NEAR * penalties.shift[path.steps]
-        )
+        gains = path.gains(sums[0] ** 2 / np.maximum(size, 1e-6))
+        margin = gains - NEAR * penalties.shift[path.steps]
         if margin.max() <= 0:
             break
         path = _with_shift_near(path, int(path.steps[margin.argmax()]), penalties)
-        if path.deviance + penalties.of(path) < best.deviance + penalties.of(best):
-            best = path
+        best = min(best, path, key=penalties.score)
     for step in best.shifts:
         fewer = replace(best, shifts=tuple(other for other in best.shifts if other != step))
-        if fewer.deviance + penalties.of(fewer) <= best.deviance + penalties.of(best):
-            best = fewer
+        best = min(fewer, best, key=penalties.score)
     return best
 
 
 def _with_shift_near(path: _Path, step: int, penalties: _Penalties) -> _Path:
     """Add a shift at the step nearby where the whitened series jumps most like one."""
     n, taps = len(path.row), replace(path, shifts=(*path.shifts, step)).taps
-    near = np.setdiff1d(
-        np.clip(np.arange(-2 * MIN_STRETCH, 2 * MIN_STRETCH) + step, 1, n - 1), path.shifts
-    )
+    near = np.arange(step - 2 * MIN_STRETCH, step + 2 * MIN_STRETCH)
+    near = np.setdiff1d(near.clip(1, n - 1), path.shifts)
     given = orthonormal(taps @ path.lags(path.basis))
     since = path.steps - near[:, None]
     jumps = np.cumsum(taps)[np.clip(since, 0, path.order)] * (since >= 0)
@@ -251,21 +235,8 @@ def _with_shift_near(path: _Path, step: int, penalties: _Penalties) -> _Path:
     white = taps @ path.lags(path.row)
     white -= given @ white @ given
     gains = (jumps @ white) ** 2 / (dot(jumps, jumps) + 1e-9) / (white.var() + 1e-300)
-    return replace(
-        path,
-        shifts=tuple(sorted([*path.shifts, int(near[(gains - penalties.shift[near]).argmax()])])),
-    )
-
-
-def _inflation(plain: _Path, path: _Path) -> float:
-    """Return how much volatility and slow swings in the noise exaggerate a path's gain."""
-    given, residual = plain.regression[0], path.regression[1]
-    new = path.basis[1:, path.steps]
-    new = orthonormal(new - new @ given.T @ given)
-    total = residual @ residual + 1e-300
-    volatile = (new**2 @ residual**2).sum() / max(len(new), 1) * len(residual) / total
-    slow = np.median(np.abs(fft.rfft(residual)[1:25]) ** 2) / np.log(2) / total
-    return max(volatile, 1) * max(slow, 1)
+    step = int(near[(gains - penalties.shift[near]).argmax()])
+    return replace(path, shifts=tuple(sorted([*path.shifts, step])))
 
 
 def _slopes(rows: np.ndarray, target: np.ndarray) -> np.ndarray:

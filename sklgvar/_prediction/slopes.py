@@ -7,13 +7,13 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import stdtrit
 
-from sklgvar._design import Design, Edit, as_it_is, newton_step
+from sklgvar._design import Design, Edit, as_it_is, error_variance, newton_step
 from sklgvar._networks import PADDING, QUADRATURE
 from sklgvar._prediction.errors import Errors
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 from sklgvar._result.tables import pair_table, ranked_pairs, window_table
-from sklgvar._statistics.least_squares import dot, error_variance
+from sklgvar._statistics.least_squares import dot
 
 SLOPE_COLUMNS = ["slope", "slope_low", "slope_high"]
 COVERAGE = 0.95

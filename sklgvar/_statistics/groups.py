@@ -25,7 +25,7 @@ def between_variance(x: np.ndarray, series: np.ndarray) -> np.ndarray:
     This is an analysis of variance on about eight block means a recording. Blocks that are
     short beside the process's memory are correlated, which raises the F to be expected.
     """
-    length = _typical_length(series)
+    length = int(np.median(np.bincount(series)[series]))  # of a typical row's recording
     width = max(1, length // 8)
     keep = np.bincount(series)[series] >= width  # a shorter recording's mean is mostly noise
     x, series = x[keep], np.unique(series[keep], return_inverse=True)[1]
@@ -50,11 +50,6 @@ def between_variance(x: np.ndarray, series: np.ndarray) -> np.ndarray:
     return np.where(between > max(1.5 * critical, 2) * expected, (between - expected) / size, 0)
 
 
-def _typical_length(series: np.ndarray) -> int:
-    """Return the length of the recording that a typical row is in."""
-    return int(np.median(np.bincount(series)[series]))
-
-
 def _block_means(x: np.ndarray, series: np.ndarray, width: int) -> tuple[np.ndarray, np.ndarray]:
     """Average about `width` rows at a time within recordings; also give each block's owner."""
     sizes = np.bincount(series)
@@ -71,9 +66,6 @@ def _variogram(x: np.ndarray, series: np.ndarray, lag: int) -> np.ndarray:
 
 
 def _mean_square(x: np.ndarray) -> np.ndarray:
-    total = np.einsum("tp,tp->p", x, x)
-    if not np.isnan(total).any():
-        return total / max(len(x), 1)
     return _ratio(np.nansum(x * x, axis=0), np.isfinite(x).sum(axis=0))
 
 

@@ -40,14 +40,6 @@ def cosine_transform(rows: np.ndarray) -> np.ndarray:
     return fft.dct(rows, n=fft.next_fast_len(rows.shape[-1], real=True), norm="ortho")
 
 
-def error_variance(rows: np.ndarray, target: np.ndarray, ridge: np.ndarray) -> float:
-    """Return a ridge regression's residual sum of squares over its degrees of freedom."""
-    root = whitener(rows @ rows.T + np.diag(ridge))
-    residuals = target - root @ (rows @ target) @ root @ rows
-    used = np.count_nonzero(rows.any(axis=1) | (ridge > 0)) - (root**2).sum(axis=0) @ ridge
-    return max(residuals @ residuals / max(len(target) - used, 1), 1e-24)
-
-
 def products(table: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Sum the products of regressors with each other and with the target, which is the last row.
 

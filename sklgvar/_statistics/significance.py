@@ -22,23 +22,23 @@ def robust_chi2(
     A score's variance allows for heteroskedasticity and autocorrelation. It is never below the
     classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
     partial correlation that a row may have under the null. With k `looks` the variance is raised by
-    (k - 1) / (k - 2): a look or two, such as shared trends or outliers give, are no evidence.
+    k / (k - 2), as that of Student's t is: a shared trend or outlier is no evidence.
     """
     spread = np.maximum(dot(rows**2, errors**2), variance) * serial_inflation(rows, errors)
-    spread *= 1 + 1 / np.maximum(looks - 2, 1e-9)
+    spread *= 1 + 2 / np.maximum(looks - 2, 1e-9)
     t_squared = scores**2 / (spread + bias * dof * variance + 1e-300)
     # From Student's t to a chi-square (Wallace, 1959).
     return (dof - 0.5) * np.log1p(t_squared / dof)
 
 
 def n_looks(rows: np.ndarray) -> np.ndarray:
-    """Count the spikes or the waves that make up each row of length 1, whichever are fewer.
+    """Count the spikes in each row of length 1, or two for each of its waves if that is fewer.
 
     k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
     """
     squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
-    fourths = np.maximum(*(dot(each, each) for each in squares))
-    return 1 / np.maximum(fourths - 2 / rows.shape[-1], 1e-9)
+    spikes, waves = (dot(each, each) - 2 / rows.shape[-1] for each in squares)
+    return 1 / np.maximum(np.maximum(spikes, waves / 2), 1e-9)
 
 
 def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:

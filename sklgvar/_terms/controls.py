@@ -15,7 +15,7 @@ from sklgvar._terms.search import Search
 # through which a weaker one may act within the step.
 CONTROL_LAGS, MEDIATORS = 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
-DRIFTS = intervals.encode(0, [8, 20, 32], softness=2).tolist()
+DRIFTS = intervals.encode(0, [12, 28], softness=2)
 # Half-waves of time, one for so many steps, follow what a rigid background misses: up to so many
 # for a trend, and so many for a season that swells and fades.
 WAVE_STEPS, SLOW_WAVES, MAX_SWELLS = 30, 12, 40

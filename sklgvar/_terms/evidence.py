@@ -95,9 +95,9 @@ def _fill_pvalues(pvalues: np.ndarray, tests: np.ndarray, problem: Problem) -> N
     itself = clear[pair] & (tests[["shape", "lag"]] == leads[["shape", "lag"]][pair])
     learnt = (after.counts[kind] - itself) / (after.total - clear[pair])
     logs = np.log(learnt / before.table[kind]) * causes[pair]
-    logs = logs.cumsum() - (logs.cumsum() - logs)[first][pair]
-    odds = np.bincount(pair, np.exp(np.minimum(np.log(tests["odds"] + 1e-300) + logs, 700)))
-    pvalues[pairs] = 1 / odds.clip(1, 1 / SMALLEST_PVALUE)
+    logs = logs.cumsum() - (logs.cumsum() - logs)[first][pair]  # running sums within each pair
+    logs = np.minimum(logs + np.log(tests["odds"] + 1e-300), -np.log(SMALLEST_PVALUE))
+    pvalues[pairs] = 1 / np.bincount(pair, np.exp(logs)).clip(1, 1 / SMALLEST_PVALUE)
 
 
 def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> list[tuple]:

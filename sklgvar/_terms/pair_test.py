@@ -22,7 +22,7 @@ from sklgvar._terms.search import Search
 # A second reading of the effect's causes makes up for the errors of the first, and so gains up to
 # about this partial correlation. Few windows cannot make so little significant, so the allowance
 # grows with them, up to this many.
-SECOND_READING, MANY_WINDOWS = 0.065, 1000
+SECOND_READING, MANY_WINDOWS = 0.055, 1000
 # It also needs further lags to explain this much of the effect's errors: with perfect readings of a
 # short past, they explain nothing.
 IMPERFECT = 0.01
@@ -76,10 +76,10 @@ def _test(
     (b, j), partial = np.transpose(pairs), Partial(batch, fits, regressions.n_windows[batch.places])
     table, effect = batch.features[b], regressions.effects[batch.places[b]]
     reads = feature.involves(table, j[:, None])  # (P, m), as are all masks of rows
-    tested = partial.chosen[b] & reads & (table["interval"] >= timed)
+    tested = partial.chosen[b] & reads & ((table["interval"] != 0) | (not timed))
     others, picked = partial.chosen[b] & ~tested, one_hot(1 * tested)
     # Only a stronger cause counts as a mediator, or two causes would explain each other.
-    weaker = partial.strength[b] <= (partial.deviance[b] * reads).sum(axis=1, keepdims=True)
+    weaker = partial.strength[b] < dot(partial.deviance[b], reads)[:, None] + 1e-6
     controls = partial.controls[b] & ~reads & ~(weaker & (table["lag"] == 0))
     # The effect's own past needs neither controls nor allowances.
     sums = partial.left(b, picked, others | (controls & (j != effect)[:, None]))

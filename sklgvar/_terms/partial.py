@@ -7,6 +7,7 @@ A "sum" is given by its weights on an effect's rows.
 """
 
 import numpy as np
+from sklearn.utils import gen_batches
 
 from sklgvar._statistics.features import involves
 from sklgvar._statistics.least_squares import ROUNDING, dot, whitener
@@ -17,6 +18,7 @@ from sklgvar._terms.regression import RIDGE, Batch, Fit
 CONTROL_SIZE, MISSED = 0.09, 2.0
 # The rounding of this many features may add up.
 _ROUNDINGS = 30
+_NUMBERS_AT_ONCE = 2**15
 
 
 class Partial:
@@ -57,13 +59,16 @@ class Partial:
         Return the sums (P, k + 1, m) that are left of the `tested` ones (P, k, m), each at length 1
         and given also those before it; and last what the held rows alone leave of the effect.
         """
-        grams, sums = self.grams[b], np.pad(tested, [(0, 0), (0, 1), (0, 0)])
+        sums = np.pad(tested, [(0, 0), (0, 1), (0, 0)])
         sums[:, -1, -1] = 1
-        products = sums @ grams
-        whole = dot(sums, products)
-        grams *= held[:, None] & held[..., None]
-        np.einsum("pii->pi", grams)[:] += np.where(held, self.ridge[b], 1)
-        sums -= np.linalg.solve(grams, (products * held[:, None]).swapaxes(1, 2)).swapaxes(1, 2)
+        products, whole = np.empty_like(sums), dot(tested, self.grams.diagonal(0, 1, 2)[b, None])
+        for some in gen_batches(len(b), _NUMBERS_AT_ONCE // self.grams[0].size + 1):
+            grams, mask = self.grams[b[some]], held[some, None]
+            products[some] = sums[some] @ grams
+            grams *= mask & mask.swapaxes(1, 2)
+            np.einsum("pii->pi", grams)[:] += np.where(held[some], self.ridge[b[some]], 1)
+            slopes = np.linalg.solve(grams, (products[some] * mask).swapaxes(1, 2))
+            sums[some] -= slopes.swapaxes(1, 2)
         for k in range(tested.shape[1]):  # Gram-Schmidt
             size = np.maximum(dot(sums[:, k], products[:, k]), ROUNDING * whole[:, k])
             sums[:, k] /= np.sqrt(size + 1e-300)[:, None]
@@ -79,9 +84,8 @@ class Partial:
         """
         # The tested features' block of the inverse Gram matrix is `roots` times its transpose.
         roots, filling = tested @ self.basis[b].swapaxes(1, 2), 1 - tested.sum(axis=2)
-        left = np.linalg.inv(
-            roots @ roots.swapaxes(1, 2) + filling[:, None] * np.eye(len(filling.T))
-        )
+        block = roots @ roots.swapaxes(1, 2)
+        left = np.linalg.inv(block + filling[:, None] * np.eye(block.shape[1]))
         slopes = roots @ self.loadings[b, :, -1:]
         shares = left.diagonal(0, 1, 2) / (dot(tested, self.beside_own[b, None]) + filling + 1e-300)
         return 1 - shares.clip(0, 1), np.abs((slopes * (left @ slopes)).sum(axis=(1, 2)))

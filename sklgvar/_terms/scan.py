@@ -76,8 +76,11 @@ class Scanner(Viewed):
         in_threads(store, blocks(read))
         self.predictors = find_predictors(self.cells[Shape.LEVEL])
         self.needed = 2 * np.log(p) if problem.wide else -np.inf
+        # The share of each variable's squares that lies before each bin of the clock.
+        level, bins = self.forms[Shape.LEVEL], intervals.bins(problem.clocks[1])
+        before = np.float32(1 / len(bins)) * (bins < np.arange(intervals.N_BINS + 1)[:, None])
+        self.shares_before = before @ (level[:, 1] ** 2).T
         # The deviation of a sum of the first k lags, from the autocorrelations.
-        level = self.forms[Shape.LEVEL]
         correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
         correlations /= correlations[0] + 1e-12
         variances = (2 * correlations.cumsum(axis=0) - 1).cumsum(axis=0)
@@ -182,12 +185,11 @@ class Scanner(Viewed):
         ends, residuals = np.searchsorted(bins[in_order], edges), residuals[:, in_order]
         # Running sums over the parts give each interval's score and variance by a subtraction.
         sums = np.zeros((len(edges), *size), dtype=np.float32)
-        sizes = np.zeros((len(edges), len(form)), dtype=np.float32)
+        sizes = self.shares_before[edges]
         for lag in lags:
             causes = form[:, lag, in_order]
             for k, (a, b) in enumerate(pairwise(ends)):
                 sums[k + 1] = sums[k] + residuals[:, a:b] @ causes[:, a:b].T
-                sizes[k + 1] = sizes[k] + dot(causes[:, a:b], causes[:, a:b]) / len(bins)
             for k, (a, b) in enumerate(places.reshape(-1, 2).tolist()):
                 chi2 = (sums[b] - sums[a]) ** 2 / (sizes[b] - sizes[a] + np.float32(1e-6))
                 best.keep_better(chi2 - np.float32(2 * np.log(lag)), lag * len(candidates) + k)

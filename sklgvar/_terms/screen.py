@@ -85,15 +85,18 @@ def _search(
     problem = dictionary.problem
     search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), settings.time_varying)
     fits = workers.map(search.start, effects)
-    # A wide table has shown enough edges to learn from already, which may spare it a round.
-    search, relearnt = search.having_learnt(fits) if problem.wide else search, True
+    if problem.wide:  # it has shown enough edges to learn from already, which may spare a round
+        search = search.having_learnt(fits)
+    relearnt = True
     for k in range(ROUNDS):
-        if not (unsettled := [relearnt or fit.gain > PROGRESS for fit in fits]).count(True):
+        unsettled = [relearnt or fit.gain > PROGRESS for fit in fits]
+        if not any(unsettled):
             break
         again = workers.map(search.improve, list(compress(reweighed(problem, fits), unsettled)))
-        fits = list({fit.effect: fit for fit in fits + again}.values())
-        before, search = search, search if k else search.having_learnt(fits)
-        relearnt = search.prior.undercuts(before.prior)
+        fits, before = list({fit.effect: fit for fit in fits + again}.values()), search.prior
+        if k == 0:
+            search = search.having_learnt(fits)
+        relearnt = search.prior.undercuts(before)
     return search, fits
 
 

@@ -11,11 +11,11 @@ from sklgvar._problem import Problem
 from sklgvar._statistics.volatility import volatility_weights
 from sklgvar._terms.regression import Fit
 
-# An error beyond this many deviations counts as if it were just that large. The deviation is
-# judged from this quantile of the errors' sizes.
-LARGE_ERROR, QUANTILE = 2.5, 0.9
+# An error beyond this many deviations counts as if it were just that large. Normal errors are
+# spared, since trimming them favours the present fit. The deviation is judged from this quantile.
+LARGE_ERROR, QUANTILE = 3.5, 0.9
 # The share of a squared error that counts again at the next step: the doubt after an error of 15
-# deviations then lasts about five steps.
+# deviations then lasts about four steps.
 AFTERMATH = 0.5
 
 
@@ -46,6 +46,5 @@ def _weigh_outliers(problem: Problem, fits: list[Fit], precisions: np.ndarray) -
     variance = np.where(problem.binary[effects], np.inf, usual / special.chdtri(1, 1 - QUANTILE))
     # The next windows read a wild value as their past, and are no more to be trusted.
     squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
-    precisions *= (LARGE_ERROR**2 * (variance[:, None] + 1e-300) / (squares + 1e-300)).clip(
-        1e-18, 1
-    )
+    shares = LARGE_ERROR**2 * (variance[:, None] + 1e-300) / (squares + 1e-300)
+    precisions *= shares.clip(1e-18, 1)

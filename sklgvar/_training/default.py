@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from sklgvar._input.parameters import Settings
 from sklgvar._parallel import in_threads
-from sklgvar._problem import N_FOLDS, Problem
+from sklgvar._problem import N_FOLDS, WIDE, Problem
 from sklgvar._terms.terms import Terms
 from sklgvar._training.curvature import inverse_curvature
 from sklgvar._training.groups import Group, GroupBatches, deal, make_group
@@ -33,7 +33,8 @@ _SETTLED = 0.05
 # Without noise the likelihood rises for ever. So it has also settled once an epoch removes less
 # than this share of the linear regression's squared error.
 _NEGLIGIBLE = 1e-5
-# A nonlinear part with a smaller share of the error is weak: a rough fit of it predicts as well.
+# A nonlinear part with a smaller share of the error is weak. A rough fit of it predicts nearly
+# as well, which in a wide table saves most of the training.
 _WEAK = 0.1
 # Training waits this long for a callback to unfreeze what another has frozen.
 _EPOCHS_FROZEN = 10
@@ -123,7 +124,8 @@ class DefaultNet(GVARNet):
             return torch.full_like(nonlinear, max(0.01 / n, 1e-6))
         # The gradient promises twice what a step gains.
         usual = (2 * self._worth(X).amin(1, keepdim=True) / STEPS / n).clamp(min=1e-6)
-        return torch.where(nonlinear < _WEAK, nonlinear / math.sqrt(n), usual)
+        rough = (nonlinear < _WEAK) & (self.module_.blank.n_variables >= WIDE)
+        return torch.where(rough, nonlinear / math.sqrt(n), usual)
 
     def _settled(self, X: Group, error: Tensor, descent: Descent) -> np.ndarray:
         """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""

@@ -19,7 +19,7 @@ from sklgvar._training.net import as_tensor, root
 from sklgvar._training.regression import LinearPart
 
 # The share of the linear fit's error variance that a network is allowed in any case.
-_LEAST_NONLINEAR = 0.01
+_LEAST_NONLINEAR = 0.05
 # Even without noise, weights decay as if this share of the linear fit's error were noise.
 _LEAST_NOISE = 0.01
 
