@@ -10,6 +10,7 @@ from sklgvar._background.parts import Background, no_background
 from sklgvar._background.remove import lay_out, make_problem
 from sklgvar._checks.before import check_data
 from sklgvar._checks.data import Data
+from sklgvar._design import MAX_LEVERAGE
 from sklgvar._inference.diagnostics import warn_about_fit
 from sklgvar._inference.graph import infer
 from sklgvar._inference.stability import agreement
@@ -65,7 +66,7 @@ def run_fit(
 
     progress("results")
     strengths = _strengths(trained.model, data, background, memory)
-    leverage = background.size() / np.isfinite(data.table.values).sum(axis=0)
+    leverage = _leverage(background, data)
     graph, selection = infer(terms, trained.model, strengths, backwards, settings, leverage)
 
     warn_about_fit(data, found, terms, graph, trained.net.converged_, settings)
@@ -106,7 +107,8 @@ def _screen(
     if as_published and not background.in_time:
         # The paper's method asks nothing of the screen, so that gets no pair to search.
         searched = replace(problem, allowed=np.zeros_like(problem.allowed))
-    terms = screen(searched, background.penalty(problem.n_windows), settings, progress)
+    penalty, leverage = background.penalty(problem.n_windows), _leverage(background, data)
+    terms = screen(searched, penalty, leverage, settings, progress)
     if (unused := terms.never_as_deviations()).any():
         background = background.without(unused)
         problem, memory = make_problem(data, grid, background)
@@ -114,6 +116,11 @@ def _screen(
     recorded = terms.problem.recorded & background.in_time
     problem = replace(problem, drivers=terms.drivers.at(problem.lagged), recorded=recorded)
     return background, replace(terms, problem=problem), memory
+
+
+def _leverage(background: Background, data: Data) -> np.ndarray:
+    """Return the mean weight of a reading in its own background, (p,)."""
+    return np.minimum(background.size() / np.isfinite(data.table.values).sum(axis=0), MAX_LEVERAGE)
 
 
 def _windows(model: Model, data: Data, grid: Grid) -> np.ndarray:

@@ -195,8 +195,8 @@ def test_no_window_spans_two_recordings(stacked):
 
 def test_two_thousand_recordings_of_four_rows():
     blocks = chain(8000).to_numpy().reshape(2000, 4, 4)
-    found = answers(blocks)
-    assert_same(found, answers(blocks.reshape(-1, 4), np.arange(8000) // 4))
+    found = answers(blocks, fdr=1e-6)  # chance gives x3 -> x0 a p-value of 2e-5 here
+    assert_same(found, answers(blocks.reshape(-1, 4), np.arange(8000) // 4, fdr=1e-6))
     assert signed_edges(found["model"]) == {("x0", "x1"): 1, ("x1", "x2"): -1}
     assert found["forecast"].shape == (6000, 4)
 

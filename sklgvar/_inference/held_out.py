@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from sklgvar._design import MAX_LEVERAGE
 from sklgvar._model import Model
 from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import N_FOLDS, Problem
@@ -42,7 +41,7 @@ def held_out_r2(model: Model, problem: Problem, leverage: np.ndarray) -> np.ndar
     count = seen.sum(axis=1).clip(min=1)
     whole -= (dot(whole, seen) / count)[:, None]
     squares = dot(whole * seen, whole)
-    total = squares * (1 - np.minimum(leverage, MAX_LEVERAGE)) ** 2
+    total = squares * (1 - leverage) ** 2
     return 1 - np.divide(errors, total, out=np.ones_like(errors), where=squares > 1e-20 * count)
 
 

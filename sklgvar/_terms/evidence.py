@@ -31,7 +31,7 @@ CLEAR = 0.05
 def gather_evidence(
     problem: Problem,
     models: list[tuple[Search, list[Fit]]],
-    has_background: np.ndarray,
+    leverage: np.ndarray,
     drivers: Drivers,
     settings: Settings,
     workers: Workers,
@@ -44,7 +44,7 @@ def gather_evidence(
             explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
-    nuisances = Nuisances(explained, has_background & ~recorded)
+    nuisances = Nuisances(explained, leverage * ~recorded)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)

@@ -36,7 +36,7 @@ class Nuisances:
     """What the tests allow for in each variable."""
 
     explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
-    background: np.ndarray  # (p,) a background was taken out of it
+    leverage: np.ndarray  # (p,) the mean weight of a reading in the background that was taken out
 
 
 # A line for each tested feature. Those of a pair stand together, strongest first.
@@ -58,23 +58,25 @@ def pair_tests(
     pool = feature.join(*(fit.features for fit in fits), control_features(search, fits))
     pools = feature.split(pool, [fit.effect for fit in fits])
     in_time = [
-        time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.background[j]])
+        time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.leverage[j]])
         for fit in fits
     ]
     batches, prior = regressions.tables(pools, in_time), Prior(problem.reach)
-    found = [_test(regressions, batch, nuisances.explained, prior, timed) for batch in batches]
+    found = [_test(regressions, batch, nuisances, prior, timed) for batch in batches]
     return np.concatenate(found)
 
 
 def _test(
-    regressions: Regressions, batch: Batch, explained: np.ndarray, prior: Prior, timed: bool
+    regressions: Regressions, batch: Batch, nuisances: Nuisances, prior: Prior, timed: bool
 ) -> np.ndarray:
     """Test the P pairs of a batch, whose effects have the places `b` in it, and the causes `j`."""
     fits = [regressions.fits[k] for k in batch.places]
     if not (pairs := [(b, j) for b, fit in enumerate(fits) for j in fit.reads]):
         return np.zeros(0, TEST)
-    (b, j), partial = np.transpose(pairs), Partial(batch, fits, regressions.n_windows[batch.places])
-    table, effect = batch.features[b], regressions.effects[batch.places[b]]
+    (b, j), effects = np.transpose(pairs), regressions.effects[batch.places]
+    # The background has used up some of the windows.
+    n_windows = regressions.n_windows[batch.places] * (1 - nuisances.leverage[effects])
+    partial, table, effect = Partial(batch, fits, n_windows), batch.features[b], effects[b]
     reads = feature.involves(table, j[:, None])  # (P, m), as are all masks of rows
     tested = partial.chosen[b] & reads & ((table["interval"] != 0) | (not timed))
     others, picked = partial.chosen[b] & ~tested, one_hot(1 * tested)
@@ -86,7 +88,7 @@ def _test(
     overlap, squares = partial.beside_features(b, picked)
     share = np.minimum([_further_lags(fit) for fit in fits] / partial.dof / IMPERFECT, 1)
     share *= np.minimum(partial.dof / MANY_WINDOWS, 1)
-    bias = SECOND_READING**2 * share[b, None] * (explained[j, None] + OVERLAP * overlap)
+    bias = SECOND_READING**2 * share[b, None] * (nuisances.explained[j, None] + OVERLAP * overlap)
 
     pair, rank = real = np.nonzero(picked.any(axis=2))
     chi2, causes = np.zeros(bias.shape), (j != effect)[pair]
@@ -98,7 +100,7 @@ def _test(
     other = features["cause"] + features["partner"] - j[:, None]
     known = (feature.involves(table[:, None], other[..., None]) & others[:, None]).any(axis=2)
     n_read = np.array([len(fit.causes) + 1 for fit in fits])[b, None]
-    rivals = np.where(known | (other == effect[:, None]), n_read, len(explained))
+    rivals = np.where(known | (other == effect[:, None]), n_read, len(nuisances.explained))
     shares = prior.of(features) / np.where(other == j[:, None], 1, rivals)
     odds = shares.cumprod(axis=1)[real] / tail(chi2.cumsum(axis=1)[real], rank + 1)
     kinds = features["shape"][real], features["lag"][real]

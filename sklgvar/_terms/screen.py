@@ -27,12 +27,14 @@ ROUNDS, PROGRESS = 4, 0.1
 def screen(
     problem: Problem,
     background_penalty: np.ndarray,
+    leverage: np.ndarray,
     settings: Settings,
     progress: Progress = SILENT,
 ) -> Terms:
     """Give each effect its features, and each pair a p-value.
 
-    `background_penalty` (p,) is what each variable's background costs in the score.
+    `background_penalty` (p,) is what each variable's background costs in the score, and `leverage`
+    (p,) the mean weight of a reading in it.
     """
     effects = np.flatnonzero(problem.allowed.any(axis=1)).tolist()
     workers = Workers(problem, progress)
@@ -67,7 +69,7 @@ def screen(
             (rival, [fit for fit in others if fit.effect in won]),
         ]
     workers.begin("tests", len(fits))
-    return gather_evidence(problem, models, background_penalty > 0, drivers, settings, workers)
+    return gather_evidence(problem, models, leverage, drivers, settings, workers)
 
 
 def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:

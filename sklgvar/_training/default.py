@@ -96,8 +96,9 @@ class DefaultNet(GVARNet):
             evaluations.append((terms.detach(), output.detach()))
             return terms.detach().sum(0)
 
+        least_gain = self._worth(X).amin(1, keepdim=True) / (STEPS * X.rows.shape[2])
         descent = self.optimizer_.step(
-            closure, parameters, self.guesses_[X.number], self._tolerance(X)
+            closure, parameters, self.guesses_[X.number], self._tolerance(X), least_gain
         )
         outputs = torch.stack([output for _, output in evaluations])
         kept = descent.kept[None, ..., None].expand_as(outputs[:1])
@@ -120,12 +121,9 @@ class DefaultNet(GVARNet):
     def _tolerance(self, X: Group) -> Tensor:
         """Return the share of its loss that a step must promise each effect, (E, 1)."""
         nonlinear, n = self.criterion_[X.number].nonlinear, X.rows.shape[2]
-        if not len(X.state):  # a regression is solved to a hundredth of a unit of log-likelihood
-            return torch.full_like(nonlinear, max(0.01 / n, 1e-6))
-        # The gradient promises twice what a step gains.
-        usual = (2 * self._worth(X).amin(1, keepdim=True) / STEPS / n).clamp(min=1e-6)
-        rough = (nonlinear < _WEAK) & (self.module_.blank.n_variables >= WIDE)
-        return torch.where(rough, nonlinear / math.sqrt(n), usual)
+        rough = (nonlinear < _WEAK) & (len(X.state) > 0 and self.module_.blank.n_variables >= WIDE)
+        # The usual bar is a hundredth of a unit of log-likelihood.
+        return torch.where(rough, nonlinear / math.sqrt(n), max(0.01 / n, 1e-6))
 
     def _settled(self, X: Group, error: Tensor, descent: Descent) -> np.ndarray:
         """Tell which of a group's effects gained next to nothing in this epoch, (E,)."""

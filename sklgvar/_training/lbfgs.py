@@ -12,6 +12,8 @@ from sklgvar._training.net import LightOptimizer
 _MEMORY = 10
 # Steps in one call. That is one epoch.
 STEPS = 10
+# Progress is judged over this many steps, since a single one may be taken back.
+_FEW = 5
 # No parameter moves further in a step than this many times `lr`: about 1 at the default rate.
 _REACH = 30.0
 
@@ -23,7 +25,7 @@ class Descent:
     gain: Tensor  # by how much the loss fell
     held_back: Tensor  # `lr` cut its last step short
     kept: Tensor  # the evaluation at which it ended, counted from 0
-    arrived: bool  # a further step promised too little
+    arrived: bool  # further steps promise too little
 
 
 class BatchedLBFGS(LightOptimizer):
@@ -44,16 +46,18 @@ class BatchedLBFGS(LightOptimizer):
         parameters: list[Tensor],
         guess: Callable[[Tensor], Tensor],
         tolerance: Tensor,
+        least_gain: Tensor,
     ) -> Descent:
         """Move `parameters` until the steps promise less than `tolerance` (E, 1) of the loss.
 
+        They also stop once the last few have gained less than `least_gain` (E, 1) of it, each.
         `guess` multiplies by a first guess of the inverse curvature.
         """
         closure = torch.enable_grad()(closure)
         first = loss = closure()[..., None]
         held_back = torch.zeros_like(loss, dtype=torch.bool)
         state, sizes = self.state[parameters[0]], [each[0, 0].numel() for each in parameters]
-        pairs = state.setdefault("pairs", [])
+        pairs, losses = state.setdefault("pairs", []), state.setdefault("losses", [loss])
         scale, length = (state.get(name, torch.ones_like(loss)) for name in ("scale", "length"))
         position, gradient = flat(parameters), _gradient(parameters)
         reach = _REACH * self.param_groups[0]["lr"]
@@ -66,7 +70,9 @@ class BatchedLBFGS(LightOptimizer):
         arrived, kept = False, torch.zeros_like(loss, dtype=torch.int64)
         for count in range(1, STEPS + 1):
             direction = _two_loops(gradient, pairs, scale, guess)
-            if (-_dot(direction, gradient) / (loss * tolerance[..., None])).mean() <= 1:
+            promise = -_dot(direction, gradient) / (loss * tolerance[..., None])
+            gain = (losses[0] - loss) / (_FEW * loss * least_gain[..., None])
+            if promise.mean() <= 1 or (len(losses) > _FEW and gain.mean() <= 1):
                 arrived = True
                 break
             longest = reach / direction.abs().amax(2, keepdim=True).clamp(min=1e-30)
@@ -86,6 +92,7 @@ class BatchedLBFGS(LightOptimizer):
             position = torch.where(better, position + step, position)
             gradient = torch.where(better, new_gradient, gradient)
             loss, kept = torch.where(better, new_loss, loss), kept.masked_fill(better, count)
+            losses[:] = *losses[-_FEW:], loss
         move_to(position)
         state.update(scale=scale, length=length)
         return Descent((first - loss)[..., 0], held_back[..., 0], kept[..., 0], arrived)
