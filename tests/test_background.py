@@ -190,12 +190,19 @@ def test_a_course_that_recordings_share():
     assert model.background_.description.tolist() == ["shared course in a, b, c, d"]
 
 
+@pytest.mark.parametrize("order", ["auto", 1, 2])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_hidden_driver(seed):
-    model = silent(confounded(seed=seed))
+def test_a_hidden_driver(seed, order):
+    model = silent(confounded(seed=seed), order=order)
     assert pairs(model) == set(LINKS)
     assert model.background_.kind.tolist() == ["hidden driver"]
     assert "hidden driver in a, b" in str(model.summary())
+
+
+def test_a_hidden_driver_is_read_from_more_lags_than_the_order():
+    X = confounded(3000)
+    scores = [default(X[:2000], order=order).score(X[2000:]) for order in (1, 3)]
+    assert scores[0] == pytest.approx(scores[1], abs=0.005)
 
 
 def test_without_background_the_same_data_get_false_edges_and_a_warning():

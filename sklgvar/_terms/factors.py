@@ -41,12 +41,18 @@ class Factors:
     touched: np.ndarray
 
     def series(self, problem: Problem) -> np.ndarray:
-        """Return the factors in every cell, (k, n_cells)."""
-        return self.weights @ problem.values
+        """Return the factors in every cell, (k, n_cells).
+
+        A persistent driver shows only in several lags together, whatever the order. So if the grid
+        has too few, delayed copies of the factors follow.
+        """
+        factors, age = self.weights @ problem.values, np.r_[np.zeros(problem.reach), problem.age]
+        delays = range(0, FACTOR_LAGS, problem.reach)
+        return np.vstack([np.roll(factors, k, axis=1) * (age >= k) for k in delays])
 
     def drivers(self, problem: Problem) -> Drivers:
         """Return the filters that give each lag of each factor."""
-        n_lags = min(FACTOR_LAGS, problem.reach)
+        n_lags = min(FACTOR_LAGS, problem.reach) * len(range(0, FACTOR_LAGS, problem.reach))
         filters = np.einsum("kp,ab->kabp", self.weights, np.eye(n_lags))
         return Drivers(filters.reshape(-1, n_lags, problem.n_variables), self.touched)
 
