@@ -43,13 +43,13 @@ def screen(
     series, drivers = None, no_drivers(problem.n_variables)
     factors = find_factors(problem, fits) if settings.background else None
     if factors:
-        proposed = factors.series(problem)
-        rival = replace(search, dictionary=Dictionary(problem, False, proposed))
-        others = workers.map(rival.with_factors, fits)
-        rival, others = _without_shared_noise(rival, others, factors, workers)
+        # Delayed copies can stand in for any longer past, so they have no say in this choice.
+        proposed, k = factors.series(problem), len(factors.weights)
+        rival, others = _with_factors(search, fits, factors, proposed[:k], workers)
         if np.mean([(fit.features["cause"] < 0).any() for fit in others]) > COMMON:
-            search, fits = rival, others
-            series, drivers = proposed, factors.drivers(problem)
+            if len(proposed) > k:
+                rival, others = _with_factors(search, fits, factors, proposed, workers)
+            search, fits, series, drivers = rival, others, proposed, factors.drivers(problem)
         else:
             search, fits = _without_shared_noise(search, fits, factors, workers)
     models = [(search, fits)]
@@ -100,6 +100,14 @@ def _search(
             search = search.having_learnt(fits)
         relearnt = search.prior.undercuts(before)
     return search, fits
+
+
+def _with_factors(
+    search: Search, fits: list[Fit], factors: Factors, series: np.ndarray, workers: Workers
+) -> tuple[Search, list[Fit]]:
+    """Search again, with some `series` of the factors among the causes."""
+    search = replace(search, dictionary=Dictionary(search.dictionary.problem, False, series))
+    return _without_shared_noise(search, workers.map(search.with_factors, fits), factors, workers)
 
 
 def _without_shared_noise(
