@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from sklgvar._input.parameters import Settings
 from sklgvar._parallel import in_threads
-from sklgvar._problem import N_FOLDS, WIDE, Problem
+from sklgvar._problem import N_FOLDS, Problem
 from sklgvar._terms.terms import Terms
 from sklgvar._training.curvature import inverse_curvature
 from sklgvar._training.groups import Group, GroupBatches, deal, make_group
@@ -34,8 +34,8 @@ _SETTLED = 0.05
 # than this share of the linear regression's squared error.
 _NEGLIGIBLE = 1e-5
 # A nonlinear part with a smaller share of the error is weak. A rough fit of it predicts nearly
-# as well, which in a wide table saves most of the training.
-_WEAK = 0.1
+# as well, which saves most of the training in a table of this many values.
+_WEAK, _LARGE = 0.1, 400_000
 # Training waits this long for a callback to unfreeze what another has frozen.
 _EPOCHS_FROZEN = 10
 
@@ -121,7 +121,8 @@ class DefaultNet(GVARNet):
     def _tolerance(self, X: Group) -> Tensor:
         """Return the share of its loss that a step must promise each effect, (E, 1)."""
         nonlinear, n = self.criterion_[X.number].nonlinear, X.rows.shape[2]
-        rough = (nonlinear < _WEAK) & (len(X.state) > 0 and self.module_.blank.n_variables >= WIDE)
+        large = self.module_.blank.n_variables * n >= _LARGE
+        rough = (nonlinear < _WEAK) & (len(X.state) > 0 and large)
         # The usual bar is a hundredth of a unit of log-likelihood.
         return torch.where(rough, nonlinear / math.sqrt(n), max(0.01 / n, 1e-6))
 
