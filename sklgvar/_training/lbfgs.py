@@ -92,7 +92,9 @@ class BatchedLBFGS(LightOptimizer):
             position = torch.where(better, position + step, position)
             gradient = torch.where(better, new_gradient, gradient)
             loss, kept = torch.where(better, new_loss, loss), kept.masked_fill(better, count)
-            losses[:] = *losses[-_FEW:], loss
+            # A small gain says nothing if `lr` or a frozen parameter is what kept it small.
+            free = all(each.requires_grad for each in parameters) and not held_back.all(1).any()
+            losses[:] = *losses[-_FEW:] * free, loss
         move_to(position)
         state.update(scale=scale, length=length)
         return Descent((first - loss)[..., 0], held_back[..., 0], kept[..., 0], arrived)
