@@ -114,7 +114,7 @@ def _screen(
         problem, memory = make_problem(data, grid, background)
     background = replace(background, drivers=terms.drivers, drift=drift_of(background, problem))
     recorded = terms.problem.recorded & background.in_time
-    problem = replace(problem, drivers=terms.drivers.along(problem), recorded=recorded)
+    problem = replace(problem, drivers=terms.drivers.at(problem.lagged), recorded=recorded)
     return background, replace(terms, problem=problem), memory
 
 

@@ -47,7 +47,7 @@ class Workers:
     """Works on groups of effects: in threads, unless the user has chosen another backend."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
-        n_scores = problem.n_variables * problem.reach
+        n_scores = problem.n_variables * problem.order
         self.size = max(1, min(EFFECTS, RESIDUALS // problem.n_windows, SCORES // n_scores))
         self.progress, self.n_bytes = progress, problem.values.nbytes
         self.stage, self.expected, self.done = "search", 1, 0

@@ -11,6 +11,8 @@ N_FOLDS = 4
 MIN_WINDOWS = 2 * N_FOLDS
 # A fit reads about this many windows at most, so its cost stops growing with the rows.
 SAMPLE_LIMIT = 50_000
+# A persistent hidden driver shows only in this many lags together, whatever the order.
+FACTOR_LAGS = 3
 # What happens in a smaller share of the steps than this is an event.
 RARE = 0.1
 # From this many variables on, a table is wide: time matters, and chance has many tries.
@@ -72,6 +74,7 @@ class Series(Viewed):
 class Problem(Series):
     """Series to fit, with the windows that count and the edges that may exist."""
 
+    order: int  # the longest lag at which a variable may act. Hidden drivers are read up to `reach`
     usable: np.ndarray  # (n,) the window may be a target's
     age: np.ndarray  # (n,) the steps since its recording began, or since a long gap
     allowed: np.ndarray  # (effect, cause)

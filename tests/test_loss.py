@@ -40,6 +40,7 @@ def make_problem(z, ids, order, backwards=False):
     series = lay_out(z, grid, fitted_times(table), no_background(p), None)[0]
     cells = grid.windows(np.arange(order + 1), read_rows(table))
     return Problem(
+        order=order,
         **vars(series),
         usable=np.isin(np.arange(order, len(grid.rows)), cells),
         age=grid.age[order:],

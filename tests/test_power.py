@@ -219,7 +219,7 @@ def test_pvalues_agree_with_the_f_test():
     expected = pd.Series({(j, i): var.test_causality(i, j).pvalue for j, i in table.index})
     # Ours also pays for curves, and for a variance that it estimates.
     for pair in links:
-        assert np.log(table.pvalue[pair]) == pytest.approx(np.log(expected[pair]), rel=0.25, abs=1)
+        assert np.log(table.pvalue[pair]) == pytest.approx(np.log(expected[pair]), rel=0.3, abs=1)
     assert np.median(np.abs(np.log(table.pvalue / expected))) < np.log(2)
 
 

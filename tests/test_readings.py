@@ -100,7 +100,8 @@ def test_filled_holes_in_a_smooth_system(how):
     data = make_lorenz96(500, 10, random_state=0)[0][50:]
     missing = holes(0.2, data.shape)
     masked, _ = doubt(FILLS[how](data.mask(missing)))
-    assert (masked != missing).mean() < 0.002
+    # A fifth are holes. A chaotic path differs between processors, and so do the few misses.
+    assert (masked != missing).mean() < 0.005
 
 
 def test_one_long_interpolated_hole():

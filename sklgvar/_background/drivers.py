@@ -4,8 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sklgvar._problem import Problem
-
 
 @dataclass(frozen=True, eq=False)
 class Drivers:
@@ -19,14 +17,6 @@ class Drivers:
         found = np.zeros((len(self.filters), lagged.shape[2]))
         for lag in range(min(self.filters.shape[1], lagged.shape[1] - 1)):
             found += self.filters[:, lag] @ lagged[:, lag + 1]
-        return found
-
-    def along(self, problem: Problem) -> np.ndarray:
-        """Do as `at` does, on a grid that may have fewer lags. A recording begins from 0."""
-        found = self.at(problem.lagged)
-        for lag in range(problem.reach, self.filters.shape[1]):
-            cells = np.roll(self.filters[:, lag] @ problem.values, lag + 1, axis=1)
-            found += cells[:, problem.reach :] * (problem.age > lag)
         return found
 
 

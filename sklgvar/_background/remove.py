@@ -25,6 +25,7 @@ def make_problem(data: Data, grid: Grid, background: Background) -> tuple[Proble
     usable &= grid.age >= (data.order or 1)
     problem = Problem(
         **vars(series),
+        order=data.longest_lag,
         usable=usable[grid.reach :],
         age=grid.age[grid.reach :],
         allowed=data.allowed & np.outer(moving, moving),

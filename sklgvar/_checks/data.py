@@ -11,6 +11,7 @@ from sklgvar._input.grid import Grid, longest_lag, make_grid
 from sklgvar._input.placement import Times, fitted_times
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
+from sklgvar._problem import FACTOR_LAGS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,12 @@ class Data:
     preparation: list[Action] = field(default_factory=list)
 
     @cached_property
+    def longest_lag(self) -> int:
+        return self.order or longest_lag(self.table)
+
+    @cached_property
     def grid(self) -> Grid:
-        return make_grid(self.table, self.order or longest_lag(self.table))
+        return make_grid(self.table, max(self.longest_lag, FACTOR_LAGS))
 
     @cached_property
     def times(self) -> Times:

@@ -15,7 +15,6 @@ _SLACK = 2  # times the variance that rounding explains
 _ANY_WEIGHTS = 0.01  # error, in deviations, below which an equation need not be a plain sum
 _EQUAL_WEIGHTS = 0.1  # relative difference up to which fitted weights are taken as equal
 _SPARE_ROWS = 10  # with fewer rows beyond one for each column, equations hold by chance
-_ENOUGH_ROWS = 500  # to show any rounding that is coarser than _EXACT
 _MOST_COLUMNS = 1500  # the search costs the cube of this
 _STANDARD_ERRORS = 6  # for a column's weight: enough even among thousands of columns
 
@@ -52,7 +51,7 @@ def find_ties(sample: np.ndarray) -> list[Tie]:
     multiples = [tie for tie in _multiples(z, varies, scale) if tie.holds(sample)]
     rest = np.setdiff1d(varies, [tie.columns[1] for tie in multiples])
     # Rounding to a unit adds an error whose variance is a twelfth of that unit's square.
-    noise = np.minimum(resolution(sample[:_ENOUGH_ROWS].T.copy()) / np.sqrt(12) / scale, _COARSEST)
+    noise = np.minimum(resolution(sample.T.copy()) / np.sqrt(12) / scale, _COARSEST)
     columns, rows = _complete_part(present, rest)
     found = []
     if 1 < len(columns) <= _MOST_COLUMNS:

@@ -97,7 +97,7 @@ def _without_outliers(data: Data) -> Data:
 
 def _errors(data: Data, columns: list[int]) -> np.ndarray:
     """Return the standardised one-step errors (n_columns, n_rows), with NaN where there is none."""
-    data = replace(data, order=min(data.grid.reach, QUICK_ORDER))
+    data = replace(data, order=min(data.longest_lag, QUICK_ORDER))
     grid = data.grid.sample(SAMPLE_LIMIT)
     problem = make_problem(data, data.grid, no_background(len(data.allowed)))[0]
     errors = np.full((len(columns), len(data.table.values)), np.nan)

@@ -41,9 +41,9 @@ class Dictionary(Viewed):
         self.shared_noise: np.ndarray | None = None
         self.factors = np.arange(problem.n_variables - len(x), 0)
         # With one lag there is no change, innovation or average.
-        n_shapes = Shape.AVERAGE if problem.reach > 1 else Shape.CHANGE
+        n_shapes = Shape.AVERAGE if problem.order > 1 else Shape.CHANGE
         self.cells = np.zeros((n_shapes, *x.shape), np.float32)
-        self.sums = x.cumsum(axis=1) - x if problem.reach > 1 else x  # of all earlier cells
+        self.sums = x.cumsum(axis=1) - x if problem.order > 1 else x  # of all earlier cells
         self.spans = np.zeros(len(x), dtype=int)  # the order of each variable's autoregression
         in_threads(lambda some: self._store(some, x[some], read[some]), blocks(x))
 
@@ -52,9 +52,9 @@ class Dictionary(Viewed):
         cells[Shape.LEVEL] = x
         for multiple, shape in enumerate(COSINES, 1):
             np.cos(multiple * angles, out=cells[shape])
-        if self.problem.reach > 1:
+        if self.problem.order > 1:
             cells[Shape.CHANGE] = np.diff(x, prepend=0)
-            filters = whitening_filters(x, read, min(self.problem.reach - 1, LONGEST_FILTER))
+            filters = whitening_filters(x, read, min(self.problem.order - 1, LONGEST_FILTER))
             self.spans[some] = spans = np.count_nonzero(filters, axis=1) - 1
             for j in np.flatnonzero(spans).tolist():
                 taps = filters[j, : spans[j] + 1]

@@ -29,8 +29,10 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
     Holding fixed what predicts the causes is the second step of double selection (Belloni,
     Chernozhukov and Hansen, 2014).
     """
-    fits, predictors = [fit for fit in fits if fit.causes], search.scanner.predictors
-    features, lags = visible_features(fits), range(1, min(CONTROL_LAGS, search.prior.order) + 1)
+    problem, predictors = search.dictionary.problem, search.scanner.predictors
+    fits = [fit for fit in fits if fit.causes]
+    # The lags go beyond a short order, or a cause would stand in for the past that it cuts off.
+    features, lags = visible_features(fits), range(1, min(CONTROL_LAGS, problem.reach) + 1)
     roles = [level_of(features, role) for role in ("effect", "cause", "partner")]
     read = feature.join(*(vary(levels, lag=1) for levels in roles))
     causes, main = read[read["cause"] != read["effect"]], feature.rank(features) < MAIN_FEATURES
@@ -42,7 +44,7 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
         *(vary(levels[products], interval=DRIFTS) for levels in roles[1:]),
         np.array([each for fit in fits for each in _through_mediators(fit)], feature.FEATURE),
     )
-    allowed = feature.allowed(found, search.dictionary.problem.allowed)
+    allowed = feature.allowed(found, problem.allowed)
     return feature.stack(found[allowed], search.factor_lags(fits))
 
 

@@ -46,7 +46,7 @@ def gather_evidence(
 
     nuisances = Nuisances(explained, leverage * ~recorded)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
-    lags = np.ones((p, p), np.min_scalar_type(-problem.reach - 2))  # a wide table has many pairs
+    lags = np.ones((p, p), np.min_scalar_type(-problem.order - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)
     weights, deviation = (problem.usable & problem.seen[:, 0]).astype(np.float32), np.ones(p)
     tests = [np.zeros(0, TEST)]
@@ -64,7 +64,7 @@ def gather_evidence(
     _fill_pvalues(pvalues, np.concatenate(tests), problem)
     edges = significant(pvalues, problem.allowed, settings.fdr)
     fitted = [(search.dictionary, fit) for search, fits in models for fit in fits]
-    order, features = _supported([fit for _, fit in fitted], edges, Prior(problem.reach))
+    order, features = _supported([fit for _, fit in fitted], edges, Prior(problem.order))
     order = settings.order or order
     return Terms(
         problem=replace(problem, recorded=recorded),
@@ -90,7 +90,7 @@ def _fill_pvalues(pvalues: np.ndarray, tests: np.ndarray, problem: Problem) -> N
     pvalues[pairs] = 1 / np.bincount(pair, tests["odds"]).clip(min=1)
     causes = leads["effect"] != leads["variable"]
     clear = significant(pvalues, problem.allowed, CLEAR)[pairs] & causes
-    before, after = Prior(problem.reach), Prior(problem.reach, leads[clear])
+    before, after = Prior(problem.order), Prior(problem.order, leads[clear])
     # An edge is left out of the counts, so that it does not vouch for itself.
     itself = clear[pair] & (tests[["shape", "lag"]] == leads[["shape", "lag"]][pair])
     learnt = (after.counts[kind] - itself) / (after.total - clear[pair])

@@ -10,10 +10,9 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from sklgvar._background.drivers import Drivers
-from sklgvar._problem import Problem
+from sklgvar._problem import FACTOR_LAGS, Problem
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.regression import Fit, Regressions
-from sklgvar._terms.search import FACTOR_LAGS
 
 # With fewer variables for each factor, its traces cannot be told from edges.
 VARIABLES_PER_FACTOR = 5
@@ -25,6 +24,9 @@ LOADING = 0.2
 # Factors are common if they move, and then predict, more than this share of the effects. With
 # less, the lags of a few sums of variables can stand in for all causes of a noiseless system.
 COMMON = 0.5
+# A hidden driver makes false causes. Factors whose lags replace a smaller share of all causes are
+# only shared noise, as fast edges make it.
+REPLACED = 0.3
 # Shared noise gives many effects the same false cause by chance. A weaker feature than this may
 # be such a one, so what it explains still counts as noise.
 BEYOND_DOUBT = 25.0
@@ -40,21 +42,10 @@ class Factors:
     weights: np.ndarray  # of each variable, in its own units, in each factor
     touched: np.ndarray
 
-    def series(self, problem: Problem) -> np.ndarray:
-        """Return the factors in every cell, (k, n_cells).
-
-        A persistent driver shows only in several lags together, whatever the order. So if the grid
-        has too few, delayed copies of the factors follow.
-        """
-        factors, age = self.weights @ problem.values, np.r_[np.zeros(problem.reach), problem.age]
-        delays = range(0, FACTOR_LAGS, problem.reach)
-        return np.vstack([np.roll(factors, k, axis=1) * (age >= k) for k in delays])
-
-    def drivers(self, problem: Problem) -> Drivers:
+    def drivers(self) -> Drivers:
         """Return the filters that give each lag of each factor."""
-        n_lags = min(FACTOR_LAGS, problem.reach) * len(range(0, FACTOR_LAGS, problem.reach))
-        filters = np.einsum("kp,ab->kabp", self.weights, np.eye(n_lags))
-        return Drivers(filters.reshape(-1, n_lags, problem.n_variables), self.touched)
+        filters = np.einsum("kp,ab->kabp", self.weights, np.eye(FACTOR_LAGS))
+        return Drivers(filters.reshape(-1, *filters.shape[2:]), self.touched)
 
     def shared_noise(self, dictionary: Dictionary, fits: list[Fit]) -> np.ndarray:
         """Return what the factors of the other effects' residuals explain of each one's, (p, n)."""
@@ -73,6 +64,13 @@ class Factors:
 def _beyond_doubt(fit: Fit) -> np.ndarray:
     cause = fit.features["cause"]
     return fit.features[(fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | (cause < 0)]
+
+
+def are_drivers(without: list[Fit], beside: list[Fit]) -> bool:
+    """Tell whether the factors' lags predict most effects, and do so in the place of causes."""
+    before, after = (np.array([len(fit.causes) for fit in fits]) for fits in (without, beside))
+    driven = [(fit.features["cause"] < 0).any() for fit in beside]
+    return bool(np.mean(driven) > COMMON and (before - after) @ driven > REPLACED * before.sum())
 
 
 def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:

@@ -11,6 +11,7 @@ import numpy as np
 
 from sklgvar._problem import RARE
 from sklgvar._statistics import features as feature
+from sklgvar._statistics.features import Shape
 from sklgvar._statistics.least_squares import dot
 from sklgvar._statistics.significance import event_chi2, n_looks, robust_chi2, tail
 from sklgvar._terms.controls import control_features, time_controls
@@ -24,7 +25,7 @@ from sklgvar._terms.search import Search
 # grows with them, up to this many.
 SECOND_READING, MANY_WINDOWS = 0.055, 1000
 # It also needs further lags to explain this much of the effect's errors: with perfect readings of a
-# short past, they explain nothing.
+# short past, they explain nothing. Lags beyond the order count, as the controls show them.
 IMPERFECT = 0.01
 # A cause is a second reading as far as other variables drive it. What it merely shares with the
 # effect's other causes counts less, since true causes often move together.
@@ -61,7 +62,7 @@ def pair_tests(
         time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.leverage[j]])
         for fit in fits
     ]
-    batches, prior = regressions.tables(pools, in_time), Prior(problem.reach)
+    batches, prior = regressions.tables(pools, in_time), Prior(problem.order)
     found = [_test(regressions, batch, nuisances, prior, timed) for batch in batches]
     return np.concatenate(found)
 
@@ -86,7 +87,9 @@ def _test(
     # The effect's own past needs neither controls nor allowances.
     sums = partial.left(b, picked, others | (controls & (j != effect)[:, None]))
     overlap, squares = partial.beside_features(b, picked)
-    share = np.minimum([_further_lags(fit) for fit in fits] / partial.dof / IMPERFECT, 1)
+    beyond = (batch.features["shape"] == Shape.LEVEL) & (batch.features["lag"] > prior.order)
+    further = [_further_lags(fit) for fit in fits] + partial.missed.sum(axis=1, where=beyond)
+    share = (further / partial.dof / IMPERFECT).clip(0, 1)
     share *= np.minimum(partial.dof / MANY_WINDOWS, 1)
     bias = SECOND_READING**2 * share[b, None] * (nuisances.explained[j, None] + OVERLAP * overlap)
 
@@ -137,7 +140,8 @@ def _statistics(
     if (discrete := causes & (events.any(axis=1) | problem.binary[effects])[b]).any():
         # A few events can be fitted exactly by chance, so errors are taken under the null.
         errors[discrete] = values(null)[discrete]
-    scores, dof = dot(sums, batch.grams[b, -1]), partial.dof[b]
+    slopes = np.array([regressions.fits[k].slope for k in batch.places])
+    scores, dof = dot(sums, batch.grams[b, -1]) * slopes[b], partial.dof[b]
     looks = np.where(causes, n_looks(left), np.inf)
     chi2 = robust_chi2(scores, left, errors, partial.squares[b] / dof, dof, bias * causes, looks)
     for k in np.flatnonzero(events.any(axis=1)).tolist():

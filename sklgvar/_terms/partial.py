@@ -46,6 +46,10 @@ class Partial:
         left = np.abs(whole - (self.loadings**2).sum(axis=1))
         self.beside_own = np.abs(whole - (self.loadings**2 * (picked @ own[..., None])).sum(axis=1))
         self.squares = left[:, -1]
+        # The deviance that each control would gain by itself, beyond the 1 that chance gives.
+        products = (self.errors[:, None] @ self.grams)[:, 0]
+        shares = products**2 / (np.maximum(left, ROUNDING * whole) * left[:, -1:] + 1e-300)
+        self.missed = (self.dof[:, None] * shares - 1) * self.controls
         # A control's size is what the features leave of it. But a cause's twin would have none, and
         # hide that cause. So further variables, and redundant controls, are measured without it.
         twins = (self.strength == 0) & (cause >= 0)

@@ -17,7 +17,7 @@ def faint_coefficients(problem: Problem, fits: list[Fit], chi2: np.ndarray) -> n
     That is its statistic `chi2` given the effect's other causes, plus that of its last value given
     only the effect's own past: where series move together, the first alone says little.
     """
-    lags = range(1, min(OWN_LAGS, problem.reach) + 1)
+    lags = range(1, min(OWN_LAGS, problem.order) + 1)
     weights = np.array([fit.precision * fit.used for fit in fits]) * (problem.age >= lags[-1])
     basis = np.empty((len(lags) + 2, *weights.shape), np.float32)
     for k, (fit, root) in enumerate(zip(fits, np.sqrt(weights), strict=True)):

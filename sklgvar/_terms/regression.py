@@ -34,6 +34,7 @@ class Fit:
     used: np.ndarray  # (n,) the window counts
     residual: np.ndarray  # (n,) not weighted, and 0 where it does not
     squares: float  # the weighted sum of squared residuals
+    slope: float = 1.0  # below 1 as far as weighing down outliers flatters a test
     penalty: float = 0.0  # the part of the score that the features cost
     gain: float = 0.0  # by how much the last round of the search lowered the score, for each window
 
@@ -177,7 +178,7 @@ def _trace(dictionary: Dictionary, fit: Fit) -> float:
     Without any, that past determines a deterministic system, and hides every cause (Takens).
     """
     if (
-        dictionary.problem.reach == 1
+        dictionary.problem.order == 1
         or not (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any()
     ):
         return 0.0
@@ -191,7 +192,7 @@ def _windows(dictionary: Dictionary, fits: Sequence[Fit]) -> np.ndarray:
     last = feature.last_lag(table)
     # They leave room for the lags that may be tried next.
     depth = last.max(axis=1, initial=1, where=last <= SHORT_LAGS)
-    room = np.maximum(depth + 2, dictionary.spans[effects] + 1).clip(max=problem.reach)
+    room = np.maximum(depth + 2, dictionary.spans[effects] + 1).clip(max=problem.order)
     found = problem.age >= np.maximum(last.max(axis=1, initial=0), room)[:, None]
     found &= problem.usable & seen[effects, 0]
     filled = ~(seen[table["cause"], table["lag"]] & seen[table["partner"], last]) & found[:, None]

@@ -64,8 +64,8 @@ class Scanner(Viewed):
     def __init__(self, dictionary: Dictionary) -> None:
         problem, p = dictionary.problem, dictionary.problem.n_variables
         self.problem, self.spans, read = problem, dictionary.spans[:p], problem.observed
-        shapes = [Shape.LEVEL, *COSINES[:3], *[Shape.INNOVATION] * (problem.reach > 1)]
-        shapes += [Shape.CHANGE] * (problem.reach > 1)
+        shapes = [Shape.LEVEL, *COSINES[:3], *[Shape.INNOVATION] * (problem.order > 1)]
+        shapes += [Shape.CHANGE] * (problem.order > 1)
         self.cells = {shape: np.empty(read.shape, np.float32) for shape in shapes}
 
         def store(some: slice) -> None:
@@ -81,7 +81,7 @@ class Scanner(Viewed):
         before = np.float32(1 / len(bins)) * (bins < np.arange(intervals.N_BINS + 1)[:, None])
         self.shares_before = before @ (level[:, 1] ** 2).T
         # The deviation of a sum of the first k lags, from the autocorrelations.
-        correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.reach)])
+        correlations = np.array([dot(level[:, 0], level[:, k]) for k in range(problem.order)])
         correlations /= correlations[0] + 1e-12
         variances = (2 * correlations.cumsum(axis=0) - 1).cumsum(axis=0)
         self.deviation_of_sum = np.sqrt(np.maximum(variances, 1))

@@ -62,7 +62,7 @@ class Prior:
 
     def of(self, features: np.ndarray) -> np.ndarray:
         """Return each feature's probability, given the variables that it reads."""
-        found = self.table[features["shape"], features["lag"]]
+        found = self.table[features["shape"], np.minimum(features["lag"], self.order)]
         if features["interval"].any():
             timed = features["interval"] != 0
             found[timed] *= EACH_INTERVAL[intervals.decode(features["interval"][timed])[2]]

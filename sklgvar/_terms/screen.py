@@ -12,16 +12,19 @@ from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
-from sklgvar._terms.factors import COMMON, Factors, find_factors
+from sklgvar._terms.factors import Factors, are_drivers, find_factors
 from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
-from sklgvar._terms.weights import reweighed
+from sklgvar._terms.weights import Weigher
 
 # An effect gets another round, up to this many, while its errors' variance falls by this share.
 ROUNDS, PROGRESS = 4, 0.1
+# Two searches of one effect can end this far apart in the score by chance. Where the causes beat the
+# background in most effects, they also win a closer call than that in the others.
+CLOSE_CALL = 20.0
 
 
 def screen(
@@ -37,33 +40,33 @@ def screen(
     (p,) the mean weight of a reading in it.
     """
     effects = np.flatnonzero(problem.allowed.any(axis=1)).tolist()
-    workers = Workers(problem, progress)
+    workers, weigh = Workers(problem, progress), Weigher(problem)
     workers.begin("search", (6 if background_penalty.any() else 3) * len(effects))
-    search, fits = _search(Dictionary(problem, False), effects, settings, workers)
+    search, fits = _search(Dictionary(problem, False), effects, settings, workers, weigh)
     series, drivers = None, no_drivers(problem.n_variables)
     factors = find_factors(problem, fits) if settings.background else None
     if factors:
-        # Delayed copies can stand in for any longer past, so they have no say in this choice.
-        proposed, k = factors.series(problem), len(factors.weights)
-        rival, others = _with_factors(search, fits, factors, proposed[:k], workers)
-        if np.mean([(fit.features["cause"] < 0).any() for fit in others]) > COMMON:
-            if len(proposed) > k:
-                rival, others = _with_factors(search, fits, factors, proposed, workers)
-            search, fits, series, drivers = rival, others, proposed, factors.drivers(problem)
-        else:
-            search, fits = _without_shared_noise(search, fits, factors, workers)
+        proposed = factors.weights @ problem.values
+        rival, others = _with_factors(search, fits, factors, proposed, workers, weigh)
+        search, fits = _without_shared_noise(search, fits, factors, workers, weigh)
+        if are_drivers(fits, others):
+            search, fits, series, drivers = rival, others, proposed, factors.drivers()
     models = [(search, fits)]
 
     # The background must beat the causes: each effect that it touches is also searched without.
     has_background = [background_penalty[[fit.effect, *fit.causes]].any() for fit in fits]
     if touched := list(compress(fits, has_background)):
         effects = [fit.effect for fit in touched]
-        rival, others = _search(Dictionary(problem, True, series), effects, settings, workers)
+        rival, others = _search(
+            Dictionary(problem, True, series), effects, settings, workers, weigh
+        )
         if factors:  # estimated afresh, since these errors may be far smaller
             rest = list(compress(fits, np.logical_not(has_background)))
-            rival, others = _without_shared_noise(rival, others, factors, workers, *rest)
+            rival, others = _without_shared_noise(rival, others, factors, workers, weigh, *rest)
         gains = workers.map(_advantage, list(zip(touched, others, strict=True)), search, rival)
-        won = set(compress(effects, gains < background_penalty[effects]))
+        margins = gains - background_penalty[effects]
+        margins += np.median(margins).clip(-CLOSE_CALL, 0)
+        won = set(compress(effects, margins < 0))
         models = [
             (search, [fit for fit in fits if fit.effect not in won]),
             (rival, [fit for fit in others if fit.effect in won]),
@@ -75,17 +78,17 @@ def screen(
 def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:
     """Find the main features of some effects, with all windows weighed alike."""
     dictionary = Dictionary(problem, False)
-    search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), False)
+    search = Search(dictionary, Scanner(dictionary), Prior(problem.order), False)
     workers = Workers(problem, SILENT)
     return workers.map(search.improve, workers.map(search.start, effects))
 
 
 def _search(
-    dictionary: Dictionary, effects: list[int], settings: Settings, workers: Workers
+    dictionary: Dictionary, effects: list[int], settings: Settings, workers: Workers, weigh: Weigher
 ) -> tuple[Search, list[Fit]]:
     """Search in rounds, between which the windows are weighed anew."""
     problem = dictionary.problem
-    search = Search(dictionary, Scanner(dictionary), Prior(problem.reach), settings.time_varying)
+    search = Search(dictionary, Scanner(dictionary), Prior(problem.order), settings.time_varying)
     fits = workers.map(search.start, effects)
     if problem.wide:  # it has shown enough edges to learn from already, which may spare a round
         search = search.having_learnt(fits)
@@ -94,7 +97,7 @@ def _search(
         unsettled = [relearnt or fit.gain > PROGRESS for fit in fits]
         if not any(unsettled):
             break
-        again = workers.map(search.improve, list(compress(reweighed(problem, fits), unsettled)))
+        again = workers.map(search.improve, list(compress(weigh(fits), unsettled)))
         fits, before = list({fit.effect: fit for fit in fits + again}.values()), search.prior
         if k == 0:
             search = search.having_learnt(fits)
@@ -103,24 +106,30 @@ def _search(
 
 
 def _with_factors(
-    search: Search, fits: list[Fit], factors: Factors, series: np.ndarray, workers: Workers
+    search: Search,
+    fits: list[Fit],
+    factors: Factors,
+    series: np.ndarray,
+    workers: Workers,
+    weigh: Weigher,
 ) -> tuple[Search, list[Fit]]:
     """Search again, with some `series` of the factors among the causes."""
     search = replace(search, dictionary=Dictionary(search.dictionary.problem, False, series))
-    return _without_shared_noise(search, workers.map(search.with_factors, fits), factors, workers)
+    return _without_shared_noise(
+        search, workers.map(search.with_factors, fits), factors, workers, weigh
+    )
 
 
 def _without_shared_noise(
-    search: Search, fits: list[Fit], factors: Factors, workers: Workers, *rest: Fit
+    search: Search, fits: list[Fit], factors: Factors, workers: Workers, weigh: Weigher, *rest: Fit
 ) -> tuple[Search, list[Fit]]:
     """Take the factors' present out of the errors, and search on for what that uncovers.
 
     The errors of the `rest` of the effects help to estimate it.
     """
-    problem = search.dictionary.problem
     shared = factors.shared_noise(search.dictionary, [*fits, *rest])
     search = replace(search, dictionary=search.dictionary.less(shared))
-    return search, workers.map(search.improve, reweighed(problem, workers.map(search.refit, fits)))
+    return search, workers.map(search.improve, weigh(workers.map(search.refit, fits)))
 
 
 def _advantage(pairs: list[tuple[Fit, Fit]], search: Search, rival: Search) -> list[float]:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sklgvar._problem import FACTOR_LAGS
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import Shape
@@ -16,8 +17,6 @@ from sklgvar._terms.score import Prior, Score
 
 # The prior learns from a feature that lowers the score by this much.
 CLEAR = 4.0
-# A hidden factor is known from this many of its lags.
-FACTOR_LAGS = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +37,7 @@ class Search:
         fits = [Fit(i, own[i], ones[: len(own[i])], ones, ones > 0, ones, len(ones)) for i in own]
         # In a wide table products cost most, and the next round seeks them anyway.
         fits = self._round(fits, 1, False, products=not problem.wide)
-        return self._round(fits, 1, False) if problem.reach > 1 and not problem.wide else fits
+        return self._round(fits, 1, False) if problem.order > 1 and not problem.wide else fits
 
     def improve(self, fits: list[Fit]) -> list[Fit]:
         """Search all lags, from each fit and from other starts."""
@@ -55,7 +54,7 @@ class Search:
 
     def factor_lags(self, fits: list[Fit]) -> np.ndarray:
         """Return each effect's features of the hidden factors."""
-        lags = np.arange(1, min(FACTOR_LAGS, self.prior.order) + 1)
+        lags = np.arange(1, FACTOR_LAGS + 1)
         effects = np.array([fit.effect for fit in fits], int)[:, None, None]
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 

@@ -6,14 +6,14 @@ import numpy as np
 from scipy import special
 from scipy.signal import lfilter
 
-from sklgvar._parallel import blocks
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Problem
 from sklgvar._statistics.volatility import volatility_weights
 from sklgvar._terms.regression import Fit
 
-# An error beyond this many deviations counts as if it were just that large. Normal errors are
-# spared, since trimming them favours the present fit. The deviation is judged from this quantile.
-LARGE_ERROR, QUANTILE = 3.5, 0.9
+# An error beyond this many deviations counts as if it were just that large. The deviation is
+# judged from this quantile.
+LARGE_ERROR, QUANTILE = 2.5, 0.9
 # The share of a squared error that counts again at the next step: the doubt after an error of 15
 # deviations then lasts about four steps.
 AFTERMATH = 0.5
@@ -27,24 +27,60 @@ def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
     return precisions
 
 
-def reweighed(problem: Problem, fits: list[Fit]) -> list[Fit]:
-    """Give each fit the precision that its volatility and its outliers call for, to be refitted."""
-    precisions = volatility_precisions(problem, fits)
-    for some in blocks(precisions):
-        _weigh_outliers(problem, fits[some], precisions[some])
-    return [replace(fit, precision=row) for fit, row in zip(fits, precisions, strict=True)]
+class Weigher:
+    """Gives fits the precision that volatility, outliers and crises call for, to be refitted.
+
+    A crisis is a step in which most variables move far. Those that it reaches first would explain
+    the others, and leave no large error. So it is judged by the moves themselves.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        def moves(some: slice) -> tuple[np.ndarray, np.ndarray]:
+            # A reading that stands still, as a rounded one or a rare event does, has no usual move.
+            moving = np.abs(problem.states[some, 0] - problem.states[some, 1]) > 1e-9
+            moving &= problem.usable & problem.seen[some, 0]
+            steps = problem.lagged[some, 0] - problem.lagged[some, 1]
+            return moving, _in_variances(np.square(steps * moving, dtype=np.float32), moving)
+
+        self.problem, parts = problem, in_threads(moves, blocks(problem.values))
+        self.moving, sizes = map(np.vstack, zip(*parts, strict=True))
+        sizes = sizes[self.moving.any(axis=1)] if self.moving.any() else sizes
+        far = np.count_nonzero(sizes > LARGE_ERROR**2, axis=0) > len(sizes) / 2
+        medians = np.zeros(problem.n_windows, np.float32)
+        medians[far] = np.sort(sizes[:, far], axis=0)[(len(sizes) - 1) // 2]
+        self.in_crises = _weights(medians)
+
+    def __call__(self, fits: list[Fit]) -> list[Fit]:
+        precisions = volatility_precisions(self.problem, fits)
+        slopes = in_threads(lambda at: self._trim(fits[at], precisions[at]), blocks(precisions))
+        weighed = zip(fits, precisions, np.hstack(slopes), strict=True)
+        return [replace(fit, precision=row, slope=slope) for fit, row, slope in weighed]
+
+    def _trim(self, fits: list[Fit], precisions: np.ndarray) -> np.ndarray:
+        """Lower the precisions. Return the mean slope of weight times error, over the mean weight.
+
+        That ratio enters the variance of an M-estimator (Huber, 1981). A large error's pull falls
+        as it grows, so its slope is minus its weight.
+        """
+        effects, used = [fit.effect for fit in fits], np.array([fit.used for fit in fits])
+        squares = np.square([fit.residual for fit in fits]) * precisions
+        sizes = _in_variances(squares, self.moving[effects] & used)
+        sizes[self.problem.binary[effects]] = 0
+        precisions *= _weights(sizes)
+        np.minimum(precisions, self.in_crises, out=precisions)
+        large = precisions.sum(axis=1, where=sizes > LARGE_ERROR**2)
+        return 1 - 2 * large / (precisions.sum(axis=1, where=used) + 1e-30)
 
 
-def _weigh_outliers(problem: Problem, fits: list[Fit], precisions: np.ndarray) -> None:
-    effects = [fit.effect for fit in fits]
-    squares = np.square([fit.residual for fit in fits], dtype=float) * precisions
-    # A reading that stands still, as a rounded one or a rare event does, shows no usual error.
-    moving = np.abs(problem.states[effects, 0] - problem.states[effects, 1]) > 1e-9
-    moving &= [fit.used for fit in fits]
-    ranks = (QUANTILE * moving.sum(axis=1)).astype(int)
-    usual = np.sort(np.where(moving, squares, np.inf))[np.arange(len(fits)), ranks]
-    variance = np.where(problem.binary[effects], np.inf, usual / special.chdtri(1, 1 - QUANTILE))
-    # The next windows read a wild value as their past, and are no more to be trusted.
-    squares = np.maximum(squares, lfilter([0, 1 - AFTERMATH], [1, -AFTERMATH], squares))
-    shares = LARGE_ERROR**2 * (variance[:, None] + 1e-300) / (squares + 1e-300)
-    precisions *= shares.clip(1e-18, 1)
+def _in_variances(squares: np.ndarray, usual: np.ndarray) -> np.ndarray:
+    """Divide each row of squares by the variance of those that are marked as `usual`."""
+    ranks = (QUANTILE * usual.sum(axis=1)).astype(int)
+    quantiles = np.sort(np.where(usual, squares, np.inf))[np.arange(len(squares)), ranks, None]
+    return squares / np.maximum(quantiles / float(special.chdtri(1, 1 - QUANTILE)), 1e-25)
+
+
+def _weights(sizes: np.ndarray) -> np.ndarray:
+    """Weigh windows by squared sizes. The next ones read an outlier as their past, and share it."""
+    taps = np.array([[0, 1 - AFTERMATH], [1, -AFTERMATH]], sizes.dtype)
+    sizes = np.maximum(sizes, lfilter(*taps, sizes)).clip(LARGE_ERROR**2, 1e18)
+    return LARGE_ERROR**2 / sizes
