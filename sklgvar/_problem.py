@@ -74,7 +74,7 @@ class Series(Viewed):
 class Problem(Series):
     """Series to fit, with the windows that count and the edges that may exist."""
 
-    order: int  # the longest lag at which a variable may act. Hidden drivers are read up to `reach`
+    order: int  # the longest lag at which a variable may act; controls are read up to `reach`
     usable: np.ndarray  # (n,) the window may be a target's
     age: np.ndarray  # (n,) the steps since its recording began, or since a long gap
     allowed: np.ndarray  # (effect, cause)

@@ -279,7 +279,8 @@ def test_all_dummies_of_a_category_do_not_hide_each_other(seed):
 
 def test_an_edge_gains_from_others_of_its_kind_but_not_from_itself():
     def pvalue(n_others, lag):
-        x = np.random.default_rng(0).normal(size=(600, 14))
+        # Uniform noise has no outliers, whose weights would differ a little from fit to fit.
+        x = np.random.default_rng(0).uniform(size=(600, 14))
         x[20:, 1] += 0.25 * x[:-20, 0]
         for j in range(2, 2 + 2 * n_others, 2):
             x[lag:, j + 1] += 0.8 * x[:-lag, j]

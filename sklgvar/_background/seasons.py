@@ -22,7 +22,7 @@ from sklgvar._background.lines import (
     waves,
 )
 from sklgvar._input.filling import persistence
-from sklgvar._parallel import blocks
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._statistics.least_squares import dot, orthonormal
 
 MAX_SEASONS, MAX_TRIES = 12, 24  # the second counts the columns whose lines are tested for each
@@ -107,9 +107,11 @@ class _Search:
         self._look(np.arange(p))
 
     def _look(self, columns: np.ndarray) -> None:
-        for some in (columns[block] for block in blocks(self.white[: len(columns)])):
+        def look(some: np.ndarray) -> None:
             found = rough_look(self.white[some], self.rounding[some], self.known, self.periods)
             self.heights[some], self.peaks[some], self.patterns[some] = found
+
+        in_threads(look, (columns[block] for block in blocks(self.white[: len(columns)])))
 
     def line(self) -> Season | None:
         """Test the tallest lines that are left, until one is a season."""

@@ -12,7 +12,7 @@ from numpy.polynomial import legendre
 from scipy import special
 
 from sklgvar._input.filling import persistence
-from sklgvar._parallel import blocks
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._statistics.groups import group_means
 from sklgvar._statistics.least_squares import dot, orthonormal, whitener
 
@@ -65,7 +65,7 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     penalties.shift[:edge] = penalties.shift[-edge:] = np.inf
 
     def best_paths(penalties: _Penalties) -> dict[int, _Path]:
-        tried = [_promising(rows[some], curves, penalties) for some in blocks(rows)]
+        tried = in_threads(lambda some: _promising(rows[some], curves, penalties), blocks(rows))
         plain = {j: _plain_path(rows[j], curves) for j in np.flatnonzero(np.hstack(tried)).tolist()}
         return {j: _best_path(path, penalties) for j, path in plain.items() if path}
 
@@ -169,7 +169,8 @@ def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> n
     """Mark the rows in which a trend or a shift comes near its penalty, beside an AR(1)."""
     basis, n = orthonormal(curves), rows.shape[1] - 1
     rest = rows - rows @ basis.T @ basis
-    white, rest = (x[:, 1:] - persistence(rest)[:, None] * x[:, :-1] for x in (rows, rest))
+    memory = persistence(rest)[:, None]
+    white, rest = (x[:, 1:] - memory * x[:, :-1] for x in (rows, rest))
     white = (white - white.mean(axis=1, keepdims=True)) / (rest.std(axis=1, keepdims=True) + 1e-12)
     trend, before = ((white @ basis[1:, 1:].T) ** 2).cumsum(axis=1), np.arange(1, n)
     shift = white.cumsum(axis=1)[:, :-1] ** 2 / (before * (1 - before / n))

@@ -18,10 +18,11 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
     for j, column in enumerate(z.T):
         read = np.flatnonzero(~np.isnan(column))
         moves = np.diff(column[read])
-        sizes = np.sort(np.abs(moves[moves != 0]))  # dry days say nothing of a usual shower
+        sizes = np.abs(moves[moves != 0])  # dry days say nothing of a usual shower
         if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
-        usual = sizes[int(0.9 * len(sizes))] / 1.645
+        rank = int(0.9 * len(sizes))
+        usual = np.partition(sizes, rank)[rank] / 1.645
         steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
         jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual

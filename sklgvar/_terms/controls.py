@@ -11,9 +11,9 @@ from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.search import Search
 
-# This many lags of the effect and of its causes, and the present of this many stronger causes,
-# through which a weaker one may act within the step.
-CONTROL_LAGS, MEDIATORS = 8, 4
+# The effect and its causes are held fixed at this many lags, and by their mean over a longer past.
+# So is the present of some stronger causes, through which a weaker one may act within the step.
+CONTROL_LAGS, LONGER_PAST, MEDIATORS = 4, 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [12, 28], softness=2)
 # Half-waves of time, one for so many steps, follow what a rigid background misses: up to so many
@@ -31,14 +31,15 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
     """
     problem, predictors = search.dictionary.problem, search.scanner.predictors
     fits = [fit for fit in fits if fit.causes]
-    # The lags go beyond a short order, or a cause would stand in for the past that it cuts off.
-    features, lags = visible_features(fits), range(1, min(CONTROL_LAGS, problem.reach) + 1)
+    features, past = visible_features(fits), min(LONGER_PAST, problem.order)
     roles = [level_of(features, role) for role in ("effect", "cause", "partner")]
     read = feature.join(*(vary(levels, lag=1) for levels in roles))
     causes, main = read[read["cause"] != read["effect"]], feature.rank(features) < MAIN_FEATURES
     products = features["cause"] != features["partner"]
     found = feature.stack(
-        vary(read, lag=lags),
+        # These go beyond a short order, or a cause would stand in for the past that it cuts off.
+        vary(read, lag=range(1, min(CONTROL_LAGS, problem.reach) + 1)),
+        vary(read, shape=Shape.AVERAGE, lag=[past] * (past > CONTROL_LAGS)),
         vary(roles[1][main], shape=(*COSINES[:3], Shape.PRODUCT)),
         feature.make(causes["effect"][:, None], Shape.LEVEL, predictors[causes["cause"]], 1),
         *(vary(levels[products], interval=DRIFTS) for levels in roles[1:]),

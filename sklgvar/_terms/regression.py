@@ -20,7 +20,8 @@ TRACE, CLEARLY_NONLINEAR = 0.01, 50.0
 RIDGE = {"d": 1e-12, "f": 1e-5}  # in double and in single precision
 # A wide table's effect is regressed in single precision if that ridge costs it less deviance.
 _HARMLESS = 0.2
-_BYTES_AT_ONCE = 2**20  # which stay in a processor's cache
+# A small batch stays in the cache. A wide table's is larger, or threads would wait for each other.
+_BYTES_AT_ONCE, _WIDE_BYTES_AT_ONCE = 2**20, 2**22
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,10 +122,11 @@ class Regressions:
         traces = own_past * (self.trace**2 * self.total)[:, None]
         sizes = real.sum(axis=1)
         order = np.argsort(-sizes, kind="stable")  # so that a batch needs few zeros
+        room = _WIDE_BYTES_AT_ONCE if self.dictionary.problem.wide else _BYTES_AT_ONCE
         while len(order):
             m = sizes[order[0]]
             n_bytes = m * self.used.shape[1] * (4 if self.single[order[0]] else 8)
-            some, order = np.split(order, [_BYTES_AT_ONCE // n_bytes + 1])
+            some, order = np.split(order, [room // n_bytes + 1])
             rows = self.dictionary.evaluate(table[some, -m:])
             rows[~real[some, -m:]] = 0
             for b, k in enumerate(some.tolist()):

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from skorch.callbacks import PassthroughScoring
+from skorch.callbacks import Callback, PassthroughScoring
 from skorch.helper import predefined_split
 from skorch.utils import TeeGenerator
 from torch import Tensor, nn
@@ -57,6 +57,7 @@ class DefaultNet(GVARNet):
         self.settled_ = [np.zeros(len(group), dtype=bool) for group in X.groups]
         self.latest_ = 0
         self.outputs_: dict[int, Tensor] = {}  # of each group, at its present weights
+        self.ahead_: dict[int, tuple[Tensor, Tensor]] = {}
         modules, losses = self.module_.groups, self.criterion_
         self.guesses_ = in_threads(
             lambda k: inverse_curvature(modules[k], X.groups[k], losses[k].decay),
@@ -64,7 +65,7 @@ class DefaultNet(GVARNet):
         )
 
     def on_train_end(self, net: Any, **kwargs: Any) -> None:  # type: ignore[override]
-        del self.outputs_, self.guesses_
+        del self.outputs_, self.ahead_, self.guesses_
 
     def infer(self, x: Group, **fit_params: Any) -> Tensor:
         """Training has predicted the held-out windows too, so validation need not."""
@@ -76,13 +77,30 @@ class DefaultNet(GVARNet):
         ]
         self.converged_ = not dataset_train.groups
 
+    def run_single_epoch(self, iterator: GroupBatches, training: bool, **kwargs: Any) -> None:  # type: ignore[override]
+        """Groups are independent, so threads train them ahead unless a callback watches each."""
+        if training and not any(_watches_batches(callback) for _, callback in self.callbacks_):
+            done = in_threads(lambda X: self._descend(iterator.batch(X)), iterator.groups)
+            self.ahead_ = {X.number: each for X, each in zip(iterator.groups, done, strict=True)}
+        super().run_single_epoch(iterator, training, **kwargs)
+
     def train_step(self, batch: tuple[Group, Tensor], **fit_params: Any) -> dict[str, Any]:
+        number = batch[0].number
+        self.module_.groups[self.latest_].zero_grad()  # callbacks see one group's gradients
+        self.latest_ = number
+        terms, output = self.ahead_.pop(number) if self.ahead_ else self._descend(batch)
+        self.losses_[:-1, number] = (terms * self.criterion_[number].unit).mean(2).sum(1).tolist()
+        totals = self.losses_[:-1].sum(axis=1)
+        for name, total in zip(TERMS, totals.tolist(), strict=True):
+            self.history.record_batch(name, total)
+        return {"loss": torch.tensor(totals.sum()), "y_pred": output}
+
+    def _descend(self, batch: tuple[Group, Tensor]) -> tuple[Tensor, Tensor]:
+        """Train one group. As skorch does, return its loss and output from before the step."""
         X = batch[0]
         module, criterion = self.module_.groups[X.number], self.criterion_[X.number]
         parameters = list(module.parameters())
         evaluations: list[tuple[Tensor, Tensor]] = []
-        self.module_.groups[self.latest_].zero_grad()  # callbacks see one group's gradients
-        self.latest_ = X.number
 
         def closure() -> Tensor:
             for parameter in parameters:
@@ -103,15 +121,11 @@ class DefaultNet(GVARNet):
         outputs = torch.stack([output for _, output in evaluations])
         kept = descent.kept[None, ..., None].expand_as(outputs[:1])
         self.outputs_[X.number] = outputs.gather(0, kept)[0]
-        terms, output = evaluations[0]  # as skorch does, report the loss before the step
+        terms, output = evaluations[0]
         if not terms.isfinite().all():
             raise diverged()
         self.settled_[X.number] |= self._settled(X, terms[0], descent)
-        self.losses_[:-1, X.number] = (terms * criterion.unit).mean(2).sum(1).tolist()
-        totals = self.losses_[:-1].sum(axis=1)
-        for name, total in zip(TERMS, totals.tolist(), strict=True):
-            self.history.record_batch(name, total)
-        return {"loss": torch.tensor(totals.sum()), "y_pred": output}
+        return terms, output
 
     def _worth(self, X: Group) -> Tensor:
         """Return the log-likelihood that an epoch must gain each effect and copy, (E, S)."""
@@ -157,6 +171,11 @@ class DefaultNet(GVARNet):
         return max(np.concatenate(self.settled_).mean(), len(self.history) / self.max_epochs)
 
 
+def _watches_batches(callback: Callback) -> bool:
+    hooks = "on_batch_begin", "on_grad_computed", "on_batch_end"
+    return any(getattr(type(callback), hook) is not getattr(Callback, hook) for hook in hooks)
+
+
 def prepare_default(
     problem: Problem, terms: Terms, settings: Settings, options: dict[str, Any]
 ) -> tuple[GVARNet, GroupBatches, float]:
@@ -171,15 +190,17 @@ def prepare_default(
         model.intervals[:, 2], math.sqrt(settings.gamma) * np.median(ticks)
     )
 
-    rng = np.random.default_rng(settings.seed)
-    groups, modules, losses = [], [], []
-    for number, effects in enumerate(deal(model, len(windows))):
+    def set_up(number: int) -> tuple[Group, GroupModule, GroupLoss]:
+        effects, rng = dealt[number], np.random.default_rng(seeds[number])
         weight = terms.weights[effects].take(windows, axis=1).astype(float)
         part = linear_part(model, problem, effects, weight, windows)
-        groups.append(make_group(number, model, problem, part, windows, settings.device))
-        modules.append(GroupModule(model, labels, part, rng))
-        losses.append(GroupLoss(modules[-1], part, terms.noise[effects], lam, settings.gamma))
+        module = GroupModule(model, labels, part, rng)
+        loss = GroupLoss(module, part, terms.noise[effects], lam, settings.gamma)
+        return make_group(number, model, problem, part, windows, settings.device), module, loss
 
+    dealt = list(deal(model, len(windows)))
+    seeds = np.random.SeedSequence(settings.seed).spawn(len(dealt))
+    groups, modules, losses = map(list, zip(*in_threads(set_up, range(len(dealt))), strict=True))
     held_out = problem.folds[windows] == np.arange(N_FOLDS)[:, None]
     net = DefaultNet(
         GVARModule(model, modules),

@@ -18,7 +18,7 @@ from sklgvar._training.net import Batches, as_tensor
 from sklgvar._training.regression import LinearPart, members
 
 # A group holds about this many numbers for each layer, which a processor's cache can.
-_GROUP_SIZE = 2**20
+_GROUP_SIZE = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +93,9 @@ class GroupBatches(Batches):
         return sum(map(len, self.groups))
 
     def __iter__(self) -> Iterator[tuple[Group, Tensor]]:
-        for group in self.groups:
-            weight = group.weight * self.counted.to(group.weight.device)
-            weight /= weight.sum(2, keepdim=True).clamp(min=torch.finfo(weight.dtype).tiny)
-            yield replace(group, weight=weight), group.target
+        return map(self.batch, self.groups)
+
+    def batch(self, group: Group) -> tuple[Group, Tensor]:
+        weight = group.weight * self.counted.to(group.weight.device)
+        weight /= weight.sum(2, keepdim=True).clamp(min=torch.finfo(weight.dtype).tiny)
+        return replace(group, weight=weight), group.target

@@ -31,6 +31,11 @@ class _LastLayer(torch.autograd.Function):
         shape = *weight.shape[:3], values.shape[2]
         units = torch.bmm(2 * weight.reshape(len(inputs), -1, inputs.shape[1]), inputs)
         units = units.view(shape).sigmoid_()
+        # A readout starts at 0, where it adds nothing and alone has a gradient. A GPU is not asked,
+        # since it would have to stop to answer.
+        if readout.is_cpu and not readout.any():
+            ctx.arrays = weight, inputs, values, units, None
+            return torch.zeros_like(units[:, :, 0])
         gated = torch.bmm(readout.flatten(1, 2), values).view(shape).mul_(units)
         ctx.arrays = weight, inputs, values, units, gated
         return torch.baddbmm(gated.sum(2), readout.sum(2), values, beta=2, alpha=-1)
@@ -39,14 +44,16 @@ class _LastLayer(torch.autograd.Function):
     def backward(ctx: Any, outer: Tensor) -> tuple:  # type: ignore[override]
         weight, inputs, values, units, gated = ctx.arrays
         del ctx.arrays  # they are overwritten
-        inner = gated.addcmul_(gated, units, value=-1).mul_(4 * outer[:, :, None])
-        inner = inner.view(len(inputs), -1, inputs.shape[2])
+        by_weight, by_inputs = torch.zeros_like(weight), None
+        if gated is not None:
+            inner = gated.addcmul_(gated, units, value=-1).mul_(4 * outer[:, :, None])
+            inner = inner.view(len(inputs), -1, inputs.shape[2])
+            by_weight = (inputs @ inner.mT).mT.view(weight.shape)
+            if ctx.needs_input_grad[1]:
+                by_inputs = weight.reshape(len(inputs), -1, inputs.shape[1]).mT @ inner
         by_readout = (values @ units.mul_(2 * outer[:, :, None]).flatten(1, 2).mT).mT
         by_readout = by_readout.view(*units.shape[:3], -1) - (outer @ values.mT)[:, :, None]
-        by_inputs = None
-        if ctx.needs_input_grad[1]:
-            by_inputs = weight.reshape(len(inputs), -1, inputs.shape[1]).mT @ inner
-        return (inputs @ inner.mT).mT.view(weight.shape), by_inputs, by_readout, None
+        return by_weight, by_inputs, by_readout, None
 
 
 class GroupModule(nn.Module):
@@ -141,4 +148,5 @@ def _by_network(parameter: Tensor) -> Tensor:
 def _units(weight: Tensor, inputs: Tensor) -> Tensor:
     """Apply a layer, (E K S, units, n). In the first, a network's copies share their inputs."""
     out = 2 * weight.reshape(len(inputs), -1, inputs.shape[1]) @ inputs
-    return (2 * out.sigmoid_()).sub_(1).view(-1, weight.shape[2], inputs.shape[2])
+    out = 2 * out.sigmoid_() if out.requires_grad else out.sigmoid_().mul_(2)
+    return out.sub_(1).view(-1, weight.shape[2], inputs.shape[2])
