@@ -65,7 +65,10 @@ class Networks:
         up to it (Aumann and Shapley, 1974). An input with a background keeps its output, which the
         data do tell apart: the network reads its state, but multiplies its deviation.
         """
-        parts = np.array_split(state, self.offset[b].size * state.shape[1] // _UNITS + 1, axis=1)
+        n_parts = self.offset[b].size * state.shape[1] // _UNITS + 1
+        if n_parts == 1:
+            return self._coefficients(b, state)
+        parts = np.array_split(state, n_parts, axis=1)
         return np.hstack([self._coefficients(b, part) for part in parts])
 
     def _coefficients(self, b: int, state: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import math
 import pickle
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -16,8 +17,9 @@ from sklgvar._progress import Progress
 
 Result = TypeVar("Result")
 
-# A block of variables has about this many numbers, which stay in the processor's cache.
-_BLOCK = 2**16
+# A block of variables has about this many numbers: few enough for the processor's cache, and enough
+# to keep threads from waiting for each other.
+_BLOCK = 2**18
 # A group of effects has at most about this many residuals, and this many scores at all lags.
 RESIDUALS, SCORES = 2**19, 2**23
 # And at most this many effects: a matrix product is no quicker with more.
@@ -40,7 +42,9 @@ def in_threads(function: Callable[[Any], Result], parts: Iterable) -> list[Resul
     parts = list(parts)
     if len(parts) < 2 or n_jobs() < 2:
         return [function(part) for part in parts]
-    return Parallel(min(n_jobs(), cpu_count()), require="sharedmem")(map(delayed(function), parts))
+    # joblib's own pool looks for results only every 10 ms, which is as long as many stages take.
+    with ThreadPoolExecutor(min(n_jobs(), cpu_count())) as pool:
+        return list(pool.map(function, parts))
 
 
 class Workers:

@@ -205,6 +205,23 @@ def test_a_hidden_driver_is_read_from_more_lags_than_the_order():
     assert scores[0] == pytest.approx(scores[1], abs=0.005)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_cause_does_not_stand_in_for_the_past_that_a_short_order_cuts_off(seed):
+    # a needs two lags. b holds a's last value, so b's first lag is a's second.
+    x = np.random.default_rng(seed).normal(size=(1000, 2)) * [1, 0.5]
+    for t in range(2, len(x)):
+        x[t] += 1.2 * x[t - 1, 0] - 0.6 * x[t - 2, 0], x[t - 1, 0]
+    assert pairs(default(pd.DataFrame(x, columns=["a", "b"]), order=1)) == {("a", "b")}
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_crisis_that_reaches_the_columns_in_turn_makes_no_edges(seed):
+    X = linear(seed=seed)
+    peaks = 300 + np.arange(6) % 3
+    X += 12 * np.exp(-0.5 * ((np.arange(len(X))[:, None] - peaks) / 2) ** 2)
+    assert pairs(default(X)) == set(LINKS)
+
+
 def test_without_background_the_same_data_get_false_edges_and_a_warning():
     with pytest.warns(NonStationarityWarning, match='background="auto"'):
         model = default(under("day"), background=None)

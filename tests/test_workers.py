@@ -1,11 +1,16 @@
 """One fit spread over several workers gives the result of one."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from skorch.callbacks import Callback
 
 from sklgvar import GVARGrangerEstimator, _parallel
+from sklgvar._training import groups
 from sklgvar.datasets import make_sparse_var
 
 X = make_sparse_var(300, 8, nonlinear=True, random_state=0)[0]
@@ -15,6 +20,7 @@ X = make_sparse_var(300, 8, nonlinear=True, random_state=0)[0]
 def small_groups(monkeypatch):
     monkeypatch.setattr(_parallel, "RESIDUALS", 2 * len(X))
     monkeypatch.setattr(_parallel, "_BLOCK", 2 * len(X))
+    monkeypatch.setattr(groups, "_GROUP_SIZE", 100 * len(X))
 
 
 def fit(**params):
@@ -39,6 +45,26 @@ def test_two_jobs_share_the_table_and_move_the_bar(backend, capsys):
     assert all(word in bar for word in ("search", "tests", "training", "100%"))
 
 
+def test_threads_train_the_weights_that_one_job_does():
+    one, two = fit(), fit(n_jobs=2)
+    assert len(one.net_.module_.groups) > 2
+    assert_array_equal(two.coef_paths_, one.coef_paths_)
+    assert two.net_.history[:, "train_loss"] == one.net_.history[:, "train_loss"]
+
+
+def test_a_callback_that_watches_batches_sees_them_in_turn_in_the_callers_thread():
+    seen = []
+
+    class Watcher(Callback):
+        def on_grad_computed(self, net, named_parameters, batch, **kwargs):
+            seen.append((threading.get_ident(), len(net.history), batch[0].number))
+
+    model = fit(n_jobs=2, callbacks=[Watcher()])
+    assert {thread for thread, *_ in seen} == {threading.get_ident()}
+    assert seen == sorted(seen)
+    assert_array_equal(model.coef_paths_, fit().coef_paths_)
+
+
 def test_a_backend_that_cannot_stream_results():
     with joblib.parallel_config(backend="multiprocessing"):
         assert_as_one_job(fit())
@@ -51,7 +77,12 @@ def test_a_fit_inside_a_parallel_search_takes_no_further_cores(monkeypatch):
         asked.append(n_jobs)
         return joblib.Parallel(1, **options)
 
+    def pool(n_threads):
+        asked.append(n_threads)
+        return ThreadPoolExecutor(1)
+
     monkeypatch.setattr(_parallel, "Parallel", parallel)
+    monkeypatch.setattr(_parallel, "ThreadPoolExecutor", pool)
     fit(n_jobs=2)
     assert max(asked) == 2
     asked.clear()

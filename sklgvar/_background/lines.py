@@ -65,10 +65,10 @@ def rough_look(
     counts = (n - 1) // periods + 1
     starts = counts.cumsum() - counts
     multiples = (np.arange(counts.sum()) - starts.repeat(counts)) * periods.repeat(counts)
-    patterns = 2 * np.add.reduceat(covariances[:, multiples], starts, axis=1) - covariances[:, :1]
+    sums = np.add.reduceat(covariances.take(multiples, axis=1), starts, axis=1)
     height[:, : int(MIN_CYCLES * size / n)] = 0
     height[:, [round(each * size) for each in known if each <= 0.5]] += ROUGH_SHARE * np.log(n)
-    patterns = patterns / (covariances[:, :1] + 1e-30)
+    patterns = (2 * sums - covariances[:, :1]) / (covariances[:, :1] + 1e-30)
     return height.max(axis=1), height.argmax(axis=1) / size, patterns
 
 

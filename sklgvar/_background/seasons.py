@@ -92,19 +92,25 @@ class _Search:
 
     def __init__(self, cells: np.ndarray, level: float, calendar: list[float]) -> None:
         (p, n), self.level = cells.shape, level
-        # Taking out the last value flattens the spectrum, and turns trends and shifts into little.
-        self.memory = persistence(cells)
-        self.white = white = cells[:, 1:] - self.memory[:, None] * cells[:, :-1]
-        self.read = read = ~np.isnan(white)
-        white[~read] = 0
-        white -= read * (white.sum(axis=1) / np.maximum(read.sum(axis=1), 1))[:, None]
-        self.rounding = 1e-14 * dot(white, white) + 1e-30
+        self.memory, self.white = np.zeros(p), np.empty((p, n - 1))
+        self.read = np.empty((p, n - 1), dtype=bool)
+        in_threads(lambda some: self._whiten(some, cells[some]), blocks(cells))
+        self.rounding = 1e-14 * dot(self.white, self.white) + 1e-30
         self.known = [1 / period for period in calendar if MIN_CYCLES * period <= n]
         self.searched = 2 * n  # independent frequencies: the search is finer than Fourier's
         self.periods = np.arange(4, min(int(n / MIN_CYCLES), LONGEST_PATTERN) + 1)
         self.heights, self.peaks = np.zeros((2, p))
         self.patterns = np.zeros((p, len(self.periods)))
         self._look(np.arange(p))
+
+    def _whiten(self, some: slice, cells: np.ndarray) -> None:
+        """Take out the last value: it flattens the spectrum, and leaves little of a trend."""
+        self.memory[some] = memory = persistence(cells)
+        white = cells[:, 1:] - memory[:, None] * cells[:, :-1]
+        self.read[some] = read = ~np.isnan(white)
+        white[~read] = 0
+        means = white.sum(axis=1) / np.maximum(read.sum(axis=1), 1)
+        self.white[some] = white - read * means[:, None]
 
     def _look(self, columns: np.ndarray) -> None:
         def look(some: np.ndarray) -> None:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from sklgvar._checks.repeats import Repeats, on_a_line, repeated_moves, repeated
 from sklgvar._checks.smoothing import smoothing_widths
 from sklgvar._input.labels import first_few
 from sklgvar._input.table import Table
-from sklgvar._parallel import blocks
+from sklgvar._parallel import blocks, in_threads
 
 # Filling forward is far more usual, so filling backward needs this many standard errors.
 _BACKWARD = 2
@@ -86,12 +87,16 @@ def suspect_columns(table: Table) -> Iterator[tuple[int, np.ndarray]]:
 
     Every kind repeats a value, puts three on a line, or is a customary code.
     """
-    for block in blocks(table.values.T):
+
+    def suspects(block: slice) -> list[int]:
         x = np.ascontiguousarray(table.values[table.sort, block].T)
         suspect = (np.diff(np.sort(x)) == 0).any(axis=1) | on_a_line(x, np.diff(x))[0].any(axis=1)
         for ends in np.fmin.reduce(x, axis=1), np.fmax.reduce(x, axis=1):
             suspect |= [is_customary(end) for end in ends.tolist()]
-        yield from ((block.start + k, x[k]) for k in np.flatnonzero(suspect).tolist())
+        return (block.start + np.flatnonzero(suspect)).tolist()
+
+    for j in chain(*in_threads(suspects, blocks(table.values.T))):
+        yield j, table.values[table.sort, j]
 
 
 def _add_runs(

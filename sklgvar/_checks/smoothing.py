@@ -10,6 +10,7 @@ from scipy import fft, signal, special
 
 from sklgvar._checks.codes import MANY_LEVELS
 from sklgvar._checks.rounding import FALSE_ALARM
+from sklgvar._parallel import blocks, in_threads
 
 _ENOUGH_ROWS, _WIDEST = 4096, 60
 # Bands of frequencies, by their distance from a notch in units of the notches' spacing.
@@ -32,18 +33,18 @@ def smoothing_widths(values: np.ndarray, follows: np.ndarray) -> dict[int, int]:
         return {}
     if np.isnan(values).any():
         values = pd.DataFrame(values).interpolate().to_numpy()
-    moves = np.diff(values, axis=0)
-    moves[np.isnan(moves) | ~follows[1:_ENOUGH_ROWS, None]] = 0
-    largest = np.abs(moves).max(axis=0)
-    moves /= np.where(largest > 0, largest, 1)
-    depth, raw = _notches(moves.astype(np.float32), widths)
+    moves = np.diff(values.T)
+    moves[np.isnan(moves) | ~follows[1:_ENOUGH_ROWS]] = 0
+    parts = in_threads(lambda some: _notches(moves[some], widths), blocks(moves))
+    depth, raw = map(np.hstack, zip(*parts, strict=True))
+    raw &= moves.any(axis=1)
 
     found = {}
     for j in np.flatnonzero(depth.any(axis=0)).tolist():
         k = np.flatnonzero(depth[:, j] >= _AS_DEEP * depth[:, j].max())[-1]
         # A switch or a pulse of fixed length has notches too.
         continuous = pd.Series(values[:, j]).nunique() >= MANY_LEVELS
-        if continuous and np.mean(moves[:, j] != 0) > 0.5 and raw[k, largest > 0].any():
+        if continuous and np.mean(moves[j] != 0) > 0.5 and raw[k].any():
             found[j] = int(widths[k])
     return found
 
@@ -53,10 +54,12 @@ def _notches(moves: np.ndarray, widths: np.ndarray) -> tuple[np.ndarray, np.ndar
 
     Both are [width, column]. A depth is in log power, and is 0 if it could be chance.
     """
-    taper = signal.windows.hann(len(moves), sym=False).astype(np.float32)
-    power = np.abs(fft.rfft((moves - moves.mean(axis=0)).T * taper)) ** 2
+    largest = np.abs(moves).max(axis=1, keepdims=True)
+    moves = (moves / np.where(largest > 0, largest, 1)).astype(np.float32, order="C")
+    taper = signal.windows.hann(moves.shape[1], sym=False).astype(np.float32)
+    power = np.abs(fft.rfft((moves - moves.mean(axis=1, keepdims=True)) * taper)) ** 2
     log_power = np.log(power + _LEAKAGE * power.mean(axis=1, keepdims=True) + 1e-30)
-    cycles = np.outer(widths, fft.rfftfreq(len(moves)))
+    cycles = np.outer(widths, fft.rfftfreq(len(taper)))
     offset = np.where(cycles > 0.5, cycles - np.rint(cycles), np.nan)
 
     def band(distance: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:

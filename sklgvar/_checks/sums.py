@@ -7,6 +7,7 @@ import numpy as np
 
 from sklgvar._checks.rounding import resolution
 from sklgvar._input.scaling import moments
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._statistics.least_squares import whitener
 
 _EXACT = 1e-4  # error of an equation, in deviations: more than float32 or six digits leave
@@ -51,7 +52,8 @@ def find_ties(sample: np.ndarray) -> list[Tie]:
     multiples = [tie for tie in _multiples(z, varies, scale) if tie.holds(sample)]
     rest = np.setdiff1d(varies, [tie.columns[1] for tie in multiples])
     # Rounding to a unit adds an error whose variance is a twelfth of that unit's square.
-    noise = np.minimum(resolution(sample.T.copy()) / np.sqrt(12) / scale, _COARSEST)
+    units = in_threads(lambda some: resolution(sample.T[some].copy()), blocks(sample.T))
+    noise = np.minimum(np.hstack(units) / np.sqrt(12) / scale, _COARSEST)
     columns, rows = _complete_part(present, rest)
     found = []
     if 1 < len(columns) <= _MOST_COLUMNS:

@@ -13,6 +13,7 @@ from sklgvar._inference.graph import Graph
 from sklgvar._input.labels import listing
 from sklgvar._input.parameters import Settings
 from sklgvar._input.table import Table
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Problem
 from sklgvar._terms.terms import Terms
 from sklgvar.exceptions import (
@@ -140,6 +141,10 @@ def _narrow_bands(problem: Problem) -> np.ndarray:
     rows = problem.lagged[:, 0, start : min(end, start + _ENOUGH_ROWS)]
     if rows.shape[1] < _FEWEST_ROWS:
         return np.zeros(len(rows), dtype=bool)
+    return np.hstack(in_threads(lambda some: _are_narrow(rows[some]), blocks(rows)))
+
+
+def _are_narrow(rows: np.ndarray) -> np.ndarray:
     tapered = (rows - rows.mean(axis=1, keepdims=True)) * blackmanharris(rows.shape[1])
     power = np.abs(fft.rfft(tapered.astype(np.float32))) ** 2
     peak = power.max(axis=1, keepdims=True)

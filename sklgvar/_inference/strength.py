@@ -56,12 +56,16 @@ def _medians(model: Model, lag: int, series: Series, windows: np.ndarray) -> tup
     state, clock = series.states[:, lag, span], series.clocks[lag, span]
 
     def read(some: slice) -> None:
+        places, additions = [], []
         for effect, causes, added in model.varying(lag, state, clock, np.arange(len(state))[some]):
             first, end = steady.indptr[effect : effect + 2]
-            at = first + np.searchsorted(steady.indices[first:end], causes)
-            paths = steady.data[at, None] + added.take(windows - span.start, axis=1)
-            size[at], median[at] = _median(np.abs(paths)), _median(paths)
-            share[at] = (np.sign(paths) == np.sign(median[at, None])).mean(axis=1)
+            places += [*first + np.searchsorted(steady.indices[first:end], causes)]
+            additions.append(added)
+        if places:
+            paths = np.vstack(additions).take(windows - span.start, axis=1)
+            paths += steady.data[places, None]
+            size[places], median[places] = _median(np.abs(paths)), _median(paths)
+            share[places] = (np.sign(paths) == np.sign(median[places, None])).mean(axis=1)
 
     in_threads(read, blocks(state))
     pairs = steady.tocoo()

@@ -14,23 +14,34 @@ FAR = 3.5
 
 def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     """Return the positions and sizes of each column's outliers, from rows (n, p) in time order."""
-    found, steps = {}, np.zeros((z.shape[1], len(z) + RESPONSE_LAGS), dtype=np.float32)
+    found, usual_steps = {}, {}
     for j, column in enumerate(z.T):
-        read = np.flatnonzero(~np.isnan(column))
-        moves = np.diff(column[read])
+        read, moves = _moves(column)
         sizes = np.abs(moves[moves != 0])  # dry days say nothing of a usual shower
         if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
         rank = int(0.9 * len(sizes))
-        usual = np.partition(sizes, rank)[rank] / 1.645
-        steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
+        usual_steps[j] = usual = np.partition(sizes, rank)[rank] / 1.645
         jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
         far = np.abs(size) > FAR
         if far.any() and np.abs(size).max() > 1.645 * np.log10((len(moves) - 1) / LEVEL):
             found[j] = read[jumps[far] + 1], size[far] * usual
+    if not found:
+        return {}
+    steps = np.zeros((z.shape[1], len(z) + RESPONSE_LAGS), dtype=np.float32)
+    for j, usual in usual_steps.items():
+        read, moves = _moves(z[:, j])
+        steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
     return {j: some for j, some in found.items() if not _responds(steps, j, *some)}
+
+
+def _moves(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the rows that were read, and the changes from each to the next."""
+    column = np.ascontiguousarray(column)
+    read = np.flatnonzero(~np.isnan(column))
+    return read, np.diff(column[read])
 
 
 def _responds(steps: np.ndarray, column: int, rows: np.ndarray, sizes: np.ndarray) -> bool:

@@ -1,8 +1,11 @@
 """Weigh down volatile stretches, in which a handful of windows would outvote all the calm ones."""
 
+from functools import partial
+
 import numpy as np
 from scipy.signal import lfilter
 
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._statistics.least_squares import dot
 
 # How much of a volatility estimate carries over to the next step: a memory of ten steps.
@@ -19,6 +22,15 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     Each residual's size is forecast from its own recent sizes and from those of all variables.
     Those lie in the past, so the weights bias nothing.
     """
+    if not len(residuals):
+        return residuals
+    parts = in_threads(lambda some: _sizes(residuals[some]), blocks(residuals))
+    common = sum(own.sum(axis=0) for _, own, _ in parts) / len(residuals)
+    return np.vstack(in_threads(partial(_weights, common), parts))
+
+
+def _sizes(residuals: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each residual's excess over its usual size, the recent excess, and which count."""
     counted, real = residuals != 0, residuals.dtype.type
     counts = np.count_nonzero(counted, axis=1, keepdims=True).astype(real)
     excess = np.abs(residuals)
@@ -28,16 +40,19 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     first = round(1 / (1 - SMOOTHING))
     start = [[row[used][:first].sum() / first] for row, used in zip(excess, counted, strict=True)]
     taps = np.array([[0, 1 - SMOOTHING], [1, -SMOOTHING]], real)
-    own = lfilter(*taps, excess, axis=1, zi=np.array(start, real))[0]
-    common = own.mean(axis=0)
-    # Regress each variable's excess on its own recent one, and on the common one.
+    return excess, lfilter(*taps, excess, axis=1, zi=np.array(start, real))[0], counted
+
+
+def _weights(common: np.ndarray, sizes: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Regress each variable's excess on its own recent one, and on the common one."""
+    excess, own, counted = sizes
     own *= counted
     both = own @ common
     grams = np.array([[dot(own, own), both], [both, counted @ common**2]]).T
     products = np.array([dot(own, excess), excess @ common]).T
     slopes = np.linalg.solve(grams + 1e-6 * np.eye(2), products[..., None])[..., 0]
-    clear = dot(slopes, products) * counts[:, 0] > CLEAR_VOLATILITY * dot(excess, excess)
-    weights = np.ones_like(residuals)
+    clear = dot(slopes, products) * counted.sum(axis=1) > CLEAR_VOLATILITY * dot(excess, excess)
+    weights = np.ones_like(excess)
     for j in np.flatnonzero(clear).tolist():
         forecast = 1 + slopes[j, 0] * own[j] + slopes[j, 1] * common * counted[j]
         floor = max(np.quantile(forecast[counted[j]], CALM_QUANTILE), 0.1)

@@ -13,7 +13,7 @@ from sklgvar._terms.search import Search
 
 # The effect and its causes are held fixed at this many lags, and by their mean over a longer past.
 # So is the present of some stronger causes, through which a weaker one may act within the step.
-CONTROL_LAGS, LONGER_PAST, MEDIATORS = 4, 8, 4
+CONTROL_LAGS, LONGER_PAST, MEDIATORS = 3, 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [12, 28], softness=2)
 # Half-waves of time, one for so many steps, follow what a rigid background misses: up to so many
@@ -36,12 +36,15 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
     read = feature.join(*(vary(levels, lag=1) for levels in roles))
     causes, main = read[read["cause"] != read["effect"]], feature.rank(features) < MAIN_FEATURES
     products = features["cause"] != features["partner"]
+    plain = features[np.isin(features["shape"], [Shape.LEVEL, Shape.AVERAGE])]
+    plain = feature.stack(causes, plain[plain["cause"] != plain["effect"]])
+    alike = predictors[plain["cause"]]
     found = feature.stack(
         # These go beyond a short order, or a cause would stand in for the past that it cuts off.
         vary(read, lag=range(1, min(CONTROL_LAGS, problem.reach) + 1)),
         vary(read, shape=Shape.AVERAGE, lag=[past] * (past > CONTROL_LAGS)),
         vary(roles[1][main], shape=(*COSINES[:3], Shape.PRODUCT)),
-        feature.make(causes["effect"][:, None], Shape.LEVEL, predictors[causes["cause"]], 1),
+        vary(plain, cause=alike, partner=alike, interval=0),
         *(vary(levels[products], interval=DRIFTS) for levels in roles[1:]),
         np.array([each for fit in fits for each in _through_mediators(fit)], feature.FEATURE),
     )

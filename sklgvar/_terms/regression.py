@@ -21,7 +21,7 @@ RIDGE = {"d": 1e-12, "f": 1e-5}  # in double and in single precision
 # A wide table's effect is regressed in single precision if that ridge costs it less deviance.
 _HARMLESS = 0.2
 # A small batch stays in the cache. A wide table's is larger, or threads would wait for each other.
-_BYTES_AT_ONCE, _WIDE_BYTES_AT_ONCE = 2**20, 2**22
+_BYTES_AT_ONCE, _WIDE_BYTES_AT_ONCE = 2**20, 2**23
 
 
 @dataclass(frozen=True, eq=False)

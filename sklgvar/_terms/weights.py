@@ -22,7 +22,7 @@ AFTERMATH = 0.5
 def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
     """Return the precision (n_fits, n) that past residuals foretell for each window."""
     residuals = np.array([fit.residual for fit in fits], np.float32).reshape(-1, problem.n_windows)
-    precisions = volatility_weights(residuals) if fits else residuals
+    precisions = volatility_weights(residuals)
     precisions[problem.binary[[fit.effect for fit in fits]]] = 1
     return precisions
 
