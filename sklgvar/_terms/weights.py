@@ -30,19 +30,23 @@ def volatility_precisions(problem: Problem, fits: list[Fit]) -> np.ndarray:
 class Weigher:
     """Gives fits the precision that volatility, outliers and crises call for, to be refitted.
 
-    A crisis is a step in which most variables move far. Those that it reaches first would explain
-    the others, and leave no large error. So it is judged by the moves themselves.
+    A crisis is a step in which most variables move far, or lie far from their median. Those that it
+    reaches first would explain the others, and leave no large error. So it is judged by the
+    readings themselves.
     """
 
     def __init__(self, problem: Problem) -> None:
-        def moves(some: slice) -> tuple[np.ndarray, np.ndarray]:
+        def extremes(some: slice) -> tuple[np.ndarray, np.ndarray]:
             # A reading that stands still, as a rounded one or a rare event does, has no usual move.
             moving = np.abs(problem.states[some, 0] - problem.states[some, 1]) > 1e-9
             moving &= problem.usable & problem.seen[some, 0]
-            steps = problem.lagged[some, 0] - problem.lagged[some, 1]
-            return moving, _in_variances(np.square(steps * moving, dtype=np.float32), moving)
+            now = problem.lagged[some, 0]
+            median = np.sort(now[:, problem.usable])[:, problem.usable.sum() // 2, None]
+            away = ((now - usual) * moving for usual in (problem.lagged[some, 1], median))
+            moves, levels = (_in_variances(np.square(x, dtype=np.float32), moving) for x in away)
+            return moving, np.maximum(moves, levels)
 
-        self.problem, parts = problem, in_threads(moves, blocks(problem.values))
+        self.problem, parts = problem, in_threads(extremes, blocks(problem.values))
         self.moving, sizes = map(np.vstack, zip(*parts, strict=True))
         sizes = sizes[self.moving.any(axis=1)] if self.moving.any() else sizes
         far = np.count_nonzero(sizes > LARGE_ERROR**2, axis=0) > len(sizes) / 2
