@@ -42,6 +42,7 @@ RULES: dict[str, tuple[str, Any]] = {
     "the controls": ("_terms.pair_test.control_features", lambda search, fits: fits[0].features),
     "the causes' predictors": ("_terms.scan.CLEAR_PREDICTOR", np.inf),
     "the controls for time": ("_terms.pair_test.time_controls", lambda problem, variables: []),
+    "the control for a straight line": ("_terms.controls.TRENDING", np.inf),
     "the drift of slopes": ("_terms.controls.DRIFTS", [0]),
     "the swelling of seasons": ("_terms.controls.SEASONAL", np.inf),
     "the allowance for few looks": ("_terms.pair_test.n_looks", lambda rows: np.inf),

@@ -222,6 +222,14 @@ def test_a_crisis_that_reaches_the_columns_in_turn_makes_no_edges(seed):
     assert pairs(default(X)) == set(LINKS)
 
 
+@pytest.mark.parametrize("n_rows", [40, 70])
+def test_a_trend_too_short_to_be_found_makes_no_edges(n_rows):
+    slopes = np.outer(np.linspace(0, 1, n_rows), [6, -8, 10, 12])
+    tables = [linear({}, n_rows, "abcd", seed=seed) + slopes for seed in range(20)]
+    # At the nominal rate, one fit in twenty has an edge.
+    assert sum(bool(pairs(default(X, fdr=0.05))) for X in tables) <= 3
+
+
 def test_without_background_the_same_data_get_false_edges_and_a_warning():
     with pytest.warns(NonStationarityWarning, match='background="auto"'):
         model = default(under("day"), background=None)

@@ -3,12 +3,15 @@
 import numpy as np
 from scipy import fft
 
+from sklgvar._parallel import blocks, in_threads
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import COSINES, Shape, level_of, vary
+from sklgvar._statistics.least_squares import dot
 from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
+from sklgvar._terms.scan import standardise
 from sklgvar._terms.search import Search
 
 # The effect and its causes are held fixed at this many lags, and by their mean over a longer past.
@@ -21,6 +24,9 @@ DRIFTS = intervals.encode(0, [12, 28], softness=2)
 WAVE_STEPS, SLOW_WAVES, MAX_SWELLS = 30, 12, 40
 # A background holds a season if this share of its deviation is twice as fast as the slow waves.
 SEASONAL = 0.3
+# In a short table, a variable's own past explains a trend so well that none is found. So a straight
+# line is held fixed wherever it explains this share of an effect's variance.
+TRENDING = 0.5
 
 
 def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
@@ -76,3 +82,15 @@ def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
     waves = np.cos(np.pi * np.outer(range(1, count + 1), problem.clocks[0]))
     swells = (season * wave for season in seasons for wave in waves)
     return [row.astype(np.float32) for row in (*backgrounds, *waves[:SLOW_WAVES], *swells)]
+
+
+def trending(problem: Problem, recorded: np.ndarray) -> np.ndarray:
+    """Mark the variables (p,) that rise or fall throughout, as `recorded` or less a background."""
+
+    def shares(some: slice) -> np.ndarray:
+        read = problem.usable & problem.seen[some, 0]
+        x = np.where(recorded[some, None], problem.states[some, 0], problem.lagged[some, 0])
+        products = dot(standardise(x, read), standardise(problem.clocks[0], read))
+        return (products / read.sum(axis=1).clip(min=1)) ** 2
+
+    return np.hstack(in_threads(shares, blocks(problem.values))) > TRENDING

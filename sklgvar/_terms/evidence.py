@@ -12,6 +12,7 @@ from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
+from sklgvar._terms.controls import trending
 from sklgvar._terms.pair_test import TEST, Nuisances, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
@@ -44,7 +45,8 @@ def gather_evidence(
             explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
-    nuisances = Nuisances(explained, leverage * ~recorded)
+    trends = trending(problem, recorded) & settings.background
+    nuisances = Nuisances(explained, leverage * ~recorded, trends)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.order - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)

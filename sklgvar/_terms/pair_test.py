@@ -38,6 +38,7 @@ class Nuisances:
 
     explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
     leverage: np.ndarray  # (p,) the mean weight of a reading in the background that was taken out
+    trending: np.ndarray  # (p,) it may have a trend that was not
 
 
 # A line for each tested feature. Those of a pair stand together, strongest first.
@@ -60,6 +61,7 @@ def pair_tests(
     pools = feature.split(pool, [fit.effect for fit in fits])
     in_time = [
         time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.leverage[j]])
+        + [problem.clocks[0]] * int(nuisances.trending[fit.effect])
         for fit in fits
     ]
     batches, prior = regressions.tables(pools, in_time), Prior(problem.order)
