@@ -29,7 +29,8 @@ RULES: dict[str, tuple[str, Any]] = {
     "rescaling": ("_preparation.prepare.find_transforms", lambda table: {}),
     "masking outliers": ("_preparation.prepare.find_outliers", lambda z, follows: {}),
     "trends and seasons": ("_background.find.MIN_STEPS", np.inf),
-    "their competition with causes": (
+    "the growth of seasons": ("_background.timeline._with_growth", lambda season, *_: season),
+    "the background's competition": (
         "_terms.screen._advantage",
         lambda pairs, *_: [np.inf] * len(pairs),
     ),

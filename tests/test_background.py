@@ -230,6 +230,18 @@ def test_a_trend_too_short_to_be_found_makes_no_edges(n_rows):
     assert sum(bool(pairs(default(X, fdr=0.05))) for X in tables) <= 3
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_season_that_grows_with_a_trend(seed):
+    steps, noise = np.arange(252)[:, None], linear(n_rows=252, seed=seed)
+    swing = (3 + steps / 25) * np.sin(2 * np.pi * (steps / 12 + np.arange(6) / 7))
+    path = pd.DataFrame(steps / 8 + swing, columns=noise.columns)
+    model = default((path + noise)[:240])
+    assert pairs(model) == set(LINKS)
+    # A rigid season would be off by 2 in the root mean square, and by 3.6 in the next year.
+    assert (model.background_paths_ - path[:240]).std().max() < 1
+    assert (model.forecast((path + noise)[:240], 12) - path[240:]).std().max() < 1.3
+
+
 def test_without_background_the_same_data_get_false_edges_and_a_warning():
     with pytest.warns(NonStationarityWarning, match='background="auto"'):
         model = default(under("day"), background=None)

@@ -101,7 +101,7 @@ def test_the_deviance_of_events_is_near_the_binomial_tail(count):
     assert exact < -chi2 / 2 < 0.6 * exact
 
 
-def test_a_spike_is_one_look_and_a_wave_four():
+def test_a_spike_is_one_look_and_a_wave_two():
     steps = np.arange(4096)
     spikes, noise = (
         1.0 * np.isin(steps, [7, 300, 1234, 2000, 4001]),
@@ -109,7 +109,7 @@ def test_a_spike_is_one_look_and_a_wave_four():
     )
     waves = np.cos(np.pi * np.outer([3, 8, 20], steps + 0.5) / 4096).sum(axis=0)
     rows = np.array([row / np.linalg.norm(row) for row in (spikes, waves, noise)])
-    np.testing.assert_allclose(n_looks(rows), [5, 12, 4096], rtol=0.15)
+    np.testing.assert_allclose(n_looks(rows), [5, 6, 4096], rtol=0.15)
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

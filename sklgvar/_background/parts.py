@@ -27,7 +27,10 @@ class Timeline:
 
     def size(self) -> np.ndarray | int:
         """Count its numbers: a wave has a height and a phase, and a shift a size and a time."""
-        size = 2 * sum(np.count_nonzero(each.amplitudes, axis=1) for each in self.seasons)
+        size: np.ndarray | int = 0
+        for season in self.seasons:
+            n_waves = np.count_nonzero(season.amplitudes, axis=1)
+            size += 2 * n_waves + (n_waves * season.growth != 0)
         if self.trend is not None:
             size += np.count_nonzero(self.trend.polynomial[:, 1:], axis=1)
             size += 2 * np.count_nonzero(self.trend.shift_sizes, axis=1)

@@ -45,10 +45,15 @@ class Season:
     period: float  # in steps
     harmonics: np.ndarray  # (H,) the multiples
     amplitudes: np.ndarray  # (p, H) complex
+    # (p,) The share by which it is larger at the last of `n_steps`, and smaller at the first. It
+    # keeps those sizes beyond them.
+    growth: np.ndarray | float = 0.0
+    n_steps: int = 1
 
     def at(self, steps: np.ndarray) -> np.ndarray:
         """Return its value for each variable, (p, n)."""
-        return (self.amplitudes @ waves(self.harmonics / self.period, steps)).real
+        rigid = (self.amplitudes @ waves(self.harmonics / self.period, steps)).real
+        return rigid * (1 + np.outer(self.growth, np.clip(2 * steps / self.n_steps - 1, -1, 1)))
 
 
 def find_seasons(cells: np.ndarray, level: float, calendar: list[float]) -> list[Season]:

@@ -3,10 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import special
+from sklearn.utils import gen_batches
 
 from sklgvar._background.parts import Timeline
 from sklgvar._background.seasons import Season, find_seasons
 from sklgvar._background.trends import find_trend
+from sklgvar._input.filling import persistence
 
 # Three years of months.
 MIN_STEPS = 36
@@ -38,13 +41,14 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
     seasons = find_seasons(cells, level, calendar)
     power = sum((np.abs(season.amplitudes) ** 2).sum(axis=1) / 2 for season in seasons)
     for season in seasons:
-        _subtract(cells, season)
+        cells -= _values(season, cells.shape[1])
     if seasons:
         left = _mean(cells**2) / (variance + 1e-300)
         pure = left < PURE * left.max(initial=0, where=np.greater(power, 0))
         recorded = np.where(schedule, power > variance / 2, pure)
         seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded))]
         schedule |= recorded
+        seasons = [_with_growth(season, cells, level) for season in seasons]
 
     cells[schedule] = np.nan
     explained = np.add.outer(switches, np.arange(-2, RESPONSE_STEPS + 1))
@@ -59,10 +63,29 @@ def _mean(rows: np.ndarray) -> np.ndarray:
     return rows.sum(axis=-1, where=read) / np.maximum(read.sum(axis=-1), 1)
 
 
-def _subtract(cells: np.ndarray, season: Season) -> None:
-    for start in range(0, cells.shape[1], 2**14):
-        part = cells[:, start : start + 2**14]
-        part -= season.at(start + np.arange(part.shape[1]))
+def _values(season: Season, n_steps: int) -> np.ndarray:
+    parts = gen_batches(n_steps, 2**14)  # since all its waves at once may not fit in memory
+    return np.hstack([season.at(np.arange(part.start, part.stop)) for part in parts])
+
+
+def _with_growth(season: Season, cells: np.ndarray, level: float) -> Season:
+    """Let a season grow steadily where it clearly does, as one that multiplies a trend.
+
+    The `cells` are less the rigid season, and lose its growth too.
+    """
+    n, members = cells.shape[1], np.flatnonzero(season.amplitudes.any(axis=1))
+    extra = _values(replace(season, amplitudes=season.amplitudes[members]), n)
+    extra *= 2 * np.arange(n) / n - 1
+    growth = np.zeros(len(cells))
+    for j, row, memory in zip(members, extra, persistence(cells[members]), strict=True):
+        target, regressor = (x[1:] - memory * x[:-1] for x in (cells[j], row))
+        target, regressor = target[~np.isnan(target)], regressor[~np.isnan(target)]
+        slope = target @ regressor / (regressor @ regressor + 1e-300)
+        explained, left = slope * target @ regressor, target - slope * regressor
+        if len(left) * explained > special.chdtri(1, level) * left @ left:
+            growth[j] = slope
+            cells[j] -= slope * row
+    return replace(season, growth=growth, n_steps=n)
 
 
 def _unrecorded(season: Season, recorded: np.ndarray) -> Season | None:

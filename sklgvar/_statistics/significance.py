@@ -6,8 +6,6 @@ from scipy import special
 from sklgvar._statistics.least_squares import cosine_transform, dot
 
 SMALLEST_PVALUE = 1e-300
-# A wave counts for more than a spike, since errors are seldom as slow as a persistent cause is.
-LOOKS_PER_WAVE = 4
 
 
 def robust_chi2(
@@ -34,13 +32,13 @@ def robust_chi2(
 
 
 def n_looks(rows: np.ndarray) -> np.ndarray:
-    """Count the spikes in each row of length 1, or its waves if those give fewer looks.
+    """Count the spikes in each row of length 1, or two for each of its waves if that is fewer.
 
     k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
     """
     squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
     spikes, waves = (dot(each, each) - 2 / rows.shape[-1] for each in squares)
-    return 1 / np.maximum(np.maximum(spikes, waves / LOOKS_PER_WAVE), 1e-9)
+    return 1 / np.maximum(np.maximum(spikes, waves / 2), 1e-9)
 
 
 def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:

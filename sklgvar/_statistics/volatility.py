@@ -25,7 +25,7 @@ def volatility_weights(residuals: np.ndarray) -> np.ndarray:
     if not len(residuals):
         return residuals
     parts = in_threads(lambda some: _sizes(residuals[some]), blocks(residuals))
-    common = sum(own.sum(axis=0) for _, own, _ in parts) / len(residuals)
+    common = np.sum([own.sum(axis=0) for _, own, _ in parts], axis=0) / len(residuals)
     return np.vstack(in_threads(partial(_weights, common), parts))
 
 
