@@ -29,11 +29,11 @@ RULES: dict[str, tuple[str, Any]] = {
     "rescaling": ("_preparation.prepare.find_transforms", lambda table: {}),
     "masking outliers": ("_preparation.prepare.find_outliers", lambda z, follows: {}),
     "trends and seasons": ("_background.find.MIN_STEPS", np.inf),
-    "the growth of seasons": ("_background.timeline._with_growth", lambda season, *_: season),
-    "the background's competition": (
+    "their competition with causes": (
         "_terms.screen._advantage",
         lambda pairs, *_: [np.inf] * len(pairs),
     ),
+    "the growth of seasons": ("_background.timeline._with_growth", lambda season, *_: season),
     "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
     "weights": ("_terms.weights.Weigher.__call__", lambda weigher, fits: fits),
     "Huber's correction": ("_terms.regression.Fit.slope", property(lambda fit: 1, lambda *_: None)),
