@@ -25,7 +25,7 @@ from sklgvar.datasets import make_lorenz96, make_sparse_var
 
 # (rows, variables, order, rounds). The first is Lorenz 96; the rest are sparse nonlinear VARs.
 CASES: dict[str, tuple[int, int, int | str, int]] = {
-    "lorenz": (500, 20, "auto", 5),
+    "lorenz": (500, 20, "auto", 15),
     "wide": (2000, 1000, 1, 3),
     "auto": (2000, 500, "auto", 1),
     "long": (1_000_000, 20, 2, 1),
