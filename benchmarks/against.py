@@ -29,7 +29,7 @@ CASES: dict[str, tuple[int, int, int | str, int]] = {
     "wide": (2000, 1000, 1, 3),
     "auto": (2000, 500, "auto", 1),
     "long": (1_000_000, 20, 2, 1),
-    "jobs": (2000, 2000, 1, 3),
+    "jobs": (2000, 2000, 1, 5),
     "widest": (2000, 10_000, 1, 1),  # in this checkout alone
 }
 WORKER = """

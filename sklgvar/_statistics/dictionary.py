@@ -77,6 +77,11 @@ class Dictionary(Viewed):
         """Which levels are real readings, [variable, lag, window]."""
         return by_lag(self.observed, self.problem.reach)
 
+    @cached_property
+    def lagged_sums(self) -> np.ndarray:
+        """The running sums as [variable, lag, window]."""
+        return by_lag(self.sums, self.problem.reach)
+
     def evaluate(self, features: np.ndarray) -> np.ndarray:
         """Return the values (..., n) of some features in every window."""
         shape, cause, lag = features["shape"], features["cause"], features["lag"]
@@ -86,7 +91,7 @@ class Dictionary(Viewed):
             products *= rows[some]
             rows[some] = products.clip(-LARGEST_PRODUCT, LARGEST_PRODUCT, out=products)
         if (some := shape == Shape.AVERAGE).any():
-            sums = by_lag(self.sums, self.problem.reach)
+            sums = self.lagged_sums
             rows[some] = (sums[cause[some], 0] - sums[cause[some], lag[some]]) / lag[some, None]
         if (some := features["interval"] != 0).any():
             codes, which = np.unique(features["interval"][some], return_inverse=True)

@@ -9,6 +9,8 @@ from scipy.linalg import lapack
 ROUNDING = 1e-13
 # Blocks of time overlap by the lags, so shorter ones would repeat too much work.
 _SHORTEST_BLOCK = 40
+# From here on Cholesky's method saves more time than it makes other threads wait.
+_MANY_REGRESSORS = 50
 
 
 def dot(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -59,6 +61,15 @@ def leaving_out(sums: np.ndarray) -> np.ndarray:
 def orthonormal(rows: np.ndarray) -> np.ndarray:
     """Gram-Schmidt on rows (d, n): each becomes what those before it leave, at length 1."""
     return whitener(rows @ rows.T) @ rows
+
+
+def solve(grams: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """Return the slopes (E, d, k) of some regressions, from their targets' sums of products."""
+    if grams.shape[1] >= _MANY_REGRESSORS:
+        found = [lapack.dposv(a.T, b, lower=True) for a, b in zip(grams, sums, strict=True)]
+        if not any(failed for _, _, failed in found):
+            return np.array([slopes for _, slopes, _ in found])
+    return np.linalg.solve(grams, sums)
 
 
 def whitener(gram: np.ndarray, first: int = 0) -> np.ndarray:

@@ -55,6 +55,7 @@ def _weights(common: np.ndarray, sizes: tuple[np.ndarray, ...]) -> np.ndarray:
     weights = np.ones_like(excess)
     for j in np.flatnonzero(clear).tolist():
         forecast = 1 + slopes[j, 0] * own[j] + slopes[j, 1] * common * counted[j]
-        floor = max(np.quantile(forecast[counted[j]], CALM_QUANTILE), 0.1)
+        rank = int(CALM_QUANTILE * np.count_nonzero(counted[j]))
+        floor = max(np.partition(forecast[counted[j]], rank)[rank], 0.1)
         weights[j] = (floor / np.maximum(forecast, floor)) ** 2
     return weights

@@ -10,7 +10,7 @@ import numpy as np
 from sklearn.utils import gen_batches
 
 from sklgvar._statistics.features import involves
-from sklgvar._statistics.least_squares import ROUNDING, dot, whitener
+from sklgvar._statistics.least_squares import ROUNDING, dot, solve, whitener
 from sklgvar._terms.regression import RIDGE, Batch, Fit
 
 # The prior deviation of a control's partial correlation with the effect. A short table hides larger
@@ -66,13 +66,18 @@ class Partial:
         sums = np.pad(tested, [(0, 0), (0, 1), (0, 0)])
         sums[:, -1, -1] = 1
         products, whole = np.empty_like(sums), dot(tested, self.grams.diagonal(0, 1, 2)[b, None])
-        for some in gen_batches(len(b), _NUMBERS_AT_ONCE // self.grams[0].size + 1):
-            grams, mask = self.grams[b[some]], held[some, None]
-            products[some] = sums[some] @ grams
+        for k in np.unique(b).tolist():
+            products[b == k] = sums[b == k] @ self.grams[k]
+        # Each pair's regression is on its held rows alone, filled up to the batch's most.
+        held_first, m = np.argsort(~held, kind="stable"), held.shape[1]
+        for some in gen_batches(len(b), _NUMBERS_AT_ONCE // m**2 + 1):
+            rows = held_first[some, : held[some].sum(axis=1).max()]
+            at = np.arange(len(b))[some, None], rows
+            grams = self.grams.take((b[some, None] * m + rows)[..., None] * m + rows[:, None])
+            mask = held[at][..., None]
             grams *= mask & mask.swapaxes(1, 2)
-            np.einsum("pii->pi", grams)[:] += np.where(held[some], self.ridge[b[some]], 1)
-            slopes = np.linalg.solve(grams, (products[some] * mask).swapaxes(1, 2))
-            sums[some] -= slopes.swapaxes(1, 2)
+            np.einsum("pii->pi", grams)[:] += np.where(held[at], self.ridge[b[some, None], rows], 1)
+            sums.swapaxes(1, 2)[at] -= solve(grams, products.swapaxes(1, 2)[at] * mask)
         for k in range(tested.shape[1]):  # Gram-Schmidt
             size = np.maximum(dot(sums[:, k], products[:, k]), ROUNDING * whole[:, k])
             sums[:, k] /= np.sqrt(size + 1e-300)[:, None]

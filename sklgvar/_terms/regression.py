@@ -184,7 +184,8 @@ def _trace(dictionary: Dictionary, fit: Fit) -> float:
         or not (fit.chi2[~feature.is_linear(fit.features)] > CLEARLY_NONLINEAR).any()
     ):
         return 0.0
-    return TRACE * np.median(np.abs(dictionary.forms[Shape.CHANGE, fit.effect, 0]))
+    steps = np.abs(dictionary.forms[Shape.CHANGE, fit.effect, 0])
+    return TRACE * np.partition(steps, len(steps) // 2)[len(steps) // 2]
 
 
 def _windows(dictionary: Dictionary, fits: Sequence[Fit]) -> np.ndarray:
