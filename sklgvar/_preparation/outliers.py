@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from sklgvar._problem import RARE
+from sklgvar._statistics.quantiles import order_statistic
 
 # The lags at which a response is sought, and the chance of seeing one where there is none.
 RESPONSE_LAGS, LEVEL = 10, 0.01
@@ -20,8 +21,7 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
         sizes = np.abs(moves[moves != 0])  # dry days say nothing of a usual shower
         if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
-        rank = int(0.9 * len(sizes))
-        usual_steps[j] = usual = np.partition(sizes, rank)[rank] / 1.645
+        usual_steps[j] = usual = order_statistic(sizes, 0.9) / 1.645
         jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)

@@ -7,6 +7,7 @@ from scipy.signal import lfilter
 
 from sklgvar._parallel import blocks, in_threads
 from sklgvar._statistics.least_squares import dot
+from sklgvar._statistics.quantiles import order_statistic
 
 # How much of a volatility estimate carries over to the next step: a memory of ten steps.
 SMOOTHING = 0.9
@@ -55,7 +56,6 @@ def _weights(common: np.ndarray, sizes: tuple[np.ndarray, ...]) -> np.ndarray:
     weights = np.ones_like(excess)
     for j in np.flatnonzero(clear).tolist():
         forecast = 1 + slopes[j, 0] * own[j] + slopes[j, 1] * common * counted[j]
-        rank = int(CALM_QUANTILE * np.count_nonzero(counted[j]))
-        floor = max(np.partition(forecast[counted[j]], rank)[rank], 0.1)
+        floor = max(order_statistic(forecast[counted[j]], CALM_QUANTILE), 0.1)
         weights[j] = (floor / np.maximum(forecast, floor)) ** 2
     return weights

@@ -11,6 +11,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import SHORT_LAGS, Shape
 from sklgvar._statistics.least_squares import whitener
+from sklgvar._statistics.quantiles import order_statistic
 
 # An effect gives up the windows in which its causes are missing, but keeps this share.
 MIN_SHARE_OF_WINDOWS = 0.3
@@ -185,7 +186,7 @@ def _trace(dictionary: Dictionary, fit: Fit) -> float:
     ):
         return 0.0
     steps = np.abs(dictionary.forms[Shape.CHANGE, fit.effect, 0])
-    return TRACE * np.partition(steps, len(steps) // 2)[len(steps) // 2]
+    return TRACE * order_statistic(steps, 0.5)
 
 
 def _windows(dictionary: Dictionary, fits: Sequence[Fit]) -> np.ndarray:
