@@ -30,7 +30,7 @@ def test_travelling_waves_are_neither_a_long_memory_nor_a_season(seed, order):
     X, truth = make_lorenz96(500, 20, forcing=5, random_state=seed)
     model = default(X, order)
     assert model.background_.empty
-    assert f1(truth, model) > 0.96
+    assert f1(truth, model) > 0.97
 
 
 def test_a_flow_without_noise_is_not_predicted_from_its_own_past_alone():
