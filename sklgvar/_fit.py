@@ -107,8 +107,7 @@ def _screen(
     if as_published and not background.in_time:
         # The paper's method asks nothing of the screen, so that gets no pair to search.
         searched = replace(problem, allowed=np.zeros_like(problem.allowed))
-    penalty, leverage = background.penalty(problem.n_windows), _leverage(background, data)
-    terms = screen(searched, penalty, leverage, settings, progress)
+    terms = screen(searched, background, _leverage(background, data), settings, progress)
     if (unused := terms.never_as_deviations()).any():
         background = background.without(unused)
         problem, memory = make_problem(data, grid, background)

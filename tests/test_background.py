@@ -450,3 +450,47 @@ def test_a_noiseless_system_has_no_hidden_driver(step, seed):
     model = default(X, max_iter=1)
     assert model.background_.empty
     assert model.adjacency_[truth].mean() > 0.9
+
+
+def kinds(X):
+    return set(default(X, max_iter=1).background_.kind)
+
+
+@pytest.mark.parametrize("n_rows", [40, 100])
+def test_a_damped_cycle_that_noise_keeps_going_is_no_season(n_rows):
+    noise = np.random.default_rng(0).normal(size=(20, 200 + n_rows, 4))
+    cycles = lfilter([1], [1, -1.5, 0.85], noise, axis=1)[:, 200:]
+    assert sum("season" in kinds(X) for X in cycles) <= 2
+
+
+def test_a_walk_under_noise_is_seldom_a_season():
+    steps, noise = np.random.default_rng(0).normal(size=(2, 15, 600, 3))
+    assert sum("season" in kinds(X) for X in steps.cumsum(axis=1) / 10 + noise) <= 2
+
+
+@pytest.mark.filterwarnings("ignore::sklgvar.exceptions.DataWarning")
+@pytest.mark.parametrize("holes", ["one", "a fifth", "nights"])
+def test_a_strong_season_is_followed_between_holes(holes):
+    path = 30 * np.exp(np.cos(2 * np.pi * (STEPS / 24 + np.arange(6) / 7)))
+    chance = np.random.default_rng(0).random(path.shape)
+    lost = {"one": STEPS == 300, "a fifth": chance < 0.2, "nights": STEPS % 24 > 13}[holes]
+    X = (linear(n_rows=960) + path).mask(lost & (chance < 1))
+    model = default(X)
+    assert pairs(model) == set(LINKS)
+    assert (model.background_paths_ - path).where(X.notna()).std().max() < 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_shifts_that_mask_each_other_are_all_dated(seed):
+    times = [110, 330, 420, 700, 850]
+    model = default(linear(n_rows=960, seed=seed) + 2 * SIZES * (np.digitize(STEPS, times) % 2))
+    assert pairs(model) == set(LINKS)
+    assert model.background_.time.tolist() == pytest.approx(times, abs=1)
+
+
+def test_a_period_is_followed_through_a_series_longer_than_is_searched(monkeypatch):
+    monkeypatch.setattr("sklgvar._background.seasons.LONGEST", 500)
+    path = SIZES * np.sin(2 * np.pi * np.arange(6000)[:, None] / 17.31 + np.arange(6))
+    model = default(linear(n_rows=6000) + path)
+    assert model.background_.period.tolist() == pytest.approx([17.31], abs=1e-3)
+    assert (model.background_paths_ - path).std().max() < 0.3

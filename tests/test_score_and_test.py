@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
-from statsmodels.api import OLS
+from statsmodels.api import GLS, OLS
 from statsmodels.regression.linear_model import burg
 from statsmodels.stats.multitest import multipletests
+from statsmodels.tsa.ar_model import AutoReg
 
 from sklgvar._statistics import features
-from sklgvar._statistics.autoregression import whitening_filters
+from sklgvar._statistics.autoregression import log_variances, whiten, whitening_filters
+from sklgvar._statistics.least_squares import regress
 from sklgvar._statistics.significance import (
     effective_size,
     event_chi2,
@@ -83,6 +85,28 @@ def test_the_whitening_filter_is_burgs():
     x -= x.mean()
     found = whitening_filters(x[None], np.ones((1, 2000), bool), 10)[0]
     np.testing.assert_allclose(found, np.r_[1, -burg(x, 2)[0]], atol=1e-3)
+
+
+def test_the_variance_of_each_order_is_that_of_an_autoregression():
+    x = lfilter([1], [1, -1.2, 0.5], np.random.default_rng(0).normal(size=200))
+    expected = [AutoReg(x, order, trend="n", hold_back=4).fit().sigma2 for order in range(1, 5)]
+    np.testing.assert_allclose(np.exp(log_variances(x[None], 4, 0))[0, 1:], expected)
+
+
+def test_whitening_across_holes_gives_generalised_least_squares():
+    rng = np.random.default_rng(0)
+    steps, rows = np.flatnonzero(rng.random(90) < 0.7), rng.normal(size=(3, 90))
+    white = whiten(rows[:, steps], steps, -0.8)[0]
+    covariance = (-0.8) ** np.abs(steps - steps[:, None])
+    expected = GLS(rows[2, steps], rows[:2, steps].T, covariance).fit().params
+    np.testing.assert_allclose(regress(white[2:], white[:2])[0][0], expected)
+
+
+def test_each_row_is_regressed_where_it_was_read():
+    rows, design = np.random.default_rng(0).normal(size=(2, 3, 40))
+    rows[0, :9] = rows[2, 30:] = np.nan
+    expected = [OLS(row, design.T, missing="drop").fit().params for row in rows]
+    np.testing.assert_allclose(regress(rows, design)[0], expected)
 
 
 def test_the_statistic_over_time_is_whites():

@@ -110,6 +110,11 @@ class Background:
                 penalty += 3 * np.log(n_windows) * members / members.sum()
         return penalty
 
+    def has_trend(self) -> np.ndarray:
+        """Mark the variables (p,) that have a trend or a shift."""
+        trends = [Timeline(trend=each.trend).size() for each in self._timelines()]
+        return np.greater(sum(trends, np.zeros(self.drivers.touched.shape[1])), 0)
+
     def _timelines(self) -> list[Timeline]:
         return [*self.timelines.values(), *([self.course.timeline] if self.course else [])]
 

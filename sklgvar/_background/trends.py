@@ -4,8 +4,9 @@ They are chosen by the penalised likelihood of an autoregression around them. A 
 explained by its own last values, and so gets neither.
 """
 
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -13,10 +14,11 @@ from scipy import special
 
 from sklgvar._input.filling import persistence
 from sklgvar._parallel import blocks, in_threads
+from sklgvar._statistics.autoregression import log_variances, whiten
 from sklgvar._statistics.groups import group_means
-from sklgvar._statistics.least_squares import dot, orthonormal, whitener
+from sklgvar._statistics.least_squares import orthonormal, regress, whitener
 
-AR_ORDER = 3
+FURTHER_LAGS = 2  # of the autoregression, beyond the first
 MAX_DEGREE = 10
 MAX_SHIFTS = 10
 EDGE_SHARE = 0.025  # of the steps at each end, where a move is a transient and no shift
@@ -66,23 +68,23 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
 
     def best_paths(penalties: _Penalties) -> dict[int, _Path]:
         tried = in_threads(lambda some: _promising(rows[some], curves, penalties), blocks(rows))
-        plain = {j: _plain_path(rows[j], curves) for j in np.flatnonzero(np.hstack(tried)).tolist()}
-        return {j: _best_path(path, penalties) for j, path in plain.items() if path}
+        enough = np.isfinite(rows).sum(axis=1) >= 4 * MIN_STRETCH
+        columns = np.flatnonzero(np.hstack(tried) & enough).tolist()
+        paths = {j: _best_path(rows[j], curves, penalties) for j in columns}
+        return {j: path for j, path in paths.items() if path.degree or path.shifts}
 
     paths = best_paths(penalties)
     for _ in range(2):  # what one column has shown, the others get cheaply
-        found = [path for path in paths.values() if path.degree or path.shifts]
-        if not found:
+        if not paths:
             return None
-        paths = best_paths(penalties.shared(found))
+        paths = best_paths(penalties.shared([*paths.values()]))
 
     steps = sorted({step for path in paths.values() for step in path.shifts})
     polynomial = np.zeros((p, max((path.degree for path in paths.values()), default=0) + 1))
     sizes = np.zeros((p, len(steps)))
     for j, path in paths.items():
-        if path.degree or path.shifts:
-            polynomial[j, : path.degree + 1] = path.slopes[: path.degree + 1]
-            sizes[j, np.searchsorted(steps, path.shifts)] = path.slopes[path.degree + 1 :]
+        slopes = np.split(path.slopes(), [len(path.shifts)])
+        sizes[j, np.searchsorted(steps, path.shifts)], polynomial[j, : path.degree + 1] = slopes
     kept = ~np.isin(steps, explained // width)
     if not kept.any() and polynomial.shape[1] == 1:
         return None
@@ -96,10 +98,6 @@ class _Penalties:
     degree: np.ndarray
     shift: np.ndarray
 
-    def score(self, path: "_Path") -> float:
-        penalty = self.degree[path.degree] + self.shift[list(path.shifts)].sum()
-        return len(path.steps) * np.log(path.squares) + penalty
-
     def shared(self, found: list["_Path"]) -> "_Penalties":
         degree, shift = self.degree.copy(), self.shift.copy()
         known = max(path.degree for path in found) + 1
@@ -109,55 +107,59 @@ class _Penalties:
         return _Penalties(degree, shift)
 
 
-@dataclass(frozen=True, eq=False)
 class _Path:
-    """One variable's autoregression around a polynomial and some shifts."""
+    """One variable's autoregression around some shifts, and the polynomial that scores best.
 
-    row: np.ndarray  # (n,) with 0 where there is no reading
-    steps: np.ndarray  # those that were read, as were the `order` before them
-    order: int
-    curves: np.ndarray
-    degree: int = 0
-    shifts: tuple[int, ...] = ()
+    `white` are the shifts, the curves and the variable, each less what its last value foretells.
+    """
 
-    @cached_property
-    def basis(self) -> np.ndarray:
-        jumps = np.arange(len(self.row)) >= np.array(self.shifts, dtype=int)[:, None]
-        return np.vstack([self.curves[: self.degree + 1], jumps])
+    def __init__(self, row: np.ndarray, curves: np.ndarray, penalties: _Penalties, shifts: list):
+        self.steps, self.shifts, self.penalties = np.flatnonzero(~np.isnan(row)), shifts, penalties
+        table = np.vstack([np.arange(len(row)) >= np.c_[shifts], curves, row])
+        memory = persistence(regress(table[-1:], table[:-1])[1]).item()
+        self.white, self.scales = whiten(table[:, self.steps], self.steps, memory)
+        root = whitener(self.white[:-1] @ self.white[:-1].T)
+        self.basis = root @ self.white[:-1]
+        parts = (self.basis @ self.white[-1])[:, None] * (root @ table[:-1])
+        # What each degree leaves has an autoregression of its own.
+        left = row - parts.cumsum(axis=0)[len(shifts) :]
+        errors, scales = whiten(left[:, self.steps], self.steps, persistence(left)[:, None])
+        logs = log_variances(errors, FURTHER_LAGS, errors[-1].var())[:, -1]
+        scores = len(self.steps) * logs - 2 * np.log(scales[:, 1:]).sum(axis=1) + penalties.degree
+        self.degree, self.score = int(scores.argmin()), scores.min() + penalties.shift[shifts].sum()
 
-    def lags(self, rows: np.ndarray) -> np.ndarray:
-        """Return rows (..., n) at lags 0 to `order` of the steps: (..., order + 1, n_steps)."""
-        return rows[..., self.steps - np.arange(self.order + 1)[:, None]]
-
-    @cached_property
-    def taps(self) -> np.ndarray:
-        """The filter that whitens what the path leaves."""
-        slopes = _slopes(self.basis[:, self.steps], self.row[self.steps])
-        lags = self.lags(self.row - slopes @ self.basis)
-        return np.r_[1, -_slopes(lags[1:], lags[0])]
-
-    @cached_property
     def slopes(self) -> np.ndarray:
-        """The sizes of the path's parts, by generalised least squares."""
-        slopes = _slopes(self.taps @ self.lags(self.basis), self.taps @ self.lags(self.row))
-        # Close to a unit root, whitening hides the constant.
-        slopes[0] += (self.row - slopes @ self.basis)[self.steps].mean()
-        return slopes
+        """Return the sizes of the shifts, and then the polynomial's coefficients."""
+        return regress(self.white[-1:], self.white[: len(self.shifts) + self.degree + 1])[0][0]
 
-    @cached_property
-    def regression(self) -> tuple[np.ndarray, np.ndarray]:
-        """An orthonormal basis of the path and its deviation's past, and what they leave."""
-        lags = self.lags(self.row - self.slopes @ self.basis if self.shifts else self.row)
-        given = orthonormal(np.vstack([self.basis[:, self.steps], lags[1:]]))
-        return given, lags[0] - given @ lags[0] @ given
+    def next_shift(self, degree: int) -> int:
+        """Return the step at which a further shift gains most, beside a polynomial."""
+        constant, given = self.white[len(self.shifts)], self.basis[: len(self.shifts) + degree + 1]
+        left = self.white[-1] - given @ self.white[-1] @ given
+        # A whitened shift is its first scale, and then the whitened constant. So cumulative sums
+        # give its products with some rows at every step at once.
+        rows = np.vstack([constant, left, given])
+        sums = (rows * constant)[:, ::-1].cumsum(axis=1)[:, ::-1] + rows * (self.scales - constant)
+        sizes = sums[0] + self.scales * (self.scales - constant) - (sums[2:] ** 2).sum(axis=0)
+        gains = sums[1] ** 2 / np.maximum(sizes, 1e-6) / (left.var() + 1e-300)
+        gains[(np.abs(self.steps - np.c_[self.shifts]) < MIN_STRETCH).any(axis=0)] = 0
+        return int(self.steps[(gains - self.penalties.shift[self.steps]).argmax()])
 
-    @cached_property
-    def squares(self) -> float:
-        return self.regression[1] @ self.regression[1] + 1e-12 * self.row @ self.row + 1e-300
 
-    def gains(self, explained: np.ndarray) -> np.ndarray:
-        """Turn sums of squares into likelihood ratios."""
-        return -len(self.steps) * np.log1p(-np.minimum(explained / self.squares, 1 - 1e-12))
+def _best_path(row: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> _Path:
+    """Add shifts while they come near their penalty, and keep those that are worth it."""
+    fitted, score = partial(_Path, row, curves, penalties), attrgetter("score")
+    best = path = fitted([])
+    for _ in range(MAX_SHIFTS):
+        # A trend can pass for a shift, so one is also sought without it.
+        steps = {path.next_shift(0), path.next_shift(path.degree)}
+        longer = min((fitted([*path.shifts, step]) for step in steps), key=score)
+        if not longer.score - path.score < (1 - NEAR) * penalties.shift[longer.shifts[-1]]:
+            break
+        best, path = min(best, longer, key=score), longer
+    for step in best.shifts:
+        best = min(fitted([other for other in best.shifts if other != step]), best, key=score)
+    return best
 
 
 def _for_degrees(first: float, count: int) -> np.ndarray:
@@ -176,73 +178,6 @@ def _promising(rows: np.ndarray, curves: np.ndarray, penalties: _Penalties) -> n
     shift = white.cumsum(axis=1)[:, :-1] ** 2 / (before * (1 - before / n))
     near = np.c_[trend / penalties.degree[1:], shift / penalties.shift[2:]]
     return ~(near.max(axis=1) < NEAR)  # so a row with holes is always searched
-
-
-def _plain_path(row: np.ndarray, curves: np.ndarray) -> _Path | None:
-    missing = np.isnan(row)
-    order = AR_ORDER if missing.mean() < 0.15 else 1
-    steps = np.flatnonzero(np.convolve(missing, np.ones(order + 1), "valid") == 0) + order
-    path = _Path(np.where(missing, 0, row), steps, order, curves)
-    return path if len(steps) >= 4 * MIN_STRETCH else None
-
-
-def _best_path(plain: _Path, penalties: _Penalties) -> _Path:
-    """Try shifts before a trend and after it, since either can pass for the other."""
-    trended = _with_trend(plain, penalties)
-    paths = [_with_shifts(path, penalties) for path in dict.fromkeys([plain, trended])]
-    paths += [_with_trend(replace(path, degree=0), penalties) for path in paths if path.shifts]
-    return min([plain, trended, *paths], key=penalties.score)
-
-
-def _with_trend(path: _Path, penalties: _Penalties) -> _Path:
-    """Give a path without a trend the degree that most exceeds its penalty."""
-    given, residual = path.regression
-    curves = path.curves[1:, path.steps]
-    new = orthonormal(curves - curves @ given.T @ given)
-    gains = np.r_[0, path.gains(np.cumsum((new @ residual) ** 2))]
-    degree = int((gains - penalties.degree).argmax())
-    return replace(path, degree=degree) if degree else path
-
-
-def _with_shifts(path: _Path, penalties: _Penalties) -> _Path:
-    """Add shifts while they come near their penalty, and keep those that are worth it."""
-    best = path
-    for _ in range(MAX_SHIFTS):
-        given, residual = path.regression
-        # Cumulative sums give the gain of a shift at every step at once.
-        sums = np.cumsum(np.vstack([residual, given])[:, ::-1], axis=1)[:, ::-1]
-        size = np.arange(len(residual), 0, -1) - (sums[1:] ** 2).sum(axis=0)
-        gains = path.gains(sums[0] ** 2 / np.maximum(size, 1e-6))
-        margin = gains - NEAR * penalties.shift[path.steps]
-        if margin.max() <= 0:
-            break
-        path = _with_shift_near(path, int(path.steps[margin.argmax()]), penalties)
-        best = min(best, path, key=penalties.score)
-    for step in best.shifts:
-        fewer = replace(best, shifts=tuple(other for other in best.shifts if other != step))
-        best = min(fewer, best, key=penalties.score)
-    return best
-
-
-def _with_shift_near(path: _Path, step: int, penalties: _Penalties) -> _Path:
-    """Add a shift at the step nearby where the whitened series jumps most like one."""
-    n, taps = len(path.row), replace(path, shifts=(*path.shifts, step)).taps
-    near = np.arange(step - 2 * MIN_STRETCH, step + 2 * MIN_STRETCH)
-    near = np.setdiff1d(near.clip(1, n - 1), path.shifts)
-    given = orthonormal(taps @ path.lags(path.basis))
-    since = path.steps - near[:, None]
-    jumps = np.cumsum(taps)[np.clip(since, 0, path.order)] * (since >= 0)
-    jumps -= jumps @ given.T @ given
-    white = taps @ path.lags(path.row)
-    white -= given @ white @ given
-    gains = (jumps @ white) ** 2 / (dot(jumps, jumps) + 1e-9) / (white.var() + 1e-300)
-    step = int(near[(gains - penalties.shift[near]).argmax()])
-    return replace(path, shifts=tuple(sorted([*path.shifts, step])))
-
-
-def _slopes(rows: np.ndarray, target: np.ndarray) -> np.ndarray:
-    root = whitener(rows @ rows.T)
-    return root @ (rows @ target) @ root
 
 
 def _polynomials(steps: np.ndarray, n_steps: int, degree: int) -> np.ndarray:

@@ -58,6 +58,16 @@ def leaving_out(sums: np.ndarray) -> np.ndarray:
     return np.linalg.solve(others[..., :-1] + ridge, others[..., -1:])[..., 0]
 
 
+def regress(rows: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the slopes (p, d) of rows (p, n) with NaN on a design (d, n), and what they leave."""
+    holes = np.isnan(rows)
+    slopes, gappy = np.where(holes, 0, rows) @ design.T, holes.any(axis=1)
+    for some in filter(len, [np.flatnonzero(~gappy), *np.argwhere(gappy)]):
+        used = design * ~holes[some[0]]
+        slopes[some] = np.linalg.solve(used @ used.T + 1e-9 * np.eye(len(used)), slopes[some].T).T
+    return slopes, rows - slopes @ design
+
+
 def orthonormal(rows: np.ndarray) -> np.ndarray:
     """Gram-Schmidt on rows (d, n): each becomes what those before it leave, at length 1."""
     return whitener(rows @ rows.T) @ rows
@@ -72,17 +82,14 @@ def solve(grams: np.ndarray, sums: np.ndarray) -> np.ndarray:
     return np.linalg.solve(grams, sums)
 
 
-def whitener(gram: np.ndarray, first: int = 0) -> np.ndarray:
-    """Return the inverse Cholesky factor from row `first` on. Redundant rows are allowed."""
-    if len(gram) == first:
-        return gram[first:]
+def whitener(gram: np.ndarray) -> np.ndarray:
+    """Return the inverse Cholesky factor. Redundant rows are allowed."""
+    if not len(gram):
+        return gram
     for ridge in (ROUNDING, 1e-9, 1e-5):
         padded = gram.copy()
         padded.ravel()[:: len(gram) + 1] += ridge * gram.diagonal() + 1e-24
         factor, failed = lapack.dpotrf(padded.T, lower=True, overwrite_a=True)
-        if not failed and first:
-            wanted = np.eye(len(gram) - first, len(gram), first).T
-            return lapack.dtrtrs(factor, wanted, lower=True, trans=1, overwrite_b=True)[0].T
         if not failed:
             return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
     raise np.linalg.LinAlgError("A regression's sums of squares are not finite.")

@@ -3,12 +3,10 @@
 import numpy as np
 from scipy import fft
 
-from sklgvar._parallel import blocks, in_threads
-from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
+from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, Shape, level_of, vary
-from sklgvar._statistics.least_squares import dot
 from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import standardise
@@ -68,29 +66,25 @@ def _through_mediators(fit: Fit) -> list[tuple[int, ...]]:
     return found
 
 
-def time_controls(problem: Problem, variables: list[int]) -> list[np.ndarray]:
-    """Return some variables' backgrounds, slow waves, and the first two's seasons times waves.
+def time_controls(
+    dictionary: Dictionary, fit: Fit, removed: np.ndarray, trends: np.ndarray
+) -> list[np.ndarray]:
+    """Return functions of time that the effect and its causes may follow.
 
-    An effect may share a background too faint to have been found, or less rigid than the one found.
+    They may share a background too faint to have been found, or less rigid than the one `removed`.
+    Causes that beat one of the `trends` may be mere readings of it. Both mark variables, (p,).
     """
-    if not variables:
-        return []
-    backgrounds = problem.states[variables, 0] - problem.lagged[variables, 0]
-    fast = fft.idct(fft.dct(backgrounds[:2]) * (np.arange(problem.n_windows) >= 2 * SLOW_WAVES))
+    problem, variables = dictionary.problem, np.array([fit.effect, *fit.causes])
+    clock, some = problem.clocks[0], variables[removed[variables]]
+    rows = np.array([dictionary.forms[Shape.LEVEL, fit.effect, 0], clock])
+    product = np.dot(*standardise(rows, fit.used[None]))
+    found = [clock] * int(product**2 > TRENDING * np.count_nonzero(fit.used) ** 2)
+    if not (len(some) or trends[variables].any()):
+        return found
+    backgrounds = problem.states[some, 0] - problem.lagged[some, 0]
+    fast = fft.idct(fft.dct(backgrounds[:2]) * (np.arange(len(clock)) >= 2 * SLOW_WAVES))
     seasons = fast[fast.std(axis=1) > SEASONAL * backgrounds[:2].std(axis=1)]
-    count = min(problem.n_windows // WAVE_STEPS, MAX_SWELLS if len(seasons) else SLOW_WAVES)
-    waves = np.cos(np.pi * np.outer(range(1, count + 1), problem.clocks[0]))
+    count = min(len(clock) // WAVE_STEPS, MAX_SWELLS if len(seasons) else SLOW_WAVES)
+    waves = np.cos(np.pi * np.outer(range(1, count + 1), clock))
     swells = (season * wave for season in seasons for wave in waves)
-    return [row.astype(np.float32) for row in (*backgrounds, *waves[:SLOW_WAVES], *swells)]
-
-
-def trending(problem: Problem, recorded: np.ndarray) -> np.ndarray:
-    """Mark the variables (p,) that rise or fall throughout, as `recorded` or less a background."""
-
-    def shares(some: slice) -> np.ndarray:
-        read = problem.usable & problem.seen[some, 0]
-        x = np.where(recorded[some, None], problem.states[some, 0], problem.lagged[some, 0])
-        products = dot(standardise(x, read), standardise(problem.clocks[0], read))
-        return (products / read.sum(axis=1).clip(min=1)) ** 2
-
-    return np.hstack(in_threads(shares, blocks(problem.values))) > TRENDING
+    return [*found, *backgrounds, *waves[:SLOW_WAVES], *swells]

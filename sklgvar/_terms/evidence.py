@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
-from sklgvar._background.drivers import Drivers
+from sklgvar._background.parts import Background
 from sklgvar._input.parameters import Settings
 from sklgvar._parallel import Workers
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.significance import SMALLEST_PVALUE, effective_size, significant, tail
 from sklgvar._terms.change import find_changes
-from sklgvar._terms.controls import trending
 from sklgvar._terms.pair_test import TEST, Nuisances, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
@@ -33,7 +32,7 @@ def gather_evidence(
     problem: Problem,
     models: list[tuple[Search, list[Fit]]],
     leverage: np.ndarray,
-    drivers: Drivers,
+    background: Background,
     settings: Settings,
     workers: Workers,
 ) -> Terms:
@@ -45,7 +44,7 @@ def gather_evidence(
             explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
-    trends = trending(problem, recorded) & settings.background
+    trends = background.has_trend() if settings.background else None
     nuisances = Nuisances(explained, leverage * ~recorded, trends)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.order - 2))  # a wide table has many pairs
@@ -70,7 +69,7 @@ def gather_evidence(
     order = settings.order or order
     return Terms(
         problem=replace(problem, recorded=recorded),
-        drivers=drivers,
+        drivers=background.drivers,
         order=order,
         features=feature.split(features[feature.last_lag(features) <= order], list(range(p))),
         weights=weights,

@@ -38,7 +38,7 @@ class Nuisances:
 
     explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
     leverage: np.ndarray  # (p,) the mean weight of a reading in the background that was taken out
-    trending: np.ndarray  # (p,) it may have a trend that was not
+    trends: np.ndarray | None  # (p,) one was proposed; None if no background is wanted
 
 
 # A line for each tested feature. Those of a pair stand together, strongest first.
@@ -59,11 +59,10 @@ def pair_tests(
     problem, regressions = search.dictionary.problem, Regressions(search.dictionary, fits)
     pool = feature.join(*(fit.features for fit in fits), control_features(search, fits))
     pools = feature.split(pool, [fit.effect for fit in fits])
-    in_time = [
-        time_controls(problem, [j for j in [fit.effect, *fit.causes] if nuisances.leverage[j]])
-        + [problem.clocks[0]] * int(nuisances.trending[fit.effect])
-        for fit in fits
-    ]
+    in_time = []
+    if (trends := nuisances.trends) is not None:
+        removed = nuisances.leverage > 0
+        in_time = [time_controls(search.dictionary, fit, removed, trends) for fit in fits]
     batches, prior = regressions.tables(pools, in_time), Prior(problem.order)
     found = [_test(regressions, batch, nuisances, prior, timed) for batch in batches]
     return np.concatenate(found)

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from sklgvar._background.drivers import no_drivers
+from sklgvar._background.parts import Background
 from sklgvar._input.parameters import Settings
 from sklgvar._parallel import Workers
 from sklgvar._problem import Problem
@@ -29,28 +29,30 @@ CLOSE_CALL = 20.0
 
 def screen(
     problem: Problem,
-    background_penalty: np.ndarray,
+    background: Background,
     leverage: np.ndarray,
     settings: Settings,
     progress: Progress = SILENT,
 ) -> Terms:
     """Give each effect its features, and each pair a p-value.
 
-    `background_penalty` (p,) is what each variable's background costs in the score, and `leverage`
-    (p,) the mean weight of a reading in it.
+    `leverage` (p,) is the mean weight of a reading in its own background.
     """
+    background_penalty = background.penalty(problem.n_windows)
     effects = np.flatnonzero(problem.allowed.any(axis=1)).tolist()
     workers, weigh = Workers(problem, progress), Weigher(problem)
     workers.begin("search", (6 if background_penalty.any() else 3) * len(effects))
     search, fits = _search(Dictionary(problem, False), effects, settings, workers, weigh)
-    series, drivers = None, no_drivers(problem.n_variables)
-    factors = find_factors(problem, fits) if settings.background else None
+    series, factors = None, find_factors(problem, fits) if settings.background else None
     if factors:
         proposed = factors.weights @ problem.values
-        rival, others = _with_factors(search, fits, factors, proposed, workers, weigh)
+        rival = replace(search, dictionary=Dictionary(problem, False, proposed))
+        others = workers.map(rival.with_factors, fits)
+        rival, others = _without_shared_noise(rival, others, factors, workers, weigh)
         search, fits = _without_shared_noise(search, fits, factors, workers, weigh)
         if are_drivers(fits, others):
-            search, fits, series, drivers = rival, others, proposed, factors.drivers()
+            search, fits, series = rival, others, proposed
+            background = replace(background, drivers=factors.drivers())
     models = [(search, fits)]
 
     # The background must beat the causes: each effect that it touches is also searched without.
@@ -72,7 +74,7 @@ def screen(
             (rival, [fit for fit in others if fit.effect in won]),
         ]
     workers.begin("tests", len(fits))
-    return gather_evidence(problem, models, leverage, drivers, settings, workers)
+    return gather_evidence(problem, models, leverage, background, settings, workers)
 
 
 def quick_fits(problem: Problem, effects: list[int]) -> list[Fit]:
@@ -105,21 +107,6 @@ def _search(
     return search, fits
 
 
-def _with_factors(
-    search: Search,
-    fits: list[Fit],
-    factors: Factors,
-    series: np.ndarray,
-    workers: Workers,
-    weigh: Weigher,
-) -> tuple[Search, list[Fit]]:
-    """Search again, with some `series` of the factors among the causes."""
-    search = replace(search, dictionary=Dictionary(search.dictionary.problem, False, series))
-    return _without_shared_noise(
-        search, workers.map(search.with_factors, fits), factors, workers, weigh
-    )
-
-
 def _without_shared_noise(
     search: Search, fits: list[Fit], factors: Factors, workers: Workers, weigh: Weigher, *rest: Fit
 ) -> tuple[Search, list[Fit]]:
@@ -135,9 +122,15 @@ def _without_shared_noise(
 def _advantage(pairs: list[tuple[Fit, Fit]], search: Search, rival: Search) -> list[float]:
     """Return by how much each first fit's score is below the second's, on their shared windows."""
     precision = np.sqrt([fit.precision * other.precision for fit, other in pairs])
-    used, scores = np.array([fit.used & other.used for fit, other in pairs]), []
+    used, views = np.array([fit.used & other.used for fit, other in pairs]), []
     for view, fits in zip([search, rival], zip(*pairs, strict=True), strict=True):
         alike = [replace(fit, precision=row) for fit, row in zip(fits, precision, strict=True)]
-        squares = [fit.squares for fit in Regressions(view.dictionary, alike, used).fit()]
-        scores.append(used.sum(axis=1) * np.log(squares) + [fit.penalty for fit in fits])
+        views.append(Regressions(view.dictionary, alike, used))
+    # Both read the longer past alike, or what is left of a noiseless cycle would predict itself.
+    views[0].trace = views[1].trace = np.maximum(views[0].trace, views[1].trace)
+    scores = np.array([[_score(fit) for fit in view.fit()] for view in views])
     return (scores[1] - scores[0]).tolist()
+
+
+def _score(fit: Fit) -> float:
+    return np.count_nonzero(fit.used) * np.log(fit.squares) + fit.penalty
