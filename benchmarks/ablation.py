@@ -37,6 +37,7 @@ RULES: dict[str, tuple[str, Any]] = {
         "_background.seasons.Season.growth",
         property(lambda _: 0.0, lambda *_: None),
     ),
+    "the shifts that rival slow seasons": ("_background.timeline.FEW_CYCLES", 0),
     "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
     "weights": ("_terms.weights.Weigher.__call__", lambda weigher, fits: fits),
     "Huber's correction": ("_terms.regression.Fit.slope", property(lambda fit: 1, lambda *_: None)),

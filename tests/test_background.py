@@ -494,3 +494,10 @@ def test_a_period_is_followed_through_a_series_longer_than_is_searched(monkeypat
     model = default(linear(n_rows=6000) + path)
     assert model.background_.period.tolist() == pytest.approx([17.31], abs=1e-3)
     assert (model.background_paths_ - path).std().max() < 0.3
+
+
+def test_the_slow_swings_of_a_cascade_are_no_season():
+    X, truth = sweep.simulate("cascade", 0, step=0.4)
+    model = default(X, fdr=0.05, max_iter=1)
+    assert "season" not in set(model.background_.kind)
+    assert model.adjacency_[truth].mean() > 0.6

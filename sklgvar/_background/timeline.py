@@ -50,21 +50,23 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
     explained = np.add.outer(switches, np.arange(-2, RESPONSE_STEPS + 1)).ravel().astype(int)
     found = Timeline(seasons, find_trend(cells, level, explained))
     if slow := [season for season in seasons if FEW_CYCLES * season.period > n]:
-        score = _aic(cells, found)
+        score = _score(cells, found)
         cells += Timeline(slow).at(np.arange(n))
         fast = [season for season in seasons if season not in slow]
         rival = Timeline(fast, find_trend(cells, level, explained))
-        found = rival if _aic(cells, rival) < score else found
+        found = rival if _score(cells, rival) < score else found
     if (trend := found.trend) is not None:
         trend.polynomial[:, 0] += mean * np.c_[trend.polynomial, trend.shift_sizes].any(axis=1)
     return found
 
 
-def _aic(cells: np.ndarray, timeline: Timeline) -> float:
+def _score(cells: np.ndarray, timeline: Timeline) -> float:
     """Score a timeline beside an autoregression. The `cells` are less its seasons already."""
     left = cells - Timeline(trend=timeline.trend).at(np.arange(cells.shape[1]))
     logs = log_variances(np.nan_to_num(left - _mean(left)[:, None]), 1 + FURTHER_LAGS, 0)[:, -1]
-    return np.isfinite(cells).sum(axis=1) @ logs + 2 * np.sum(timeline.size())
+    # Waves were chosen for their gain, so naming them costs too: harmonic h has odds of 1 / h.
+    named = sum((each.amplitudes != 0) @ np.log(each.harmonics) for each in timeline.seasons)
+    return np.isfinite(cells).sum(axis=1) @ logs + 2 * np.sum(timeline.size() + named)
 
 
 def _mean(rows: np.ndarray) -> np.ndarray:
