@@ -65,10 +65,10 @@ def find_trend(cells: np.ndarray, level: float, explained: np.ndarray) -> Trend 
     )
     edge = max(MIN_STRETCH, int(EDGE_SHARE * n))
     penalties.shift[:edge] = penalties.shift[-edge:] = np.inf
+    enough = np.isfinite(rows).sum(axis=1) >= 4 * MIN_STRETCH
 
     def best_paths(penalties: _Penalties) -> dict[int, _Path]:
         tried = in_threads(lambda some: _promising(rows[some], curves, penalties), blocks(rows))
-        enough = np.isfinite(rows).sum(axis=1) >= 4 * MIN_STRETCH
         columns = np.flatnonzero(np.hstack(tried) & enough).tolist()
         paths = {j: _best_path(rows[j], curves, penalties) for j in columns}
         return {j: path for j, path in paths.items() if path.degree or path.shifts}

@@ -13,9 +13,9 @@ TRACE = 1e-4
 def log_variances(rows: np.ndarray, longest: int, size: np.ndarray | float) -> np.ndarray:
     """Return those of the errors (p, 1 + longest) of each order, for centred rows of some size."""
     found = np.empty((len(rows), longest + 1))
+    noise = np.broadcast_to(TRACE * size + 1e-20, len(rows))
     for k, lags in enumerate(map(np.ascontiguousarray, by_lag(rows, longest))):
-        gram = lags @ lags.T / lags.shape[1]
-        gram += (TRACE * np.broadcast_to(size, len(rows))[k] + 1e-20) * np.eye(len(gram))
+        gram = lags @ lags.T / lags.shape[1] + noise[k] * np.eye(len(lags))
         found[k] = gram[0, 0] - np.r_[0, (whitener(gram[1:, 1:]) @ gram[0, 1:]) ** 2].cumsum()
     return np.log(np.maximum(found, 1e-20))
 

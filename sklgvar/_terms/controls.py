@@ -74,6 +74,8 @@ def time_controls(
     They may share a background too faint to have been found, or less rigid than the one `removed`.
     Causes that beat one of the `trends` may be mere readings of it. Both mark variables, (p,).
     """
+    if not fit.causes:  # the test of its own past needs no controls
+        return []
     problem, variables = dictionary.problem, np.array([fit.effect, *fit.causes])
     clock, some = problem.clocks[0], variables[removed[variables]]
     rows = np.array([dictionary.forms[Shape.LEVEL, fit.effect, 0], clock])
