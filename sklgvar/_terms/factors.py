@@ -17,16 +17,14 @@ from sklgvar._terms.regression import Fit, Regressions
 # With fewer variables for each factor, its traces cannot be told from edges.
 VARIABLES_PER_FACTOR = 5
 MAX_FACTORS = 8
-# A factor's eigenvalue is this far above the Marchenko-Pastur edge, the largest that noise gives.
-ABOVE_NOISE = 1.3
-# A factor moves a variable whose residual has this correlation with it.
-LOADING = 0.2
-# Factors are common if they move, and then predict, more than this share of the effects. With
-# less, the lags of a few sums of variables can stand in for all causes of a noiseless system.
-COMMON = 0.5
-# A hidden driver makes false causes. Factors whose lags replace a smaller share of all causes are
-# only shared noise, as fast edges make it.
-REPLACED = 0.3
+# The last factor's eigenvalue is this far above the next one, and above the Marchenko-Pastur edge,
+# the largest that noise gives. Fast edges between neighbours make many like eigenvalues.
+GAP = 1.15
+# A factor moves a variable whose residual has this correlation with it. It must move so many: three
+# or fewer are as well explained by fast edges among them.
+LOADING, FEWEST_MOVED = 0.2, 4
+# Factors whose lags predict no more than this share of the variables they move are only noise.
+DRIVEN = 1 / 3
 # Shared noise gives many effects the same false cause by chance. A weaker feature than this may
 # be such a one, so what it explains still counts as noise.
 BEYOND_DOUBT = 25.0
@@ -47,6 +45,12 @@ class Factors:
         filters = np.einsum("kp,ab->kabp", self.weights, np.eye(FACTOR_LAGS))
         return Drivers(filters.reshape(-1, *filters.shape[2:]), self.touched)
 
+    def are_drivers(self, fits: list[Fit]) -> bool:
+        """Tell whether the score has chosen the factors' lags for enough effects."""
+        moved = self.touched.any(axis=0)
+        driven = [(fit.features["cause"] < 0).any() for fit in fits if moved[fit.effect]]
+        return bool(np.mean(driven) > DRIVEN)
+
     def shared_noise(self, dictionary: Dictionary, fits: list[Fit]) -> np.ndarray:
         """Return what the factors of the other effects' residuals explain of each one's, (p, n)."""
         fits = Regressions(dictionary, fits).fit([_beyond_doubt(fit) for fit in fits])
@@ -66,15 +70,8 @@ def _beyond_doubt(fit: Fit) -> np.ndarray:
     return fit.features[(fit.chi2 > BEYOND_DOUBT) | (cause == fit.effect) | (cause < 0)]
 
 
-def are_drivers(without: list[Fit], beside: list[Fit]) -> bool:
-    """Tell whether the factors' lags predict most effects, and do so in the place of causes."""
-    before, after = (np.array([len(fit.causes) for fit in fits]) for fits in (without, beside))
-    driven = [(fit.features["cause"] < 0).any() for fit in beside]
-    return bool(np.mean(driven) > COMMON and (before - after) @ driven > REPLACED * before.sum())
-
-
 def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
-    """Return the factors that stand out from noise, if they are common to most effects."""
+    """Return the factors that stand out from noise, if there are any."""
     most = min(len(fits) // VARIABLES_PER_FACTOR, MAX_FACTORS)
     if not most:
         return None
@@ -84,15 +81,15 @@ def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
     residuals /= deviations[:, None]
     residuals.clip(-3, 3, out=residuals)  # or one volatile stretch would be a factor
     residuals /= np.linalg.norm(residuals, axis=1, keepdims=True) + 1e-12
-    vectors, roots, _ = randomized_svd(residuals, most, n_iter=4, random_state=0)
-    q, values = len(fits), roots**2
-    rest = (q - values.cumsum()) / (q - np.arange(1, most + 1))
+    vectors, roots, _ = randomized_svd(residuals, most + 1, n_iter=4, random_state=0)
+    q, values, next_values = len(fits), roots[:-1] ** 2, roots[1:] ** 2
+    rest = (q - values.cumsum()) / (q - np.arange(1, len(values) + 1))
     edge = rest * (1 + np.sqrt(q / counts.mean())) ** 2
-    k = np.flatnonzero(values > ABOVE_NOISE * edge).max(initial=-1) + 1
+    k = np.flatnonzero(values > GAP * np.maximum(edge, next_values)).max(initial=-1) + 1
     effects, p = [fit.effect for fit in fits], problem.n_variables
     weights, touched = np.zeros((k, p)), np.zeros((k, p), dtype=bool)
     touched[:, effects] = np.abs(vectors * roots)[:, :k].T > LOADING
-    if touched.any(axis=0).sum() <= COMMON * q:
+    if touched.sum(axis=1).max(initial=0) < FEWEST_MOVED:
         return None
     weights[:, effects] = vectors[:, :k].T / deviations
     return Factors(weights / (weights @ problem.values).std(axis=1, keepdims=True), touched)

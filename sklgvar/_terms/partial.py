@@ -52,10 +52,11 @@ class Partial:
         self.missed = (self.dof[:, None] * shares - 1) * self.controls
         # A control's size is what the features leave of it. But a cause's twin would have none, and
         # hide that cause. So further variables, and redundant controls, are measured without it.
-        twins = (self.strength == 0) & (cause >= 0)
+        twins = self.strength == 0
         twins |= left < _ROUNDINGS * RIDGE[batch.rows.dtype.char] * whole
         prior = np.maximum(CONTROL_SIZE**2 * self.dof, MISSED)[:, None]
-        self.ridge = np.where(twins, self.beside_own, left) / prior * ~chosen
+        shrunk = ~chosen & (cause >= 0)  # hidden drivers are known to act
+        self.ridge = np.where(twins, self.beside_own, left) / prior * shrunk
 
     def left(self, b: np.ndarray, tested: np.ndarray, held: np.ndarray) -> np.ndarray:
         """Hold some rows (P, m) fixed, for pairs whose effects are `b` (P,).

@@ -12,7 +12,7 @@ from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.evidence import gather_evidence
-from sklgvar._terms.factors import Factors, are_drivers, find_factors
+from sklgvar._terms.factors import Factors, find_factors
 from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import Scanner
 from sklgvar._terms.score import Prior
@@ -50,7 +50,7 @@ def screen(
         others = workers.map(rival.with_factors, fits)
         rival, others = _without_shared_noise(rival, others, factors, workers, weigh)
         search, fits = _without_shared_noise(search, fits, factors, workers, weigh)
-        if are_drivers(fits, others):
+        if factors.are_drivers(others):
             search, fits, series = rival, others, proposed
             background = replace(background, drivers=factors.drivers())
     models = [(search, fits)]

@@ -48,13 +48,15 @@ class Search:
         return Regressions(self.dictionary, fits).fit()
 
     def with_factors(self, fits: list[Fit]) -> list[Fit]:
-        """Start each effect again, from its own past and the hidden factors."""
-        starts = [feature.stack(fit.features[fit.own], self.factor_lags([fit])) for fit in fits]
-        return self.improve(self.improve(Regressions(self.dictionary, fits).fit(starts)))
+        """Start each effect again from the hidden factors, in the place of its linear causes."""
+        kept = (fit.features[fit.own | ~feature.is_linear(fit.features)] for fit in fits)
+        lags = (self.factor_lags([fit], self.prior.order) for fit in fits)
+        starts = list(map(feature.stack, kept, lags))
+        return self.improve(Regressions(self.dictionary, fits).fit(starts))
 
-    def factor_lags(self, fits: list[Fit]) -> np.ndarray:
+    def factor_lags(self, fits: list[Fit], reach: int = FACTOR_LAGS) -> np.ndarray:
         """Return each effect's features of the hidden factors."""
-        lags = np.arange(1, FACTOR_LAGS + 1)
+        lags = np.arange(1, min(reach, FACTOR_LAGS) + 1)
         effects = np.array([fit.effect for fit in fits], int)[:, None, None]
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
@@ -95,7 +97,7 @@ class Search:
         features = feature.stack(*(fit.features for fit in fits))
         new = candidates(self.scanner, fits, self.prior, reach, products, self.time_varying)
         if len(self.dictionary.factors):
-            return feature.join(features, new, self.factor_lags(fits))
+            return feature.join(features, new, self.factor_lags(fits, reach))
         # The scan understates a cause that moves with the effect, as a river's upper gauge does.
         # Beside hidden factors, such a variable is more likely a second reading of them.
         effects = np.array([fit.effect for fit in fits])
