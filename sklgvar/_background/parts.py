@@ -110,10 +110,13 @@ class Background:
                 penalty += 3 * np.log(n_windows) * members / members.sum()
         return penalty
 
-    def has_trend(self) -> np.ndarray:
-        """Mark the variables (p,) that have a trend or a shift."""
-        trends = [Timeline(trend=each.trend).size() for each in self._timelines()]
-        return np.greater(sum(trends, np.zeros(self.drivers.touched.shape[1])), 0)
+    def trending_and_seasonal(self) -> np.ndarray:
+        """Mark the variables that have a trend or a shift, and those with a season: (2, p)."""
+        found = np.zeros((2, self.drivers.touched.shape[1]), dtype=bool)
+        for timeline in self._timelines():
+            found[0] |= Timeline(trend=timeline.trend).size() > 0
+            found[1] |= Timeline(timeline.seasons).size() > 0
+        return found
 
     def _timelines(self) -> list[Timeline]:
         return [*self.timelines.values(), *([self.course.timeline] if self.course else [])]

@@ -1,15 +1,12 @@
 """What an effect's model may have left out, so that a false cause could stand in for it."""
 
 import numpy as np
-from scipy import fft
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
-from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._statistics.features import COSINES, Shape, level_of, vary
 from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
-from sklgvar._terms.scan import standardise
 from sklgvar._terms.search import Search
 
 # The effect and its causes are held fixed at this many lags, and by their mean over a longer past.
@@ -17,14 +14,6 @@ from sklgvar._terms.search import Search
 CONTROL_LAGS, LONGER_PAST, MEDIATORS = 3, 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [12, 28], softness=2)
-# Half-waves of time, one for so many steps, follow what a rigid background misses: up to so many
-# for a trend, and so many for a season that swells and fades.
-WAVE_STEPS, SLOW_WAVES, MAX_SWELLS = 30, 12, 40
-# A background holds a season if this share of its deviation is twice as fast as the slow waves.
-SEASONAL = 0.3
-# In a short table, a variable's own past explains a trend so well that none is found. So a straight
-# line is held fixed wherever it explains this share of an effect's variance.
-TRENDING = 0.5
 
 
 def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
@@ -64,29 +53,3 @@ def _through_mediators(fit: Fit) -> list[tuple[int, ...]]:
         found += [(i, Shape.PRODUCT, j, lag, k, 0, 0) for k in mediators for lag in (0, 1)]
         found.append((i, Shape.PRODUCT, j, 1, i, 0, 0))
     return found
-
-
-def time_controls(
-    dictionary: Dictionary, fit: Fit, removed: np.ndarray, trends: np.ndarray
-) -> list[np.ndarray]:
-    """Return functions of time that the effect and its causes may follow.
-
-    They may share a background too faint to have been found, or less rigid than the one `removed`.
-    Causes that beat one of the `trends` may be mere readings of it. Both mark variables, (p,).
-    """
-    if not fit.causes:  # the test of its own past needs no controls
-        return []
-    problem, variables = dictionary.problem, np.array([fit.effect, *fit.causes])
-    clock, some = problem.clocks[0], variables[removed[variables]]
-    rows = np.array([dictionary.forms[Shape.LEVEL, fit.effect, 0], clock])
-    product = np.dot(*standardise(rows, fit.used[None]))
-    found = [clock] * int(product**2 > TRENDING * np.count_nonzero(fit.used) ** 2)
-    if not (len(some) or trends[variables].any()):
-        return found
-    backgrounds = problem.states[some, 0] - problem.lagged[some, 0]
-    fast = fft.idct(fft.dct(backgrounds[:2]) * (np.arange(len(clock)) >= 2 * SLOW_WAVES))
-    seasons = fast[fast.std(axis=1) > SEASONAL * backgrounds[:2].std(axis=1)]
-    count = min(len(clock) // WAVE_STEPS, MAX_SWELLS if len(seasons) else SLOW_WAVES)
-    waves = np.cos(np.pi * np.outer(range(1, count + 1), clock))
-    swells = (season * wave for season in seasons for wave in waves)
-    return [*found, *backgrounds, *waves[:SLOW_WAVES], *swells]

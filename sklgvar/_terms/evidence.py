@@ -19,6 +19,7 @@ from sklgvar._terms.scan import FIRST_LAGS, unit_residuals
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
+from sklgvar._terms.time_controls import TimeControls
 from sklgvar._terms.unsteady import signs_of_change
 from sklgvar._terms.weights import volatility_precisions
 
@@ -44,8 +45,9 @@ def gather_evidence(
             explained[fit.effect] = fit.explained
             recorded[fit.effect] = search.dictionary.recorded
 
-    trends = background.has_trend() if settings.background else None
-    nuisances = Nuisances(explained, leverage * ~recorded, trends)
+    leverage = leverage * ~recorded
+    in_time = TimeControls(problem, background, leverage > 0) if settings.background else None
+    nuisances = Nuisances(explained, leverage, in_time)
     pvalues, unsteady = np.ones((p, p)), np.zeros((p, p), bool)
     lags = np.ones((p, p), np.min_scalar_type(-problem.order - 2))  # a wide table has many pairs
     faint, influence = np.zeros((p, p), np.float32), np.zeros((p, p), np.float32)

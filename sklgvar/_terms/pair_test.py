@@ -14,11 +14,12 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics.features import Shape
 from sklgvar._statistics.least_squares import dot
 from sklgvar._statistics.significance import event_chi2, n_looks, robust_chi2, tail
-from sklgvar._terms.controls import control_features, time_controls
+from sklgvar._terms.controls import control_features
 from sklgvar._terms.partial import Partial, one_hot
 from sklgvar._terms.regression import Batch, Fit, Regressions
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
+from sklgvar._terms.time_controls import TimeControls
 
 # A second reading of the effect's causes makes up for the errors of the first, and so gains up to
 # about this partial correlation. Few windows cannot make so little significant, so the allowance
@@ -38,7 +39,7 @@ class Nuisances:
 
     explained: np.ndarray  # (p,) the share of its innovations that the others' past explains
     leverage: np.ndarray  # (p,) the mean weight of a reading in the background that was taken out
-    trends: np.ndarray | None  # (p,) one was proposed; None if no background is wanted
+    in_time: TimeControls | None  # None if no background is wanted
 
 
 # A line for each tested feature. Those of a pair stand together, strongest first.
@@ -59,10 +60,8 @@ def pair_tests(
     problem, regressions = search.dictionary.problem, Regressions(search.dictionary, fits)
     pool = feature.join(*(fit.features for fit in fits), control_features(search, fits))
     pools = feature.split(pool, [fit.effect for fit in fits])
-    in_time = []
-    if (trends := nuisances.trends) is not None:
-        removed = nuisances.leverage > 0
-        in_time = [time_controls(search.dictionary, fit, removed, trends) for fit in fits]
+    controls, recorded = nuisances.in_time, search.dictionary.recorded
+    in_time = [controls(fit, recorded) if controls and fit.causes else [] for fit in fits]
     batches, prior = regressions.tables(pools, in_time), Prior(problem.order)
     found = [_test(regressions, batch, nuisances, prior, timed) for batch in batches]
     return np.concatenate(found)

@@ -1,0 +1,70 @@
+"""Controls for what a rigid background misses: a trend that wanders, a season that swells or slips.
+
+Variables that share a background also share what it misses. So a weighted sum of the other
+variables, smoothed in time, measures that for an effect.
+"""
+
+import numpy as np
+from scipy import fft
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import hilbert
+
+from sklgvar._background.parts import Background
+from sklgvar._problem import Problem
+from sklgvar._terms.regression import Fit
+from sklgvar._terms.scan import standardise
+
+# Half-waves over the whole table are held fixed, one for so many steps, and up to so many.
+WAVE_STEPS, SLOW_WAVES = 30, 12
+# A season has more half-waves than this, and a trend hardly any.
+FASTEST_TREND = 8
+# The deviations, in steps, of the kernels that smooth the other variables' noise away.
+WIDTHS = 2, 6, 18
+# In a short table, a variable's own past explains a trend so well that none is found. So a straight
+# line is held fixed wherever it explains this share of an effect's variance.
+TRENDING = 0.5
+
+
+class TimeControls:
+    """Knows how each variable follows the background. `removed` (p,) marks those that kept one."""
+
+    def __init__(self, problem: Problem, background: Background, removed: np.ndarray) -> None:
+        self.problem, self.removed = problem, removed
+        self.trending, self.seasonal = background.trending_and_seasonal()
+        if not background.in_time:
+            return
+        deviations, states = problem.lagged[:, 0], problem.states[:, 0]
+        self.noise = deviations.std(axis=1) + 1e-9
+        slow = fft.dct(states)[:, :FASTEST_TREND] / self.noise[:, None]
+        self.loadings = np.linalg.svd(slow[:, 1:], full_matrices=False)[0][:, 0] / self.noise
+        fast = fft.dct(states[self.seasonal] - deviations[self.seasonal])
+        fast[:, :FASTEST_TREND] = 0
+        self.waves = hilbert(fft.idct(fast))  # complex, so that a slip of phase is a factor too
+
+    def __call__(self, fit: Fit, recorded: bool) -> list[np.ndarray]:
+        """Return functions of time (n,) that an effect and its causes may follow."""
+        problem, i, variables = self.problem, fit.effect, np.array([fit.effect, *fit.causes])
+        rows, clock = (problem.states if recorded else problem.lagged)[:, 0], problem.clocks[0]
+        product = np.dot(*standardise(np.array([rows[i], clock]), fit.used[None]))
+        found = [clock] * int(product**2 > TRENDING * np.count_nonzero(fit.used) ** 2)
+        # Causes that have beaten a trend may be mere readings of it, so that one counts too.
+        some, trending = variables[self.removed[variables]], self.trending[variables].any()
+        if len(some) or trending:
+            halves = range(1, min(len(clock) // WAVE_STEPS, SLOW_WAVES) + 1)
+            found += [*problem.states[some, 0] - problem.lagged[some, 0]]
+            found += [*np.cos(np.pi * np.outer(halves, clock))]
+        if len(rows) == 2:  # the other variable is the cause itself
+            return found
+        others = np.arange(len(rows)) != i
+        if trending:
+            found += _smoothed(self.loadings * others @ rows)
+        if self.seasonal[i] and self.seasonal[some].any():
+            weights = (others / self.noise**2)[self.seasonal]
+            sizes = _smoothed(weights @ (self.waves.conj() * rows[self.seasonal]))
+            own = self.waves[self.seasonal[:i].sum()] * sizes
+            found += [*own.real, *own.imag]
+        return found
+
+
+def _smoothed(row: np.ndarray) -> list[np.ndarray]:
+    return [gaussian_filter1d(row, width) for width in WIDTHS]
