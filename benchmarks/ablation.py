@@ -1,9 +1,9 @@
-"""Switch off each rule of the default fit in turn, and score random systems and smooth ones.
+"""Switch off each rule of the default fit in turn, and score the random systems that it is for.
 
-    python -m benchmarks.ablation [--systems N] [--first-seed SEED]
+    python -m benchmarks.ablation [--systems N] [--first-seed SEED] [--rules RULE ...]
 
 The rules are not options, so this benchmark alone reaches into the package, and replaces each
-rule's function by one that does nothing.
+rule's function or constant by one that does nothing.
 """
 
 from __future__ import annotations
@@ -19,46 +19,54 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from benchmarks.random_systems import make_system
-from benchmarks.sweep import SYSTEMS, simulate
+from benchmarks.families import FAMILIES
 from sklgvar import GVARGrangerEstimator
 from sklgvar.exceptions import GVARWarning
 
-# Each rule's name in the package, and what takes its place.
-RULES: dict[str, tuple[str, Any]] = {
-    "rescaling": ("_preparation.prepare.find_transforms", lambda table: {}),
-    "masking outliers": ("_preparation.prepare.find_outliers", lambda z, follows: {}),
-    "trends and seasons": ("_background.find.MIN_STEPS", np.inf),
+
+def _fixed(value: float) -> property:
+    return property(lambda _: value, lambda *_: None)
+
+
+# Each rule's family of systems, its name in the package, and what takes its place.
+RULES: dict[str, tuple[str, str, Any]] = {
+    "rescaling": ("skew", "_preparation.prepare.find_transforms", lambda table: {}),
+    "masking outliers": ("outliers", "_preparation.prepare.find_outliers", lambda *_: {}),
+    "trends and seasons": ("a trend and a season", "_background.find.MIN_STEPS", np.inf),
     "their competition with causes": (
-        "_terms.screen._advantage",
-        lambda pairs, *_: [np.inf] * len(pairs),
+        "smooth systems", "_terms.screen._advantage", lambda pairs, *_: [np.inf] * len(pairs)
     ),
-    "the growth of seasons": (
-        "_background.seasons.Season.growth",
-        property(lambda _: 0.0, lambda *_: None),
+    "close calls for the causes": ("noisy cycles", "_terms.screen.CLOSE_CALL", 0),
+    "the growth of seasons": ("a growing season", "_background.seasons.Season.growth", _fixed(0)),
+    "the rival of slow seasons": ("repeated shifts", "_background.timeline.FEW_CYCLES", 0),
+    "the discount on slow seasons": ("repeated shifts", "_background.seasons.SLOW_SHARE", 1),
+    "hidden drivers": ("a hidden driver", "_terms.factors.DRIVEN", 1),
+    "shared noise": ("shared shocks", "_terms.factors.FEW_WINDOWS", 0),
+    "weights for volatility": ("volatility", "_statistics.volatility.CLEAR_VOLATILITY", np.inf),
+    "weights for outliers and crises": ("a crisis", "_terms.weights.LARGE_ERROR", 1e6),
+    "Huber's correction": ("volatility", "_terms.regression.Fit.slope", _fixed(1)),
+    "the score's learnt prior": (
+        "edges that are alike", "_terms.search.Search.having_learnt", lambda search, _: search
     ),
-    "the shifts that rival slow seasons": ("_background.timeline.FEW_CYCLES", 0),
-    "hidden factors": ("_terms.screen.find_factors", lambda problem, fits: None),
-    "weights": ("_terms.weights.Weigher.__call__", lambda weigher, fits: fits),
-    "Huber's correction": ("_terms.regression.Fit.slope", property(lambda fit: 1, lambda *_: None)),
-    "close calls for the causes": ("_terms.screen.CLOSE_CALL", 0),
-    "the test's learnt prior": ("_terms.evidence.CLEAR", 0),
-    "the score's learnt prior": ("_terms.search.Search.having_learnt", lambda search, fits: search),
-    "the controls": ("_terms.pair_test.control_features", lambda search, fits: fits[0].features),
-    "the causes' predictors": ("_terms.scan.CLEAR_PREDICTOR", np.inf),
-    "the controls for time": ("_terms.pair_test.time_controls", lambda *_: []),
-    "the control for a straight line": ("_terms.controls.TRENDING", np.inf),
-    "the drift of slopes": ("_terms.controls.DRIFTS", [0]),
-    "the swelling of seasons": ("_terms.controls.SEASONAL", np.inf),
-    "the allowance for few looks": ("_terms.pair_test.n_looks", lambda rows: np.inf),
-    "the allowance for second readings": ("_terms.pair_test.SECOND_READING", 0),
-}
+    "the test's learnt prior": ("edges that are alike", "_terms.evidence.CLEAR", 0),
+    "the controls": (
+        "smooth systems", "_terms.pair_test.control_features", lambda _, fits: fits[0].features
+    ),
+    "the causes' predictors": ("smooth systems", "_terms.scan.CLEAR_PREDICTOR", np.inf),
+    "the drift of slopes": ("a memory that drifts", "_terms.controls.DRIFTS", [0]),
+    "the others' reading of a trend": ("a shared drift", "_terms.time_controls.WIDTHS", [1e3]),
+    "the others' reading of a season": ("a varying season", "_terms.time_controls.WIDTHS", [1e3]),
+    "slow cosines": ("a shared drift", "_terms.time_controls.SLOW_WAVES", 0),
+    "the straight line": ("a trend in 50 rows", "_terms.time_controls.TRENDING", np.inf),
+    "the allowance for few looks": ("near unit roots", "_terms.pair_test.n_looks", lambda _: 1e9),
+    "the allowance for second readings": ("noisy sensors", "_terms.pair_test.SECOND_READING", 0),
+}  # fmt: skip
 
 
 def score(systems: Sequence[tuple[ArrayLike, ArrayLike]], rule: str | None) -> pd.Series:
     """Return the pooled F1 and the mean share of false edges, without one rule."""
     counts = []
-    with patch(f"sklgvar.{RULES[rule][0]}", RULES[rule][1]) if rule else nullcontext():
+    with patch(f"sklgvar.{RULES[rule][1]}", RULES[rule][2]) if rule else nullcontext():
         for X, truth in systems:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", GVARWarning)
@@ -76,16 +84,20 @@ def score(systems: Sequence[tuple[ArrayLike, ArrayLike]], rule: str | None) -> p
 def main(argv: Sequence[str] | None = None) -> None:
     """Print a line for each rule."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--systems", type=int, default=100, metavar="N")
+    parser.add_argument("--systems", type=int, default=50, metavar="N")
     parser.add_argument("--first-seed", type=int, default=6000, metavar="SEED")
+    parser.add_argument("--rules", nargs="+", default=RULES, choices=RULES, metavar="RULE")
     args = parser.parse_args(argv)
-    systems = [make_system(args.first_seed + k) for k in range(args.systems)]
-    smooth = [simulate(name, args.first_seed + k) for name in SYSTEMS for k in range(3)]
-    print(f"{'F1 / FDR':44}{'random':16}smooth")
-    for rule in None, *RULES:
-        cells = ("{:.3f} / {:.3f}".format(*score(some, rule)) for some in (systems, smooth))
-        name = f"without {rule}" if rule else "all rules"
-        print(f"{name:44}" + "   ".join(cells), flush=True)
+    seeds, with_all = range(args.first_seed, args.first_seed + args.systems), {}
+    print(f"{'F1 / FDR':35}{'on systems with':24}{'with it':16}without")
+    for rule in args.rules:
+        family = RULES[rule][0]
+        systems = [FAMILIES[family](seed) for seed in seeds]
+        if family not in with_all:
+            with_all[family] = score(systems, None)
+        scores = with_all[family], score(systems, rule)
+        cells = ("{:.3f} / {:.3f}".format(*each) for each in scores)
+        print(f"{rule:35}{family:24}" + "   ".join(cells), flush=True)
 
 
 if __name__ == "__main__":

@@ -97,12 +97,12 @@ def _draw_graph(rng: Generator, p: int) -> tuple[NDArray, NDArray, NDArray]:
 def _innovations(rng: Generator, n: int, p: int, traits: Collection[str]) -> NDArray:
     noise = rng.normal(size=(n, p))
     if "volatility" in traits:
-        shared, own = _autoregression(rng, (n, 1), 0.97), _autoregression(rng, (n, p), 0.97)
+        shared, own = autoregression(rng, (n, 1), 0.97), autoregression(rng, (n, p), 0.97)
         noise *= np.exp(0.5 * shared + 0.3 * own - 0.34)
     if "hidden driver" in traits:
-        driver = _autoregression(rng, (n + 2,), rng.uniform(0.5, 0.95))
+        driver = autoregression(rng, (n + 2,), rng.uniform(0.5, 0.95))
         delayed = driver[np.arange(n)[:, None] + rng.integers(3, size=p)]
-        noise += delayed * _sizes(rng, p, 0.4, 1)
+        noise += delayed * draw_sizes(rng, p, 0.4, 1)
     return noise
 
 
@@ -134,14 +134,14 @@ def _measure(rng: Generator, x: NDArray, period: int, traits: Collection[str]) -
     """Return what the sensors record of standardised series."""
     (n, p), time = x.shape, np.arange(len(x))[:, None]
     if "trend" in traits:
-        x = x + (time / n) ** rng.uniform(0.5, 2.5, p) * _sizes(rng, p, 2, 6)
+        x = x + (time / n) ** rng.uniform(0.5, 2.5, p) * draw_sizes(rng, p, 2, 6)
     if "season" in traits:
         angle = 2 * np.pi * (time / period + rng.random(p))
-        x = x + np.exp(np.cos(angle)) * _sizes(rng, p, 0.7, 2)
+        x = x + np.exp(np.cos(angle)) * draw_sizes(rng, p, 0.7, 2)
     if "noisy sensors" in traits:
-        x = x + rng.normal(size=x.shape) * _sizes(rng, p, 0.2, 0.6)
+        x = x + rng.normal(size=x.shape) * draw_sizes(rng, p, 0.2, 0.6)
     if "skew" in traits:
-        rate = np.abs(_sizes(rng, p, 0.5, 1.2))
+        rate = np.abs(draw_sizes(rng, p, 0.5, 1.2))
         x = np.where(rate > 0, np.exp(rate * zscore(x)), x)
     if "outliers" in traits:
         sizes = rng.uniform(5, 15, x.shape) * rng.choice([-1, 1], x.shape) * x.std(axis=0)
@@ -153,12 +153,12 @@ def _measure(rng: Generator, x: NDArray, period: int, traits: Collection[str]) -
     return x
 
 
-def _autoregression(rng: Generator, shape: tuple[int, ...], memory: float) -> NDArray:
+def autoregression(rng: Generator, shape: tuple[int, ...], memory: float) -> NDArray:
     """Return AR(1) series of unit variance."""
     return lfilter([np.sqrt(1 - memory**2)], [1, -memory], rng.normal(size=shape), axis=0)
 
 
-def _sizes(rng: Generator, p: int, low: float, high: float) -> NDArray:
+def draw_sizes(rng: Generator, p: int, low: float, high: float) -> NDArray:
     """Return how strongly a trait shows in each variable, of either sign. A quarter are spared."""
     return rng.uniform(low, high, p) * rng.choice([-1, 1], p) * (rng.permutation(p) >= p // 4)
 

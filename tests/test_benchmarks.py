@@ -8,7 +8,17 @@ from conftest import chain, chain_truth
 from numpy.testing import assert_allclose, assert_array_equal
 from statsmodels.tsa.api import VAR
 
-from benchmarks import ablation, data, methods, neural_peers, paper, peers, plain_gvar, tables
+from benchmarks import (
+    ablation,
+    data,
+    families,
+    methods,
+    neural_peers,
+    paper,
+    peers,
+    plain_gvar,
+    tables,
+)
 from benchmarks.dbn import dbn
 from benchmarks.esru import esru
 from benchmarks.pcmci_plus import pcmci_plus
@@ -175,3 +185,11 @@ def test_an_experiment_that_cannot_run_is_refused(name, message, capsys):
 def test_the_ablation_can_switch_off_each_rule(rule):
     X = chain(200) + 3 * np.sin(np.pi * np.arange(200)[:, None] / 6)
     assert ablation.score([(X, chain_truth())], rule).F1 > 0.3
+
+
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_each_family_is_seeded_and_serves_a_rule(family):
+    (X, truth), (again, _) = (families.FAMILIES[family](1) for _ in range(2))
+    np.testing.assert_array_equal(X, again)
+    assert truth.shape == (X.shape[1],) * 2 and truth.any() and not truth.diagonal().any()
+    assert family in {each for each, _, _ in ablation.RULES.values()}

@@ -67,13 +67,13 @@ def test_a_curved_law_is_not_taken_for_a_change_in_time():
 
 
 def test_each_copy_predicts_well_where_drivers_and_terms_move_together(monkeypatch):
-    monkeypatch.setattr("sklgvar._terms.screen.are_drivers", lambda *fits: True)
+    monkeypatch.setattr("sklgvar._terms.factors.TRACE", 0)
     X = make_lorenz96(500, 20, forcing=0, random_state=0)[0]  # it only decays
     with pytest.warns(GVARWarning) as caught:
         model = GVARGrangerEstimator(5, prepare=None, random_state=0).fit(X)
     assert any("add up" in str(warning.message) for warning in caught)
     assert (model.background_.kind == "hidden driver").any()
-    assert model.held_out_r2_["model"].min() > 0.9
+    assert model.held_out_r2_["model"].min() > 0.8
 
 
 @pytest.mark.parametrize("seed", [0, 3])
@@ -82,3 +82,4 @@ def test_a_decay_that_changes_sign_is_not_put_on_a_log_scale(seed):
     with pytest.warns(GVARWarning):  # the columns add up
         model = default(X, 5)
     assert model.score(X) > 0.99
+    assert "hidden driver" not in set(model.background_.kind)

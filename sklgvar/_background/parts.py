@@ -96,8 +96,8 @@ class Background:
 
         A panel's means cost 1 each, which is what they gain from noise, unless a stimulus may
         explain them. A trend's degrees cost what they gain from a random walk, and all other
-        numbers 2, as in the AIC. A period is known far more precisely, and costs 3 log n, which the
-        variables of its season share.
+        numbers 2, as in the AIC. A period is known far more precisely, and costs 3 log n, divided
+        by the number of other variables that confirm it.
         """
         least = 2 if self.course and self.course.contested else 1
         penalty = least * self.size()
@@ -107,7 +107,7 @@ class Background:
                 degrees = np.count_nonzero(timeline.trend.polynomial[:, 1:], axis=1)
                 penalty += (UNIT_ROOT_GAIN - 2) * degrees
             for members in (season.amplitudes.any(axis=1) for season in timeline.seasons):
-                penalty += 3 * np.log(n_windows) * members / members.sum()
+                penalty += 3 * np.log(n_windows) * members / max(members.sum() - 1, 1)
         return penalty
 
     def trending_and_seasonal(self) -> np.ndarray:

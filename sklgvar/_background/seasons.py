@@ -1,8 +1,6 @@
 """Seasons: waves of one period, which must explain more than a variable's own dynamics do."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import chain
 
 import numpy as np
 from scipy import special
@@ -15,8 +13,6 @@ MAX_SEASONS = 12
 WORTH_TRYING = 2.5
 # An autoregression follows a slow drift poorly, so longer periods get a share of their gain.
 SLOW, SLOW_SHARE = 32, 0.7
-# A tall line is often a harmonic, so these multiples of a whole period are tried next.
-MULTIPLES = 2, 3, 4
 # Once a season is known, the rate at which a column joins it by chance.
 JOINING_RATE = 0.005
 # Seasons are sought in this many first steps, and then followed through the rest.
@@ -54,21 +50,13 @@ def remove_seasons(cells: np.ndarray, level: float, calendar: list[float]) -> li
     first, seasons = cells[:, :LONGEST], list[Season]()
     known = [1 / period for period in calendar if 2 <= period <= len(first.T) / MIN_CYCLES]
     while len(seasons) < MAX_SEASONS:
-        tried = chain(_multiples(seasons, len(first.T), level), nominees(first, known, level))
+        tried = nominees(first, known, level)
         line = next(filter(None, (_test(first, each, level, known) for each in tried)), None)
         if not line or not (season := _season(first, line, level, known)).amplitudes.any():
             break
         seasons.append(season if len(cells.T) <= LONGEST else _extended(season, cells))
         cells -= seasons[-1].at(np.arange(len(cells.T)))
     return seasons
-
-
-def _multiples(seasons: list[Season], n: int, level: float) -> Iterator[Line]:
-    """Nominate the longer patterns of which the last season may be a part."""
-    if seasons and round(seasons[-1].period, 6).is_integer():
-        some = np.argsort(-np.abs(seasons[-1].amplitudes).sum(axis=1))[:POOLED]
-        periods = (k * seasons[-1].period for k in MULTIPLES)
-        yield from (Line(1 / period, some, level) for period in periods if period * MIN_CYCLES <= n)
 
 
 def _test(cells: np.ndarray, line: Line, level: float, known: list[float]) -> Line | None:

@@ -11,6 +11,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from sklgvar._background.drivers import Drivers
 from sklgvar._problem import FACTOR_LAGS, Problem
+from sklgvar._statistics.autoregression import TRACE
 from sklgvar._statistics.dictionary import Dictionary
 from sklgvar._terms.regression import Fit, Regressions
 
@@ -89,6 +90,7 @@ def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
     effects, p = [fit.effect for fit in fits], problem.n_variables
     weights, touched = np.zeros((k, p)), np.zeros((k, p), dtype=bool)
     touched[:, effects] = np.abs(vectors * roots)[:, :k].T > LOADING
+    touched[:, effects] &= deviations**2 > TRACE  # a driver would leave some noise
     if touched.sum(axis=1).max(initial=0) < FEWEST_MOVED:
         return None
     weights[:, effects] = vectors[:, :k].T / deviations

@@ -7,7 +7,7 @@ variables, smoothed in time, measures that for an effect.
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
-from scipy.signal import hilbert
+from scipy.signal import hilbert, lfilter
 
 from sklgvar._background.parts import Background
 from sklgvar._problem import Problem
@@ -18,7 +18,7 @@ from sklgvar._terms.scan import standardise
 WAVE_STEPS, SLOW_WAVES = 30, 12
 # A season has more half-waves than this, and a trend hardly any.
 FASTEST_TREND = 8
-# The deviations, in steps, of the kernels that smooth the other variables' noise away.
+# The widths, in steps, of the kernels that smooth the other variables' noise away.
 WIDTHS = 2, 6, 18
 # In a short table, a variable's own past explains a trend so well that none is found. So a straight
 # line is held fixed wherever it explains this share of an effect's variance.
@@ -57,14 +57,12 @@ class TimeControls:
             return found
         others = np.arange(len(rows)) != i
         if trending:
-            found += _smoothed(self.loadings * others @ rows)
+            # Only its past: near a unit root, later values would give the effect's error away.
+            trend = self.loadings * others @ rows
+            found += [lfilter([0, 1], [1, -np.exp(-1 / w)], trend - trend[0]) for w in WIDTHS]
         if self.seasonal[i] and self.seasonal[some].any():
             weights = (others / self.noise**2)[self.seasonal]
-            sizes = _smoothed(weights @ (self.waves.conj() * rows[self.seasonal]))
-            own = self.waves[self.seasonal[:i].sum()] * sizes
+            size = weights @ (self.waves.conj() * rows[self.seasonal])
+            own = self.waves[self.seasonal[:i].sum()] * [gaussian_filter1d(size, w) for w in WIDTHS]
             found += [*own.real, *own.imag]
         return found
-
-
-def _smoothed(row: np.ndarray) -> list[np.ndarray]:
-    return [gaussian_filter1d(row, width) for width in WIDTHS]
