@@ -80,7 +80,7 @@ def alike_edges(seed: int, shared: float = 0) -> System:
 def drifting_memory(seed: int) -> System:
     """Return a random system and two more columns: a slow one, and one whose memory drifts."""
     (X, truth), rng = with_traits(seed), np.random.default_rng([seed, 4])
-    x, memory = rng.normal(size=len(X)), np.linspace(*rng.permutation([0.1, 0.9]), len(X))
+    x, memory = rng.normal(size=len(X)), np.linspace(0.1, 0.9, len(X))[:: rng.choice([-1, 1])]
     for t in range(1, len(x)):
         x[t] += memory[t] * x[t - 1]
     return np.c_[X, x, _drift(rng, len(X))], np.pad(truth, (0, 2))

@@ -2,8 +2,8 @@
 
 from sklgvar import datasets, exceptions, metrics, plot
 from sklgvar._differencer import Differencer
+from sklgvar._edge_features.transformer import EdgeFeatures
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._features.transformer import EdgeFeatures
 from sklgvar._search.confidence import edge_confidence
 from sklgvar._search.scorers import make_ba_scorer, make_graph_scorer, reversal_agreement_scorer
 from sklgvar._search.split import WholeSeries

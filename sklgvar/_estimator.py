@@ -32,10 +32,10 @@ from sklgvar._prediction.response import response_table
 from sklgvar._prediction.spectra import spectra_table
 from sklgvar._progress import Progress
 from sklgvar._result import paths, tables
-from sklgvar._result.summary import Summary, summarize
 from sklgvar._same_step.links import link_table
 from sklgvar._storage import state as storage
 from sklgvar._storage.pickling import PickledByPublicName
+from sklgvar._summary import Summary, summarize
 from sklgvar._training.arguments import check_callbacks, check_device
 
 if TYPE_CHECKING:

@@ -1,1 +1,1 @@
-"""What a fit learns, and the tables and the summary that are read from it."""
+"""What a fit learns, and the tables that are read from it."""

@@ -17,7 +17,6 @@ from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 from sklgvar._model import Model
 from sklgvar._problem import Series
-from sklgvar._storage.old_placement import place_as_before
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +58,7 @@ class Fitted:
 
     def place(self, table: Table) -> Times:
         """Say where the rows of a later table lie in the fit's time."""
-        return (place_as_before if self.settings.format_2 else place_rows)(self.table, table)
+        return place_rows(self.table, table)
 
     def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
         """Lay out a table as the model reads it."""

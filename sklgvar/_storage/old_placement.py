@@ -5,9 +5,17 @@ import numpy as np
 from sklgvar._input import placement
 from sklgvar._input.placement import NEW, Times, elapsed_steps, start_dates
 from sklgvar._input.table import Table
+from sklgvar._result.fitted import Fitted
 
 
-def place_as_before(fitted: Table, table: Table) -> Times:
+class OldFitted(Fitted):
+    """A fit that one of those versions stored."""
+
+    def place(self, table: Table) -> Times:
+        return _place_as_before(self.table, table)
+
+
+def _place_as_before(fitted: Table, table: Table) -> Times:
     """Place a later table: by its labels and times, or else by each recording's first row."""
     recording, spans = placement.match_recordings(fitted, table), placement.lengths(fitted)
     fitted_dates, fitted_steps = start_dates(fitted, fitted), elapsed_steps(fitted)

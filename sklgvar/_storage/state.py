@@ -23,6 +23,7 @@ from sklgvar._model import Model
 from sklgvar._networks import Networks
 from sklgvar._result.fitted import Fitted
 from sklgvar._storage import format_1, format_2
+from sklgvar._storage.old_placement import OldFitted
 from sklgvar._storage.plain import from_plain, to_plain
 from sklgvar._terms.change import Changes
 from sklgvar._training.train import restore_net
@@ -31,8 +32,8 @@ FORMAT = 3
 _KINDS = {
     kind.__name__: kind
     for kind in (
-        Action, Background, Changes, Course, Drivers, Fitted, Graph, Model, Networks, Scaling,
-        Season, Selection, Settings, Table, Timeline, Trend,
+        Action, Background, Changes, Course, Drivers, Fitted, Graph, Model, Networks, OldFitted,
+        Scaling, Season, Selection, Settings, Table, Timeline, Trend,
     )
 }  # fmt: skip
 # These are views of `_fitted`, and would be written a second time.
@@ -69,7 +70,8 @@ def unpack(state: dict[str, Any]) -> dict[str, Any]:
     if "net_" in state:
         fitted = state["_fitted"]
         if found < FORMAT:
-            state["_fitted"] = replace(fitted, settings=replace(fitted.settings, format_2=True))
+            settings = replace(fitted.settings, format_2=True)
+            state["_fitted"] = OldFitted(**vars(fitted) | {"settings": settings})
         state |= {"X_fit_": fitted.table.values, **selection_attributes(fitted.selection)}
         state["net_"] = restore_net(fitted.model, **state["net_"])
     return state

@@ -48,7 +48,7 @@ class Factors:
 
     def are_drivers(self, fits: list[Fit]) -> bool:
         """Tell whether the score has chosen the factors' lags for enough effects."""
-        moved = self.touched.any(axis=0)
+        moved = self.touched.sum(axis=0) > 0
         driven = [(fit.features["cause"] < 0).any() for fit in fits if moved[fit.effect]]
         return bool(np.mean(driven) > DRIVEN)
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sklgvar._features.recording import Recording
+from sklgvar._edge_features.recording import Recording
 from sklgvar._statistics.least_squares import dot, whitener
 
 # The two factors of a product make the same contribution. This ridge, as a share of each one's

@@ -12,10 +12,10 @@ from sklearn import get_config
 from sklearn.base import BaseEstimator, TransformerMixin, clone
 from sklearn.utils.validation import check_is_fitted
 
+from sklgvar._edge_features.recording import Recording
+from sklgvar._edge_features.regression import Regression, Term
+from sklgvar._edge_features.selection import searched_lags, select_terms
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._features.recording import Recording
-from sklgvar._features.regression import Regression, Term
-from sklgvar._features.selection import searched_lags, select_terms
 from sklgvar._input.containers import is_recording_list
 from sklgvar._input.labels import listing
 from sklgvar._result.tables import input_names

@@ -8,8 +8,8 @@ added if those tests differ by more than chance.
 import numpy as np
 from scipy import special
 
-from sklgvar._features.recording import Recording
-from sklgvar._features.regression import Regression, Term
+from sklgvar._edge_features.recording import Recording
+from sklgvar._edge_features.regression import Regression, Term
 from sklgvar._input.grid import longest_lag
 from sklgvar._result.fitted import Fitted
 
