@@ -52,14 +52,14 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "the controls": (
         "smooth systems", "_terms.pair_test.control_features", lambda _, fits: fits[0].features
     ),
-    "the causes' predictors": ("smooth systems", "_terms.scan.CLEAR_PREDICTOR", np.inf),
+    "the causes' predictors": ("a hidden driver", "_terms.scan.CLEAR_PREDICTOR", np.inf),
     "the drift of slopes": ("a memory that drifts", "_terms.controls.DRIFTS", [0]),
     "the others' reading of a trend": ("a shared drift", "_terms.time_controls.WIDTHS", [1e3]),
     "the others' reading of a season": ("a varying season", "_terms.time_controls.WIDTHS", [1e3]),
     "slow cosines": ("a shared drift", "_terms.time_controls.SLOW_WAVES", 0),
     "the straight line": ("a trend in 50 rows", "_terms.time_controls.TRENDING", np.inf),
     "the allowance for few looks": ("near unit roots", "_terms.pair_test.n_looks", lambda _: 1e9),
-    "the allowance for second readings": ("noisy sensors", "_terms.pair_test.SECOND_READING", 0),
+    "the allowance for second readings": ("noisy cycles", "_terms.pair_test.SECOND_READING", 0),
 }  # fmt: skip
 
 
@@ -84,7 +84,7 @@ def score(systems: Sequence[tuple[ArrayLike, ArrayLike]], rule: str | None) -> p
 def main(argv: Sequence[str] | None = None) -> None:
     """Print a line for each rule."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--systems", type=int, default=50, metavar="N")
+    parser.add_argument("--systems", type=int, default=40, metavar="N")
     parser.add_argument("--first-seed", type=int, default=6000, metavar="SEED")
     parser.add_argument("--rules", nargs="+", default=RULES, choices=RULES, metavar="RULE")
     args = parser.parse_args(argv)

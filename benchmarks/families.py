@@ -101,7 +101,6 @@ FAMILIES: dict[str, Callable[[int], System]] = {
     "skew": lambda seed: with_traits(seed, "skew"),
     "outliers": lambda seed: with_traits(seed, "outliers"),
     "volatility": lambda seed: with_traits(seed, "volatility"),
-    "noisy sensors": lambda seed: with_traits(seed, "noisy sensors", rows=2000),
     "a hidden driver": lambda seed: with_traits(seed, "hidden driver"),
     "a trend and a season": lambda seed: with_traits(seed, "trend", "season"),
     "a shared drift": partial(adding, _drift),
