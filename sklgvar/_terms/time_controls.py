@@ -11,6 +11,7 @@ from scipy.signal import hilbert, lfilter
 
 from sklgvar._background.parts import Background
 from sklgvar._problem import Problem
+from sklgvar._statistics.least_squares import dot
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import standardise
 
@@ -34,12 +35,16 @@ class TimeControls:
         if not background.in_time:
             return
         deviations, states = problem.lagged[:, 0], problem.states[:, 0]
-        self.noise = deviations.std(axis=1) + 1e-9
-        slow = fft.dct(states)[:, :FASTEST_TREND] / self.noise[:, None]
-        self.loadings = np.linalg.svd(slow[:, 1:], full_matrices=False)[0][:, 0] / self.noise
+        noise = deviations.std(axis=1) + 1e-9
+        slow = fft.dct(states)[:, 1:FASTEST_TREND] / noise[:, None]
+        self.loadings = np.linalg.svd(slow, full_matrices=False)[0][:, 0] / noise
         fast = fft.dct(states[self.seasonal] - deviations[self.seasonal])
         fast[:, :FASTEST_TREND] = 0
-        self.waves = hilbert(fft.idct(fast))  # complex, so that a slip of phase is a factor too
+        # Complex, so that a slip of phase is a factor too.
+        self.waves = hilbert(fft.idct(fast)) / noise[self.seasonal, None] ** 2
+        # Sums over all variables, less their background and as recorded.
+        self.trends = [self.loadings @ rows for rows in (deviations, states)]
+        self.sizes = [dot(self.waves.T, rows[self.seasonal].T) for rows in (deviations, states)]
 
     def __call__(self, fit: Fit, recorded: bool) -> list[np.ndarray]:
         """Return functions of time (n,) that an effect and its causes may follow."""
@@ -55,14 +60,13 @@ class TimeControls:
             found += [*np.cos(np.pi * np.outer(halves, clock))]
         if len(rows) == 2:  # the other variable is the cause itself
             return found
-        others = np.arange(len(rows)) != i
         if trending:
             # Only its past: near a unit root, later values would give the effect's error away.
-            trend = self.loadings * others @ rows
+            trend = self.trends[recorded] - self.loadings[i] * rows[i]
             found += [lfilter([0, 1], [1, -np.exp(-1 / w)], trend - trend[0]) for w in WIDTHS]
-        if self.seasonal[i] and self.seasonal[some].any():
-            weights = (others / self.noise**2)[self.seasonal]
-            size = weights @ (self.waves.conj() * rows[self.seasonal])
-            own = self.waves[self.seasonal[:i].sum()] * [gaussian_filter1d(size, w) for w in WIDTHS]
-            found += [*own.real, *own.imag]
+        if self.seasonal[i] and self.seasonal[some].any() and len(self.waves) > 1:
+            wave = self.waves[self.seasonal[:i].sum()]
+            size = self.sizes[recorded] - wave * rows[i]
+            changes = wave.conj() * [gaussian_filter1d(size, w) for w in WIDTHS]
+            found += [*changes.real, *changes.imag]
         return found
