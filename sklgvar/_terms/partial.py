@@ -17,8 +17,8 @@ from sklgvar._terms.regression import RIDGE, Batch, Fit
 # terms from the search, so there it is that of a term with this deviance, the AIC's bound.
 CONTROL_SIZE, MISSED = 0.09, 2.0
 # A function of time resembles every slow cause, and would cost each much power. So its prior is
-# scaled by what it explains beyond them: up to twice, and down to this many windows over all.
-FEW_WINDOWS = 30
+# scaled by what it explains beyond them: by 2 at most, and by this over the windows at least.
+SHORT_TABLE = 30
 # The rounding of this many features may add up.
 _ROUNDINGS = 30
 _NUMBERS_AT_ONCE = 2**15
@@ -59,7 +59,7 @@ class Partial:
         twins |= left < _ROUNDINGS * RIDGE[batch.rows.dtype.char] * whole
         prior = np.maximum(CONTROL_SIZE**2 * self.dof, MISSED)[:, None]
         of_time = (cause == effect) & (batch.features["lag"] == 0)
-        scales = np.clip(self.missed / MISSED, FEW_WINDOWS / self.dof[:, None], 2)
+        scales = np.clip(self.missed / MISSED, SHORT_TABLE / self.dof[:, None], 2)
         prior = prior * np.where(of_time, scales, 1)
         shrunk = ~chosen & (cause >= 0)  # hidden drivers are known to act
         self.ridge = np.where(twins, self.beside_own, left) / prior * shrunk

@@ -34,6 +34,8 @@ class TimeControls:
         self.trending, self.seasonal = background.trending_and_seasonal()
         if not background.in_time:
             return
+        halves = range(1, min(problem.n_windows // WAVE_STEPS, SLOW_WAVES) + 1)
+        self.cosines = np.cos(np.pi * np.outer(halves, problem.clocks[0]))
         deviations, states = problem.lagged[:, 0], problem.states[:, 0]
         noise = deviations.std(axis=1) + 1e-9
         slow = fft.dct(states)[:, 1:FASTEST_TREND] / noise[:, None]
@@ -55,9 +57,7 @@ class TimeControls:
         # Causes that have beaten a trend may be mere readings of it, so that one counts too.
         some, trending = variables[self.removed[variables]], self.trending[variables].any()
         if len(some) or trending:
-            halves = range(1, min(len(clock) // WAVE_STEPS, SLOW_WAVES) + 1)
-            found += [*problem.states[some, 0] - problem.lagged[some, 0]]
-            found += [*np.cos(np.pi * np.outer(halves, clock))]
+            found += [*problem.states[some, 0] - problem.lagged[some, 0], *self.cosines]
         if len(rows) == 2:  # the other variable is the cause itself
             return found
         if trending:
