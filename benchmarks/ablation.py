@@ -39,7 +39,7 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "close calls for the causes": ("noisy cycles", "_terms.screen.CLOSE_CALL", 0),
     "the growth of seasons": ("a growing season", "_background.seasons.Season.growth", _fixed(0)),
     "the rival of slow seasons": ("repeated shifts", "_background.timeline.FEW_CYCLES", 0),
-    "the discount on slow seasons": ("repeated shifts", "_background.seasons.SLOW_SHARE", 1),
+    "the discount on slow seasons": ("a hidden driver", "_background.seasons.SLOW_SHARE", 1),
     "hidden drivers": ("a hidden driver", "_terms.factors.DRIVEN", 1),
     "shared noise": ("shared shocks", "_terms.factors.FEW_WINDOWS", 0),
     "weights for volatility": ("volatility", "_statistics.volatility.CLEAR_VOLATILITY", np.inf),
@@ -52,11 +52,11 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "the controls": (
         "smooth systems", "_terms.pair_test.control_features", lambda _, fits: fits[0].features
     ),
-    "the causes' predictors": ("a hidden driver", "_terms.scan.CLEAR_PREDICTOR", np.inf),
+    "the causes' predictors": ("coupled phases", "_terms.scan.CLEAR_PREDICTOR", np.inf),
     "the drift of slopes": ("a memory that drifts", "_terms.controls.DRIFTS", [0]),
     "the others' reading of a trend": ("a shared drift", "_terms.time_controls.WIDTHS", [1e3]),
     "the others' reading of a season": ("a varying season", "_terms.time_controls.WIDTHS", [1e3]),
-    "slow cosines": ("a shared drift", "_terms.time_controls.SLOW_WAVES", 0),
+    "slow cosines": ("a drift in a pair", "_terms.time_controls.SLOW_WAVES", 0),
     "the straight line": ("a trend in 50 rows", "_terms.time_controls.TRENDING", np.inf),
     "the allowance for few looks": ("near unit roots", "_terms.pair_test.n_looks", lambda _: 1e9),
     "the allowance for second readings": ("noisy cycles", "_terms.pair_test.SECOND_READING", 0),

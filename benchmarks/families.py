@@ -92,6 +92,28 @@ def walks(seed: int) -> System:
     return lfilter([1], [1, -0.99], X, axis=0), truth
 
 
+def drifting_pair(seed: int) -> System:
+    """Return two variables on one wandering trend. In every other pair, one drives the other."""
+    rng, n = np.random.default_rng([seed, 5]), MAX_ROWS // 2
+    x, link = autoregression(rng, (n, 2), rng.uniform(0, 0.6)), 0.3 * (seed % 2)
+    x[1:, 1] += link * x[:-1, 0]
+    path = _trend(rng, n) + _drift(rng, n)
+    return x + np.outer(path, rng.uniform(1, 2, 2)), np.array([[0, 0], [link, 0]])
+
+
+def coupled_phases(seed: int) -> System:
+    """Return the sines of noisy Kuramoto oscillators, each pulled by one before it."""
+    rng = np.random.default_rng([seed, 6])
+    p = rng.integers(5, 11)
+    pulls = np.zeros((p, p))
+    pulls[range(1, p), rng.integers(range(1, p))] = rng.uniform(0.05, 0.15, p - 1)
+    angles = rng.uniform(0.3, 0.6, p) + rng.normal(0, 0.1, (MAX_ROWS, p))
+    for t in range(1, len(angles)):
+        last = angles[t - 1]
+        angles[t] += last + (pulls * np.sin(last - last[:, None])).sum(axis=1)
+    return np.sin(angles), pulls
+
+
 def smooth(seed: int, names: tuple[str, ...] = tuple(SYSTEMS), noise: float = 0.02) -> System:
     """Return one of the sweep's systems."""
     return simulate(names[seed % len(names)], seed, noise=noise)
@@ -113,6 +135,8 @@ FAMILIES: dict[str, Callable[[int], System]] = {
     "shared shocks": partial(alike_edges, shared=1.5),
     "a memory that drifts": drifting_memory,
     "near unit roots": walks,
+    "a drift in a pair": drifting_pair,
+    "coupled phases": coupled_phases,
     "smooth systems": smooth,
     "noisy cycles": partial(smooth, names=("Lotka-Volterra", "Roessler"), noise=0.3),
 }

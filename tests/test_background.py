@@ -12,6 +12,7 @@ from statsmodels.datasets import macrodata
 from benchmarks import sweep
 from benchmarks.systems import BACKGROUNDS, HOLES, simulate
 from sklgvar import GVARGrangerEstimator
+from sklgvar._background.periodogram import Line, nominees
 from sklgvar.exceptions import DataWarning, NonStationarityWarning, PoolingWarning
 
 STEPS = np.arange(960)[:, None]
@@ -146,6 +147,14 @@ def test_a_trend_does_not_spread_to_the_random_walks_beside_it():
 def test_short_smooth_walks_seldom_get_an_edge():
     walks = (linear({}, 50, "abcd", seed=seed).cumsum() for seed in range(20))
     assert sum(len(pairs(default(X, fdr=0.05))) for X in walks) <= 3
+
+
+def test_a_line_whose_waves_do_not_pay_hides_no_season(monkeypatch):
+    def with_an_empty_line(*arguments):
+        return [Line(0.5, np.array([5]), rate=np.inf), *nominees(*arguments)]
+
+    monkeypatch.setattr("sklgvar._background.seasons.nominees", with_an_empty_line)
+    assert default(under("day")).background_.period.tolist() == [24]
 
 
 def test_one_tall_line_is_no_sharp_season():

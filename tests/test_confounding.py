@@ -12,6 +12,7 @@ from benchmarks import ablation, families
         ("a hidden driver", "hidden drivers"),
         ("a shared drift", "the others' reading of a trend"),
         ("a varying season", "the others' reading of a season"),
+        ("coupled phases", "the causes' predictors"),
     ],
 )
 def test_a_rule_removes_false_edges_from_the_systems_that_it_is_for(family, rule):

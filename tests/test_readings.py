@@ -104,6 +104,26 @@ def test_filled_holes_in_a_smooth_system(how):
     assert (masked != missing).mean() < 0.005
 
 
+@pytest.mark.parametrize("how", ["forward", "backward"])
+@pytest.mark.parametrize("memory", [-0.9, -0.6, 0.6, 0.9])
+def test_the_way_of_filling_is_told_whether_a_series_persists_or_zigzags(how, memory):
+    data = pd.DataFrame(signal.lfilter([1], [1, -memory], X, axis=0))
+    missing = holes(0.15)
+    masked, said = doubt(FILLS[how](data.mask(missing)))
+    assert how in said and (masked != missing).mean() < 0.005
+
+
+@pytest.mark.parametrize("band", [0.05, 0.2, 0.5, 1])
+@pytest.mark.parametrize("memory", [0, 0.7, 0.95])
+def test_readings_held_by_a_dead_band_are_kept(band, memory):
+    logged = slow(np.random.default_rng(0), memory)
+    for t in range(1, N):
+        if abs(logged[t] - logged[t - 1]) < band:
+            logged[t] = logged[t - 1]
+    masked, said = doubt(X.assign(c=logged))
+    assert not masked.any() and not said
+
+
 def test_one_long_interpolated_hole():
     masked, _ = doubt(X.assign(c=X.c.mask((T >= 300) & (T < 360)).interpolate()))
     assert np.argwhere(masked).tolist() == [[row, 2] for row in range(300, 360)]

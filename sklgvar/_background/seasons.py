@@ -50,9 +50,9 @@ def remove_seasons(cells: np.ndarray, level: float, calendar: list[float]) -> li
     first, seasons = cells[:, :LONGEST], list[Season]()
     known = [1 / period for period in calendar if 2 <= period <= len(first.T) / MIN_CYCLES]
     while len(seasons) < MAX_SEASONS:
-        tried = nominees(first, known, level)
-        line = next(filter(None, (_test(first, each, level, known) for each in tried)), None)
-        if not line or not (season := _season(first, line, level, known)).amplitudes.any():
+        lines = (_test(first, each, level, known) for each in nominees(first, known, level))
+        fitted = (_season(first, line, level, known) for line in lines if line)
+        if not (season := next((each for each in fitted if each.amplitudes.any()), None)):
             break
         seasons.append(season if len(cells.T) <= LONGEST else _extended(season, cells))
         cells -= seasons[-1].at(np.arange(len(cells.T)))

@@ -2,8 +2,9 @@
 
 Filling a hole forward or backward repeats a reading, and filling it along a line repeats a move,
 so one search serves both. A run is real if the column has few levels, is a running total or an
-input that is held, or rests at a floor. Rounding makes runs too, but also moves to the next level.
-Of the other runs, those too long for chance are stuck, and the rest are filled holes.
+input that is held, or rests at a floor. Rounding and dead bands make runs too, but also many
+moves of the least size. Of the other runs, those too long for chance are stuck, and the rest are
+filled holes.
 """
 
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ _LONG_RUN = 10  # rows; also how many times a coarse sensor's stall must outlast
 _BLUR = 1e-3  # of a typical move: values this close are one level
 _STRAIGHT = 1e-4  # of a move: ten times the error of six significant digits
 _COARSE = 0.15  # share of the moves that go to the next level, above which a sensor is coarse
+_JUST_ABOVE = 1.5  # times the least move: halfway to a move of two levels
 _RESTING = 0.2  # share of all stays at one level that makes it a state of rest
 _STALLING = 0.05  # share of the runs: a column with more long ones is held on purpose
 _SETTLED = 0.1  # of a typical move; three such moves in a row are rare in noise
@@ -99,7 +101,7 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -
     if _is_held(usual, _catching_up(before, after, whole & (length >= usual.mean()))):
         return Repeats()
 
-    misses = _near_misses(level, visits)
+    misses = _near_misses(level, visits, np.abs(after[whole]))
     coarse = misses > _COARSE * len(start)
     longest = _LONG_RUN * usual[-1] if coarse else _longest_by_chance(length[free])
     stuck = free & (length > longest)
@@ -113,10 +115,12 @@ def _search(y: np.ndarray, moves: np.ndarray, same: np.ndarray, rounding: Any) -
         approach = after[k : k + _FEW] if np.isnan(before[k]) else before[: k + 1][-_FEW:]
         stuck[k] = not np.all(np.abs(approach) < max(_SETTLED * typical, _FEW * rounding))
     rows = np.flatnonzero(~np.isnan(y))[np.repeat(filled, length)]
+    # A series that zigzags moves less in two steps than in one, and so shows the opposite sign.
+    spreading = np.sign((np.abs(before + after) - np.abs(after))[whole & (length == 1)].sum())
     return Repeats(
         stuck=list(map(range, start[stuck], (start + length)[stuck])),
         filled=np.setdiff1d(rows, start, assume_unique=True),
-        backward=-_catching_up(before, after, filled & whole),
+        backward=-spreading * _catching_up(before, after, filled & whole),
     )
 
 
@@ -147,12 +151,14 @@ def _is_held(lengths: np.ndarray, catching_up: float) -> bool:
     return share > _HELD and abs(catching_up) < 4  # standard errors
 
 
-def _near_misses(level: np.ndarray, visits: np.ndarray) -> int:
+def _near_misses(level: np.ndarray, visits: np.ndarray, sizes: np.ndarray) -> int:
     """Count the moves that almost repeat a level, which shows how many would do so by chance."""
     recurs = visits[level] > 1
     to_next = np.count_nonzero((np.abs(np.diff(level)) == 1) & (recurs[1:] | recurs[:-1]))
+    # A logger with a dead band records no move below some size, and many just above it.
+    least = np.count_nonzero(sizes < _JUST_ABOVE * sizes.min(initial=np.inf))
     # If a few levels are very common, chance is better measured by repeats two runs apart.
-    return int(max(to_next, 2 * np.count_nonzero(level[2:] == level[:-2])))
+    return int(max(to_next, least, 2 * np.count_nonzero(level[2:] == level[:-2])))
 
 
 def _longest_by_chance(lengths: np.ndarray) -> float:

@@ -14,6 +14,7 @@ from sklgvar._terms.search import Search
 CONTROL_LAGS, LONGER_PAST, MEDIATORS = 3, 8, 4
 # A slow series can stand in for time in a product, so each factor's slope may also drift.
 DRIFTS = intervals.encode(0, [12, 28], softness=2)
+ROLES = "cause", "partner"
 
 
 def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
@@ -25,10 +26,9 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
     problem, predictors = search.dictionary.problem, search.scanner.predictors
     fits = [fit for fit in fits if fit.causes]
     features, past = visible_features(fits), min(LONGER_PAST, problem.order)
-    roles = [level_of(features, role) for role in ("effect", "cause", "partner")]
-    read = feature.join(*(vary(levels, lag=1) for levels in roles))
+    read = feature.join(*(vary(level_of(features, role), lag=1) for role in ("effect", *ROLES)))
     causes, main = read[read["cause"] != read["effect"]], feature.rank(features) < MAIN_FEATURES
-    products = features["cause"] != features["partner"]
+    products = features[features["cause"] != features["partner"]]
     plain = features[np.isin(features["shape"], [Shape.LEVEL, Shape.AVERAGE])]
     plain = feature.stack(causes, plain[plain["cause"] != plain["effect"]])
     alike = predictors[plain["cause"]]
@@ -36,9 +36,11 @@ def control_features(search: Search, fits: list[Fit]) -> np.ndarray:
         # These go beyond a short order, or a cause would stand in for the past that it cuts off.
         vary(read, lag=range(1, min(CONTROL_LAGS, problem.reach) + 1)),
         vary(read, shape=Shape.AVERAGE, lag=[past] * (past > CONTROL_LAGS)),
-        vary(roles[1][main], shape=(*COSINES[:3], Shape.PRODUCT)),
+        vary(level_of(features[main]), shape=(*COSINES[:3], Shape.PRODUCT)),
+        # Each cause's predictors take its place, alone and in products.
         vary(plain, cause=alike, partner=alike, interval=0),
-        *(vary(levels[products], interval=DRIFTS) for levels in roles[1:]),
+        *(vary(products, **{role: predictors[products[role]]}) for role in ROLES),
+        *(vary(level_of(products, role), interval=DRIFTS) for role in ROLES),
         np.array([each for fit in fits for each in _through_mediators(fit)], feature.FEATURE),
     )
     allowed = feature.allowed(found, problem.allowed)
