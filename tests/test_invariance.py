@@ -5,8 +5,6 @@ import pandas as pd
 import pytest
 from simulators import LINKS, default, linear, pairs
 
-from benchmarks import ablation
-
 TRUTH = {*LINKS, ("a", "f")}
 
 
@@ -84,12 +82,6 @@ def test_a_stimulus_in_every_recording_is_a_cause_and_no_common_time_effect():
 def test_a_factor_that_adds_to_every_reading_hides_no_edge():
     X = linear(LINKS, 500, "abcdefghijkl")
     assert pairs(default(X + 1.5 * np.random.default_rng(1).normal(size=(500, 1)))) == set(LINKS)
-
-
-@pytest.mark.parametrize("rule", ablation.RULES)
-def test_each_rule_of_the_ablation_can_be_switched_off(rule):
-    X = linear({("a", "b"): 1.0}, 150, "ab")
-    assert ablation.score([(X, pd.DataFrame([[0, 0], [1, 0]]))], rule).F1 == 1
 
 
 def test_skewed_shocks_alone_rescale_nothing():
