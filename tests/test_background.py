@@ -175,6 +175,24 @@ def test_a_season_is_given_in_the_units_of_the_time_axis():
     assert period == pytest.approx(17.3, abs=0.05)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_harmonics_of_a_season_are_not_named_as_seasons(seed):
+    sizes = {1: 2, 7: 0.2, 8: 0.2, 15: 0.6}
+    X = linear(n_rows=960, seed=seed) + sum(size * season(48 / h) for h, size in sizes.items())
+    assert default(X).background_.period.dropna().round(1).tolist() == [48]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_term_that_begins_on_mondays_does_not_hide_the_week(seed):
+    days, rng = np.arange(2500), np.random.default_rng(seed)
+    X = linear(n_rows=len(days), seed=seed) + rng.normal(0, 1.5, (7, 6))[days % 7]
+    closed = (days % 7 == 0) & (rng.random(len(days)) < 0.3)
+    X["term"] = 1.0 * (((days - days % 7) % 365.25 < 150) & ~closed)
+    model = default(X, forbidden={"term": "all"})
+    assert pairs(model) == set(LINKS)
+    assert 7 in model.background_.period.round(2).tolist()
+
+
 def test_a_shift_is_dated():
     X = under("shift")
     assert abs(default(X).background_.time.item() - X.index[400]) <= pd.Timedelta(hours=1)

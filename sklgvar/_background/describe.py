@@ -16,6 +16,9 @@ COLUMNS = ["kind", "period", "time", "series", "variables", "description"]
 # Shifts this close together are one event, dated a little differently in each column.
 _SAME_EVENT = 3
 _NAMES_SHOWN = 8
+# A ratio of periods this near a whole number is one. From five on, as with the days of a working
+# week, the shorter period may be a cycle of its own.
+_WHOLE, _FAR_SHORTER = 0.02, 5
 
 
 def background_table(background: Background, table: Table, times: Times) -> pd.DataFrame:
@@ -67,27 +70,23 @@ def _timeline_lines(
 
 
 def _periods(seasons: list[Season]) -> list[tuple[float, np.ndarray]]:
-    """Name the cycles that people would: a line is part of a longer one whose harmonic it is,
-    unless it outweighs that one's neighbouring harmonics, as a day does within a week.
+    """Name the cycles that people would: a wave is part of a longer one whose harmonic it is,
+    unless it is far shorter and outweighs all of that one's waves, as a day does within a week.
     """
-    lines = [
+    waves = [
         (season.period / harmonic, np.abs(amplitudes) ** 2)
         for season in seasons
         for harmonic, amplitudes in zip(season.harmonics.tolist(), season.amplitudes.T, strict=True)
     ]
-    cycles: list[tuple[float, np.ndarray, list[float]]] = []
-    for period, power in sorted(lines, key=lambda line: -line[0]):
-        parents = [
-            cycle for cycle in cycles if abs(cycle[0] / period - round(cycle[0] / period)) < 0.02
-        ]
-        if parents and (
-            parents[-1][0] < 4.5 * period or power.sum() < 4 * max(parents[-1][2][-2:])
-        ):
-            parents[-1][1][:] |= power > 0
-            parents[-1][2].append(power.sum())
-        else:
-            cycles.append((period, power > 0, [power.sum()]))
-    return [(period, touched) for period, touched, _ in reversed(cycles)]
+    waves += [(season.period, np.zeros(len(season.amplitudes))) for season in seasons]
+    cycles: dict[float, np.ndarray] = {}  # by period: each variable's power in its strongest wave
+    for period, power in sorted(waves, key=lambda wave: -wave[0]):
+        whole = (each for each in cycles if abs(each / period - round(each / period)) < _WHOLE)
+        parent = min(whole, default=period)
+        if round(parent / period) >= _FAR_SHORTER and 0 < cycles[parent].sum() < power.sum():
+            parent = period
+        cycles[parent] = np.maximum(cycles.get(parent, 0), power)
+    return [(period, cycles[period] > 0) for period in sorted(cycles) if cycles[period].any()]
 
 
 def _in_words(line: dict[str, Any], table: Table) -> str:

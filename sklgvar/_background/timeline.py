@@ -43,7 +43,8 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
         left = _mean(cells**2) / (variance + 1e-300)
         pure = left < PURE * left.max(initial=0, where=np.greater(power, 0))
         recorded = np.where(schedule, power > variance / 2, pure)
-        seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded))]
+        rest = _mean(cells[recorded] ** 2)
+        seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded, rest))]
         schedule |= recorded
 
     cells[schedule] = np.nan
@@ -74,10 +75,13 @@ def _mean(rows: np.ndarray) -> np.ndarray:
     return rows.sum(axis=-1, where=read) / np.maximum(read.sum(axis=-1), 1)
 
 
-def _unrecorded(season: Season, recorded: np.ndarray) -> Season | None:
-    """Drop the harmonics that a recorded column carries."""
-    kept = ~(np.abs(season.amplitudes[recorded]) > PURE).any(axis=0)
-    amplitudes = (season.amplitudes * ~recorded[:, None])[:, kept]
+def _unrecorded(season: Season, recorded: np.ndarray, rest: np.ndarray) -> Season | None:
+    """Drop the harmonics that stand out of the `rest` of a recorded column's variance.
+
+    A school term that begins on Mondays has a faint weekly wave, but is no record of the week.
+    """
+    kept = ~(np.abs(season.amplitudes[recorded]) ** 2 > rest[:, None]).any(axis=0)
+    amplitudes = season.amplitudes[:, kept]
     if not amplitudes.any():
         return None
     return replace(season, harmonics=season.harmonics[kept], amplitudes=amplitudes)
