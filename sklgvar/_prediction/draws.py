@@ -51,6 +51,11 @@ class Draws:
         """Return some of the draws."""
         return replace(self, changes=[x[:, some] for x in self.changes], added=self.added[some])
 
+    def times(self, factors: np.ndarray) -> "Draws":
+        """Return the draws, each multiplied by its factor (D,)."""
+        changes = [x * factors for x in self.changes]
+        return replace(self, changes=changes, added=self.added * factors[:, None, None])
+
     def change(self, values: np.ndarray, *rest: np.ndarray) -> np.ndarray:
         """Return what is added to `Model.output`, (p, n), if window w uses draw ``w % D``."""
         n = values.shape[2]

@@ -12,7 +12,7 @@ from sklgvar._input.table import Table
 from sklgvar._prediction.draws import Bootstrap, draw_changes
 from sklgvar._prediction.errors import Errors
 from sklgvar._prediction.forecast import Origin
-from sklgvar._prediction.simulation import Conditions
+from sklgvar._prediction.simulation import Conditions, without_runaways
 from sklgvar._result.fitted import Fitted
 
 # With this many paths, the ends of a 90% interval are exact to about 3% of its half-width.
@@ -31,6 +31,7 @@ def interval_table(
     origin, errors = Origin(fitted, table, steps, known), Errors(fitted)
     first, *rest = future_times(table, steps)
     draws = draw_changes(errors, Bootstrap(len(errors.windows), N_DRAWS, np.random.default_rng(0)))
+    draws = without_runaways(errors, draws)
     noise, filling = errors.filled * draws.inflation[:, None], _filling_deviations(origin)
 
     found, tails = np.empty((3, n_series, steps, p)), [(1 - coverage) / 2, (1 + coverage) / 2]

@@ -7,7 +7,7 @@ from sklgvar._checks.memory import require_memory
 from sklgvar._input.labels import listing
 from sklgvar._prediction.draws import Bootstrap, Draws, draw_changes
 from sklgvar._prediction.errors import Errors
-from sklgvar._prediction.simulation import BATCH, MARGIN, shocked_paths
+from sklgvar._prediction.simulation import BATCH, MARGIN, shocked_paths, without_runaways
 from sklgvar._prediction.units import standardised_range
 from sklgvar._result.fitted import Fitted
 from sklgvar.exceptions import NonStationarityWarning, _warn
@@ -44,6 +44,7 @@ def response_table(
         estimated, escaped = shock.respond(starts, steps)
         response = estimated.mean(axis=-1)
         draws = draw_changes(errors, bootstrap, _open_terms(fitted, cause, response))
+        draws = without_runaways(errors, draws, correlated)
         drawn, _ = shock.respond(starts, steps, draws, bootstrap.draw(shock.influence))
         # Add the error of averaging over some starting rows, and not over all states of the system.
         sampling = np.sqrt(1 / n_draws + n_paths / n_windows) * (estimated - response[..., None])

@@ -20,6 +20,9 @@ BATCH = 2**22
 # After a shock, a nonlinear variable is kept within its range, widened at each end by this share
 # of it, and by so much more for each standard deviation of the shock.
 MARGIN, MARGIN_PER_SHOCK = 0.1, 0.5
+# Drawn coefficients run away if, within so many steps, they carry an error this many times further
+# than the estimate does. A root up to 1.06 passes, which short, persistent series cannot rule out.
+RUNAWAY_STEPS, RUNAWAY, MAX_HALVINGS = 40, 10.0, 5
 
 
 class Conditions(NamedTuple):
@@ -129,3 +132,28 @@ def shocked_paths(
             uniform=rng.random((model.binary.sum(), len(cells))),
         )
         yield shocked.step(now, None if moves_drivers else control), control.step(now), shocked.held
+
+
+def without_runaways(errors: Errors, draws: Draws, moves_drivers: bool = True) -> Draws:
+    """Halve each draw's changes until it no longer runs away.
+
+    Effects have different terms, so where series move together their draws do not offset each
+    other, and can make a stable model explode.
+    """
+    rng, count = np.random.default_rng(0), len(draws.added)
+    starts = rng.integers(len(errors.cells), size=count)
+    shock = errors.deviation[:, None] * rng.normal(size=(len(errors.seen), count))
+
+    def furthest(draws: Draws | None) -> np.ndarray:
+        paths = shocked_paths(
+            errors, starts, shock, RUNAWAY_STEPS, moves_drivers=moves_drivers, draws=draws
+        )
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.max([np.abs(shocked - control) for shocked, control, _ in paths], axis=(0, 1))
+
+    limit = RUNAWAY * furthest(None).max()
+    for _ in range(MAX_HALVINGS):
+        if (calm := furthest(draws) <= limit).all():
+            break
+        draws = draws.times(np.where(calm, 1, 0.5))
+    return draws

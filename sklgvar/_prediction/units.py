@@ -12,10 +12,18 @@ class Units:
     def __init__(self, scaling: Scaling, table: Table) -> None:
         self.scaling = scaling
         self.center, self.scale = (each.T for each in scaling.center_scale(table))
+        # Undoing a rescaling is exponential, so one stray path could outweigh all others in a mean.
+        # Such a variable goes no further beyond its readings than they reach, on the fitted scale.
+        self.limits = np.outer([-np.inf, np.inf], np.ones(len(scaling.scale)))
+        if rescaled := list(scaling.transforms):
+            read = np.vstack([scaling.levels.T, scaling.transformed(table.values)])[:, rescaled]
+            low, high = np.nanmin(read, axis=0), np.nanmax(read, axis=0)
+            self.limits[:, rescaled] = 2 * low - high, 2 * high - low
 
     def restore(self, z: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return standardised values (p, n) in the data's units."""
-        return self.scaling.in_units((self.center[:, where] + z * self.scale[:, where]).T).T
+        values = (self.center[:, where] + z * self.scale[:, where]).T
+        return self.scaling.in_units(values.clip(*self.limits)).T
 
     def standardise(self, values: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Undo `restore`."""
