@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sklgvar._background.find import drift_of, find_background
+from sklgvar._background.find import find_background
 from sklgvar._background.parts import Background, no_background
 from sklgvar._background.remove import lay_out, make_problem
 from sklgvar._checks.before import check_data
@@ -111,7 +111,7 @@ def _screen(
     if (unused := terms.never_as_deviations()).any():
         background = background.without(unused)
         problem, memory = make_problem(data, grid, background)
-    background = replace(background, drivers=terms.drivers, drift=drift_of(background, problem))
+    background = replace(background, drivers=terms.drivers).drifting()
     recorded = terms.problem.recorded & background.in_time
     problem = replace(problem, drivers=terms.drivers.at(problem.lagged), recorded=recorded)
     return background, replace(terms, problem=problem), memory

@@ -389,6 +389,16 @@ def test_a_past_shift_costs_later_predictions_nothing():
     assert errors[0][["e", "f"]].mean(axis=None) < 1.02 * errors[1][["e", "f"]].mean(axis=None)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_predictions_follow_a_trend_that_stops(seed):
+    X = (
+        linear({}, 500, "abcd", seed=seed)
+        + np.outer(np.arange(500).clip(max=400), [1, -1, 1, 0]) / 8
+    )
+    errors = (default(X[:400]).predict(X) - X)[400:]
+    assert (errors**2).mean(axis=None) < 1.5  # the noise has 1
+
+
 def test_a_brief_course_is_found_in_few_short_recordings():
     for seed in range(6):
         X = simulate("unrelated", seed)[0]

@@ -149,3 +149,22 @@ def test_a_two_valued_column():
     assert ahead.c.iloc[1] == pytest.approx(2, abs=0.2)
     with pytest.raises(ValueError, match="two-valued 'on'"):
         model.forecast(X, 2, known={"on": [11, 0]})
+
+
+def test_no_stray_path_of_a_rescaled_column_takes_over_the_mean():
+    X = np.exp(1.5 * linear({}, 200, "ab", own=0.9))
+    model = default(X)
+    assert len(model.preparation_) == 2
+    # A start far beyond the fit's rows stands for a path that has strayed.
+    ahead = model.forecast_interval(X, 40, known={"a": [1e30, *[np.nan] * 39]})
+    span = X.a.max() / X.a.min()
+    assert ahead.query("step > 1 and variable == 'a'")["mean"].max() < 2 * X.a.max() * span
+
+
+def test_intervals_allow_for_a_curved_trend_to_bend_again():
+    covered, waves = [], 12 * np.sin(np.arange(160)[:, None] / 40 + 1.5 * np.arange(4))
+    for seed in range(6):
+        X = linear({}, 160, "abcd", seed=seed) + waves
+        ahead, later = default(X[:150]).forecast_interval(X[:150], 10), X[150:].to_numpy().ravel()
+        covered.append((ahead.low <= later) & (later <= ahead.high))
+    assert 0.83 < np.mean(covered) < 0.97

@@ -196,3 +196,19 @@ def test_a_model_stored_in_format_1_answers_both_questions():
     moved = np.asarray(model.predict(raised) - model.predict(X))[2 :: model.order_ + 1]
     assert curves(model, 0, 1, size=0.5)[1] == pytest.approx(np.nanmean(moved, axis=0), abs=0.15)
     assert model.same_step_links().empty
+
+
+def test_intervals_of_series_that_move_together_cover_and_do_not_explode():
+    matrix = 0.6 * np.eye(6) + 0.35 * (np.arange(6) == 0)
+    truth = np.array([np.linalg.matrix_power(matrix, k)[:, 1] for k in range(13)])
+    covered, widths = [], []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        x = 3 * rng.normal(size=(100, 1)) + rng.normal(size=(100, 6))
+        for t in range(1, len(x)):
+            x[t] += matrix @ x[t - 1]
+        table = quiet_fit(x).impulse_response(1, 12, size=1.0)
+        covered.append((table.low <= truth.ravel()) & (truth.ravel() <= table.high))
+        widths.append((table.high - table.low).max())
+    assert np.mean(covered) > 0.9
+    assert max(widths) < 20

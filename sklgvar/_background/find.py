@@ -4,22 +4,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from sklgvar._background.parts import Background, Timeline, no_background
+from sklgvar._background.parts import Background, no_background
 from sklgvar._background.recordings import find_course, find_levels
 from sklgvar._background.timeline import MIN_STEPS, find_timeline
 from sklgvar._input.description import calendar_periods
-from sklgvar._input.filling import mask_extremes, persistence
+from sklgvar._input.filling import mask_extremes
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
-from sklgvar._problem import Problem
 
 # The chance that a clean table is given one kind of background.
 LEVEL = 0.002
 # A recording with more empty steps for each row than this is not laid out in full.
 MAX_EMPTINESS = 50
-# The bounds of `Background.drift`: with them, a correction remembers 100 and 4 steps.
-# Shifts count for 30 steps at most, as a shorter memory costs more between them than it saves.
-MIN_DRIFT, MAX_DRIFT, SHIFT_DRIFT = 1e-4, 0.06, 1e-3
 
 
 def find_background(z: np.ndarray, table: Table, times: Times, binary: np.ndarray) -> Background:
@@ -51,25 +47,3 @@ def _consecutive(z: np.ndarray, rows: np.ndarray, steps: np.ndarray) -> np.ndarr
     for j, row in enumerate(cells):
         row[steps] = z[rows, j]
     return cells
-
-
-def drift_of(background: Background, problem: Problem) -> float:
-    """Measure how fast the levels have moved, which tells how fast they may go on to move."""
-    timelines: list[Timeline] = [*background.timelines.values()]
-    paths, most = [], SHIFT_DRIFT
-    if background.course is not None and background.course.by_date:
-        timelines.append(background.course.timeline)
-        paths, most = [background.course.values], MAX_DRIFT
-    trends = [timeline.trend for timeline in timelines if timeline.trend]
-    paths += [trend.at(np.arange(min(trend.n_steps, 2**16))) for trend in trends]
-    if not any(path.any() for path in paths):
-        return 0.0
-    now, before = problem.lagged[:, 0, problem.usable], problem.lagged[:, 1, problem.usable]
-    memory = persistence(problem.values)
-    noise = (now - memory[:, None] * before).var(axis=1) + 1e-12
-    moves = [
-        (np.diff(path) ** 2).mean(axis=1) * (1 - memory) ** 2 / noise
-        for path in paths
-        if path.shape[1] > 1
-    ]
-    return float(np.clip(np.median(np.sum(moves, axis=0)), MIN_DRIFT, most))

@@ -9,6 +9,9 @@ from sklgvar._background.seasons import Season
 from sklgvar._background.trends import UNIT_ROOT_GAIN, Trend
 from sklgvar._input.placement import NEW, Times
 
+# The drifts of a level that has moved: with them, a correction remembers 100 and 3 steps.
+DRIFT, QUICK_DRIFT = 1e-4, 0.1
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -74,13 +77,28 @@ class Background:
     levels: np.ndarray | None = None  # (n_recordings, p)
     course: Course | None = None
     timelines: dict[int, Timeline] = field(default_factory=dict)  # by recording
-    # How much the background's level moves in a step, as a share of the variance of the noise.
+    # How much the background's level moves in a step, as a share of the variance of the noise:
+    # as a rule, and once it has left its course.
     drift: float = 0.0
+    quick_drift: float = 0.0
 
     @property
     def in_time(self) -> bool:
         """Whether anything but hidden drivers was found."""
         return self.levels is not None or self.course is not None or bool(self.timelines)
+
+    def drifting(self) -> "Background":
+        """Return it with its drifts. A level that has moved with time may go on to."""
+        dated = self.course is not None and self.course.by_date and self.course.values.any()
+        moves = bool(dated or self.trending_and_seasonal()[0].any())
+        return replace(self, drift=DRIFT * moves, quick_drift=QUICK_DRIFT * moves)
+
+    def bending(self) -> np.ndarray:
+        """Mark the variables whose trend is curved, (p,)."""
+        found = np.zeros(self.drivers.touched.shape[1], dtype=bool)
+        for trend in (each.trend for each in self._timelines() if each.trend):
+            found |= trend.polynomial[:, 2:].any(axis=1)
+        return found
 
     def size(self) -> np.ndarray:
         """Count the numbers that were fitted for each variable, (p,)."""

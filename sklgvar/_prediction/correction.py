@@ -2,9 +2,11 @@
 
 That is the level of a new recording, the phase of a season in an array without dates, and
 whatever a trend does after the fit's last row. A Kalman filter estimates a level and the seasons'
-waves in the one-step errors, all variables sharing one gain.
+waves in the one-step errors, all variables sharing one gain. A trend may also leave its course
+altogether, so each variable takes a second, quicker filter while that has erred less.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,15 +27,15 @@ class Correction(NamedTuple):
 
     rows: np.ndarray  # (n_rows, p)
     ahead: np.ndarray  # (steps, p, n_series)
-    deviation: np.ndarray  # (steps, n_series) the error of `ahead`, in those of the noise
+    deviation: np.ndarray  # the error of `ahead`, in those of the noise
 
 
 def find_correction(
     background: Background, table: Table, times: Times, errors: np.ndarray, steps: int
 ) -> Correction:
     """Filter the errors (n_rows, p) of each recording, and go on for `steps` steps."""
-    n_series, found = len(table.starts), np.zeros(errors.shape)
-    ahead, variances = np.zeros((steps, errors.shape[1], n_series)), np.zeros((steps, n_series))
+    found = np.zeros(errors.shape)
+    ahead, variances = np.zeros((2, steps, errors.shape[1], len(table.starts)))
     if not background.in_time:
         return Correction(found, ahead, variances)
     for r, rows in enumerate(np.split(table.sort, table.starts[1:])):
@@ -41,8 +43,22 @@ def find_correction(
         extended = times.take(np.pad(rows, (0, steps), mode="edge"), later)
         unread = np.pad(errors[rows].T, [(0, 0), (0, steps)], constant_values=np.nan)
         mean, variance = _filter(background, extended, unread)
-        found[rows], ahead[..., r], variances[:, r] = mean.T[:n], mean.T[n:], variance[n:]
+        if background.quick_drift:
+            quick = _filter(replace(background, drift=background.quick_drift), extended, unread)
+            leads = _leads(unread - quick[0], unread - mean)
+            mean = np.where(leads, quick[0], mean)
+            # A trend that has bent before may bend again.
+            variance = np.where(leads | background.bending()[:, None], quick[1], variance)
+        variance = np.broadcast_to(variance, mean.shape)
+        found[rows], ahead[..., r], variances[..., r] = mean.T[:n], mean.T[n:], variance.T[n:]
     return Correction(found, ahead, np.sqrt(variances))
+
+
+def _leads(errors: np.ndarray, rival: np.ndarray) -> np.ndarray:
+    """Mark the steps (p, n) before which some errors were the smaller, by the AIC's margin."""
+    ours, theirs = (np.nancumsum(each**2, axis=1) for each in (errors, rival))
+    ahead = (theirs - ours) * np.cumsum(~np.isnan(errors), axis=1) > 2 * ours
+    return np.pad(ahead[:, :-1], [(0, 0), (1, 0)])
 
 
 def _filter(background: Background, times: Times, errors: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -69,7 +69,7 @@ def _future(
     lasting = resample()  # the error of an estimated level or season lasts for the whole path
     for step, change in enumerate(_time_effect_changes(origin, r, rng)):
         background, clock, correction, *_ = origin.conditions(step, np.array([r]))
-        correction = correction + origin.past.correction.deviation[step, r] * lasting
+        correction = correction + origin.past.correction.deviation[step][:, [r]] * lasting
         shape = origin.fitted.model.binary.sum(), N_PATHS
         yield Conditions(background + change, clock, correction, resample(), rng.random(shape))
 
