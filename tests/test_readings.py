@@ -320,6 +320,7 @@ ANGLE = np.random.default_rng(0).normal(0.3, 0.2, 600).cumsum()
         pytest.param(np.random.default_rng(0).uniform(0, 360, 600), False, id="no memory"),
         pytest.param(180 * np.sin(ANGLE), False, id="a swing over one turn"),
         pytest.param(360.0 * (np.sin(ANGLE) > 0), False, id="a switch"),
+        pytest.param(np.arange(600) % 7, False, id="the day of the week"),
     ],
 )
 def test_an_angle_that_wraps_is_named(column, wraps):

@@ -162,3 +162,10 @@ def test_periods_are_in_the_units_of_the_time_axis(label, shortest):
 
 def test_no_edges_have_no_spectra():
     assert fit(np.random.default_rng(0).normal(size=(100, 2))).edge_spectra().shape == (0, 5)
+
+
+def test_a_cause_that_repeats_itself_exactly_has_a_spectrum():
+    # The cause is its own value 12 steps earlier, and the effect shows only its changes.
+    columns = np.array([np.eye(12)[-1], np.eye(12)[0] - np.eye(12)[1]])
+    strength = geweke(columns, np.eye(2), 0, np.array([1]), np.linspace(0, 0.5, 50))
+    assert np.isfinite(strength).all() and strength.max() > 1

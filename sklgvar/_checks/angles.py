@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from sklgvar._input.table import Table
 
@@ -19,9 +20,9 @@ def angle_problems(table: Table) -> Iterator[str]:
         values = table.values[:, columns][table.sort]
         moves = np.abs(np.diff(values, axis=0))[table.follows[1:]] / turn
         wraps, halfway = (moves > 0.75).sum(axis=0), (np.abs(moves - 0.5) < 0.125).sum(axis=0)
-        # A switch jumps too, but never lies between its ends.
-        between = (np.abs(values - np.fmin.reduce(values) - turn / 2) < turn / 4).any(axis=0)
-        if len(found := columns[between & (wraps >= _FEWEST_WRAPS + 2 * halfway)]):
+        # A switch or a day of the week jumps too, but has too few values to come so near a turn.
+        fine = pd.DataFrame(values).nunique().to_numpy() > 1 / _SLACK
+        if len(found := columns[fine & (wraps >= _FEWEST_WRAPS + 2 * halfway)]):
             yield (
                 f"Columns that seem to be angles, and wrap round: {table.quote(found)}. Their "
                 "jumps can hide the edges into them. To find those, fit "

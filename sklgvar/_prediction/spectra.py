@@ -21,6 +21,8 @@ FEWEST_STEPS, STEPS_PER_LAG = 128, 16
 MAX_WINDOWS = 2000
 # Standardised errors below this are rounding.
 SMALLEST_ERROR = 1e-6
+# A counter has roots of exactly 1, and the filter then has no steady state. This pulls them inside.
+DAMPING = 1 - 1e-7
 
 
 def spectra_table(fitted: Fitted) -> pd.DataFrame:
@@ -73,7 +75,11 @@ def geweke(
     values, vectors = np.linalg.eigh(information)
     root = vectors * np.sqrt(np.maximum(values, 0))
     state_noise = hidden_variance * np.outer(identity[0], identity[0])
-    covariance = linalg.solve_discrete_are(transition.T, root, state_noise, identity)
+    try:
+        covariance = linalg.solve_discrete_are(transition.T, root, state_noise, identity)
+    except linalg.LinAlgError:
+        transition *= DAMPING
+        covariance = linalg.solve_discrete_are(transition.T, root, state_noise, identity)
 
     # Without the cause, an effect's prediction error is white, and a filter of all errors. Geweke's
     # measure compares its variance with the spectrum of the part from the effect's own error.
