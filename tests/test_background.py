@@ -177,9 +177,14 @@ def test_a_season_is_given_in_the_units_of_the_time_axis():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_harmonics_of_a_season_are_not_named_as_seasons(seed):
-    sizes = {1: 2, 7: 0.2, 8: 0.2, 15: 0.6}
+    sizes = {1: 8, 7: 0.2, 8: 0.2, 15: 0.6}
     X = linear(n_rows=960, seed=seed) + sum(size * season(48 / h) for h, size in sizes.items())
     assert default(X).background_.period.dropna().round(1).tolist() == [48]
+
+
+def test_a_day_is_named_beside_a_stronger_week():
+    X = hourly(linear(n_rows=960) + 2 * season(168) + 0.3 * season(84) + season(24))
+    assert default(X).background_.period.tolist() == [24, 168]
 
 
 @pytest.mark.parametrize("seed", range(3))

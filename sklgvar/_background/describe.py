@@ -1,5 +1,6 @@
 """The background as a table for people."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,8 +18,9 @@ COLUMNS = ["kind", "period", "time", "series", "variables", "description"]
 _SAME_EVENT = 3
 _NAMES_SHOWN = 8
 # A ratio of periods this near a whole number is one. From five on, as with the days of a working
-# week, the shorter period may be a cycle of its own.
-_WHOLE, _FAR_SHORTER = 0.02, 5
+# week, the shorter may be a cycle of its own: if its power is so many times that of the two
+# harmonics before it, and at least this share of all before it.
+_WHOLE, _FAR_SHORTER, _STANDING_OUT, _FAINT = 0.02, 5, 4, 0.01
 
 
 def background_table(background: Background, table: Table, times: Times) -> pd.DataFrame:
@@ -71,7 +73,7 @@ def _timeline_lines(
 
 def _periods(seasons: list[Season]) -> list[tuple[float, np.ndarray]]:
     """Name the cycles that people would: a wave is part of a longer one whose harmonic it is,
-    unless it is far shorter and outweighs all of that one's waves, as a day does within a week.
+    unless it stands out from that one's other waves, as a day does within a week.
     """
     waves = [
         (season.period / harmonic, np.abs(amplitudes) ** 2)
@@ -79,14 +81,18 @@ def _periods(seasons: list[Season]) -> list[tuple[float, np.ndarray]]:
         for harmonic, amplitudes in zip(season.harmonics.tolist(), season.amplitudes.T, strict=True)
     ]
     waves += [(season.period, np.zeros(len(season.amplitudes))) for season in seasons]
-    cycles: dict[float, np.ndarray] = {}  # by period: each variable's power in its strongest wave
+    touched: dict[float, np.ndarray] = {}
+    powers: dict[float, Counter] = defaultdict(Counter)  # by period, and then by harmonic
     for period, power in sorted(waves, key=lambda wave: -wave[0]):
-        whole = (each for each in cycles if abs(each / period - round(each / period)) < _WHOLE)
+        whole = (each for each in touched if abs(each / period - round(each / period)) < _WHOLE)
         parent = min(whole, default=period)
-        if round(parent / period) >= _FAR_SHORTER and 0 < cycles[parent].sum() < power.sum():
-            parent = period
-        cycles[parent] = np.maximum(cycles.get(parent, 0), power)
-    return [(period, cycles[period] > 0) for period in sorted(cycles) if cycles[period].any()]
+        h, known = round(parent / period), powers[parent]
+        least = max(_STANDING_OUT * max(known[h - 1], known[h - 2]), _FAINT * known.total())
+        if h >= _FAR_SHORTER and 0 < least < power.sum():
+            parent, h = period, 1
+        powers[parent][h] += power.sum()
+        touched[parent] = touched.get(parent, False) | (power > 0)
+    return [(period, touched[period]) for period in sorted(touched) if touched[period].any()]
 
 
 def _in_words(line: dict[str, Any], table: Table) -> str:

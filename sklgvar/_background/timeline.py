@@ -43,7 +43,7 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
         left = _mean(cells**2) / (variance + 1e-300)
         pure = left < PURE * left.max(initial=0, where=np.greater(power, 0))
         recorded = np.where(schedule, power > variance / 2, pure)
-        rest = _mean(cells[recorded] ** 2)
+        rest = (left * variance)[recorded]
         seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded, rest))]
         schedule |= recorded
 

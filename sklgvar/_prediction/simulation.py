@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
+from sklearn.utils import gen_batches
 
 from sklgvar._prediction.draws import Draws
 from sklgvar._prediction.errors import Errors
@@ -140,20 +141,25 @@ def without_runaways(errors: Errors, draws: Draws, moves_drivers: bool = True) -
     Effects have different terms, so where series move together their draws do not offset each
     other, and can make a stable model explode.
     """
-    rng, count = np.random.default_rng(0), len(draws.added)
-    starts = rng.integers(len(errors.cells), size=count)
-    shock = errors.deviation[:, None] * rng.normal(size=(len(errors.seen), count))
+    rng, (count, _, p) = np.random.default_rng(0), draws.added.shape
+    starts = rng.integers(len(errors.cells), size=int(count))
+    shock = errors.deviation[:, None] * rng.normal(size=(p, count))
 
     def furthest(draws: Draws | None) -> np.ndarray:
-        paths = shocked_paths(
-            errors, starts, shock, RUNAWAY_STEPS, moves_drivers=moves_drivers, draws=draws
-        )
-        with np.errstate(over="ignore", invalid="ignore"):
-            return np.max([np.abs(shocked - control) for shocked, control, _ in paths], axis=(0, 1))
+        found = np.zeros(count)
+        for some in gen_batches(count, BATCH // (p * errors.fitted.reach) + 1):
+            paths = shocked_paths(
+                errors, starts[some], shock[:, some], RUNAWAY_STEPS,
+                moves_drivers=moves_drivers, draws=draws and draws.take(some),
+            )  # fmt: skip
+            for shocked, control, _ in paths:
+                found[some] = np.maximum(found[some], np.abs(shocked - control).max(axis=0))
+        return found
 
-    limit = RUNAWAY * furthest(None).max()
-    for _ in range(MAX_HALVINGS):
-        if (calm := furthest(draws) <= limit).all():
-            break
-        draws = draws.times(np.where(calm, 1, 0.5))
+    with np.errstate(over="ignore", invalid="ignore"):
+        limit = RUNAWAY * furthest(None).max()
+        for _ in range(MAX_HALVINGS):
+            if (calm := furthest(draws) <= limit).all():
+                break
+            draws = draws.times(np.where(calm, 1, 0.5))
     return draws
