@@ -31,7 +31,6 @@ def _fixed(value: float) -> property:
 # Each rule's family of systems, its name in the package, and what takes its place.
 RULES: dict[str, tuple[str, str, Any]] = {
     "rescaling": ("skew", "_preparation.prepare.find_transforms", lambda table: {}),
-    "keeping a cause's units": ("a skewed cause", "_preparation.prepare.MAX_LOSS", np.inf),
     "masking outliers": ("outliers", "_preparation.prepare.find_outliers", lambda *_: {}),
     "trends and seasons": ("a trend and a season", "_background.find.MIN_STEPS", np.inf),
     "their competition with causes": (

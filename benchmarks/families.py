@@ -86,18 +86,6 @@ def drifting_memory(seed: int) -> System:
     return np.c_[X, x, _drift(rng, len(X))], np.pad(truth, (0, 2))
 
 
-def skewed_cause(seed: int) -> System:
-    """Return a lognormal series that acts, in its own units, on most of some persistent ones."""
-    rng, n = np.random.default_rng([seed, 7]), MAX_ROWS // 2
-    cause = np.exp(0.8 * autoregression(rng, (n, 1), rng.uniform(0.7, 0.97))[:, 0])
-    pushes = cause / np.diff(cause).std()
-    x, truth = 3 * autoregression(rng, (n, 4), 0.95), np.zeros((5, 5))
-    for effect, lag in enumerate(rng.integers(1, 4, 3)):
-        truth[effect, -1] = rng.uniform(0.4, 0.8)
-        x[:, effect] += truth[effect, -1] * np.pad(pushes, (lag, 0), "edge")[:n]
-    return np.c_[x, cause], truth
-
-
 def walks(seed: int) -> System:
     """Return a short random system, summed up so that each variable is near a unit root."""
     X, truth = with_traits(seed, rows=150)
@@ -133,7 +121,6 @@ def smooth(seed: int, names: tuple[str, ...] = tuple(SYSTEMS), noise: float = 0.
 
 FAMILIES: dict[str, Callable[[int], System]] = {
     "skew": lambda seed: with_traits(seed, "skew"),
-    "a skewed cause": skewed_cause,
     "outliers": lambda seed: with_traits(seed, "outliers"),
     "volatility": lambda seed: with_traits(seed, "volatility"),
     "a hidden driver": lambda seed: with_traits(seed, "hidden driver"),

@@ -54,17 +54,6 @@ def test_a_column_that_its_cause_makes_skewed_or_spiky_is_left_alone():
     assert default(X.assign(b=X.b + X.a.shift(fill_value=0))).preparation_.empty
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_a_skewed_cause_keeps_its_units_only_if_it_acts_in_them(seed):
-    X = linear({}, names="abc", own=0.8, seed=seed)
-    rain, walk = np.exp(0.5 * X.a), X.b.cumsum()
-    model = default(X.assign(a=rain, b=walk + 2 * rain.shift(fill_value=1)))
-    assert model.preparation_.empty and pairs(model) == {("a", "b")}
-    assert model.edges(by_lag=True).slope[0] == pytest.approx(2, abs=0.2)
-    model = default(X.assign(a=rain, b=walk + 2 * X.a.shift(fill_value=0)))
-    assert model.preparation_.variable.tolist() == ["a"] and pairs(model) == {("a", "b")}
-
-
 def test_lone_outliers_are_masked_and_counted():
     X = system()
     X.loc[[100, 300, 450], "c"] += [25, -30, 20]

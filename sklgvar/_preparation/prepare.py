@@ -1,7 +1,7 @@
 """Put skewed columns on a scale that suits them, mask outliers, and record both.
 
 A column can be skewed, or spiky, because its causes make it so. So whatever its own past suggests
-is checked against the errors of a quick search for every column's causes.
+is checked against the errors of a quick search for those causes.
 """
 
 from dataclasses import replace
@@ -16,12 +16,8 @@ from sklgvar._input.scaling import fit_scaling
 from sklgvar._preparation.outliers import find_outliers
 from sklgvar._preparation.scale import MIN_GAIN, find_transforms
 from sklgvar._problem import SAMPLE_LIMIT
-from sklgvar._terms.regression import Fit
 from sklgvar._terms.screen import quick_fits
 
-# A skewed cause may act in its own units, as rain does on a river. It keeps them if another scale
-# costs one of its effects this much log-likelihood in each window.
-MAX_LOSS = MIN_GAIN
 # An outlier is left alone if the causes explain this share of its size.
 EXPLAINED = 0.5
 # The lags that the quick search reads.
@@ -39,13 +35,11 @@ def _rescaled(data: Data) -> Data:
     if not transforms:
         return data
     rival = replace(data, scaling=fit_scaling(table, per_series, transforms))
-    before, causes = _log_likelihoods(data, list(range(len(table.names))))
-    touched = [i for i in causes if transforms.keys() & {i, *causes[i]}]
-    gains = {i: after - before[i] for i, after in _log_likelihoods(rival, touched)[0].items()}
+    gains = _log_likelihoods(rival, list(transforms)) - _log_likelihoods(data, list(transforms))
     # A column that may have no causes has no likelihood here, and its own past decides.
-    refused = {j for j, gain in gains.items() if gain < MIN_GAIN}
-    refused.update(*(causes[i] for i in gains if i not in transforms and gains[i] < -MAX_LOSS))
-    transforms = {j: transforms[j] for j in transforms if j not in refused}
+    transforms = {
+        j: transforms[j] for j, gain in zip(transforms, gains, strict=True) if not gain < MIN_GAIN
+    }
     actions = list(data.preparation)
     for j, (origin, width) in transforms.items():
         sign = "+" if origin < 0 else "-"
@@ -54,22 +48,18 @@ def _rescaled(data: Data) -> Data:
     return replace(data, scaling=fit_scaling(table, per_series, transforms), preparation=actions)
 
 
-def _log_likelihoods(
-    data: Data, columns: list[int]
-) -> tuple[dict[int, float], dict[int, list[int]]]:
-    """Return that of one reading of each column, in the data's units, and the column's causes."""
-    table, scaling = data.table, data.scaling
+def _log_likelihoods(data: Data, columns: list[int]) -> np.ndarray:
+    """Return that of one reading of each column, in the data's units."""
+    table, scaling, errors = data.table, data.scaling, _errors(data, columns)
     jacobian = scaling.derivative(table.values) / scaling.center_scale(table)[1][table.series]
-    found, causes = {}, {}
-    for fit, rows in _quick_search(data, columns):
-        j, x = fit.effect, table.values[:, fit.effect]
+    found = np.full(len(columns), np.nan)
+    for k, j in enumerate(columns):
+        x = table.values[:, j]
         # Readings piled on an end, such as dry days, have no density to compare.
-        counted = fit.used & (x[rows] > np.nanmin(x)) & (x[rows] < np.nanmax(x))
-        found[j], causes[j] = np.nan, fit.causes
-        if counted.any():
-            density = _log_density(fit.residual[counted].astype(float))
-            found[j] = np.log(jacobian[rows[counted], j]).mean() + density
-    return found, causes
+        rows = ~np.isnan(errors[k]) & (x > np.nanmin(x)) & (x < np.nanmax(x))
+        if rows.any():
+            found[k] = np.log(jacobian[rows, j]).mean() + _log_density(errors[k, rows])
+    return found
 
 
 def _log_density(errors: np.ndarray) -> float:
@@ -90,13 +80,10 @@ def _without_outliers(data: Data) -> Data:
     if not columns:
         return data
     cells, actions = [], list(data.preparation)
-    errors = {j: np.full(len(table.values), np.nan) for j in columns}
-    for fit, rows in _quick_search(data, columns):
-        errors[fit.effect][rows[fit.used]] = fit.residual[fit.used]
-    for j in columns:
+    for j, errors in zip(columns, _errors(data, columns), strict=True):
         rows, sizes = table.sort[found[j][0]], found[j][1]
         opening = data.times.steps[rows] < QUICK_ORDER  # a transient, whose causes are not known
-        rows = rows[~(opening | (errors[j][rows] / sizes < 1 - EXPLAINED))]
+        rows = rows[~(opening | (errors[rows] / sizes < 1 - EXPLAINED))]
         if len(rows):
             cells.append((rows, j))
             words = f"lone outliers with no cause or effect, the first at {table.time[rows[0]]}"
@@ -108,10 +95,13 @@ def _without_outliers(data: Data) -> Data:
     return replace(data, table=table, scaling=scaling, preparation=actions)
 
 
-def _quick_search(data: Data, columns: list[int]) -> list[tuple[Fit, np.ndarray]]:
-    """Fit those of some columns that may have causes. Each comes with the row of each window."""
+def _errors(data: Data, columns: list[int]) -> np.ndarray:
+    """Return the standardised one-step errors (n_columns, n_rows), with NaN where there is none."""
     data = replace(data, order=min(data.longest_lag, QUICK_ORDER))
     grid = data.grid.sample(SAMPLE_LIMIT)
     problem = make_problem(data, data.grid, no_background(len(data.allowed)))[0]
-    fits = quick_fits(problem, [j for j in columns if problem.allowed[j].any()])
-    return [(fit, grid.rows[grid.reach :]) for fit in fits]
+    errors = np.full((len(columns), len(data.table.values)), np.nan)
+    for fit in quick_fits(problem, [j for j in columns if problem.allowed[j].any()]):
+        used = fit.used
+        errors[columns.index(fit.effect), grid.rows[grid.reach :][used]] = fit.residual[used]
+    return errors
