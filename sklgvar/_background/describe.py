@@ -80,6 +80,7 @@ def _periods(seasons: list[Season]) -> list[tuple[float, np.ndarray]]:
         for season in seasons
         for harmonic, amplitudes in zip(season.harmonics.tolist(), season.amplitudes.T, strict=True)
     ]
+    # A season names its harmonics even if its own first wave was dropped.
     waves += [(season.period, np.zeros(len(season.amplitudes))) for season in seasons]
     touched: dict[float, np.ndarray] = {}
     powers: dict[float, Counter] = defaultdict(Counter)  # by period, and then by harmonic

@@ -40,10 +40,10 @@ def find_timeline(cells: np.ndarray, level: float, calendar: list[float]) -> Tim
 
     if seasons := remove_seasons(cells, level, calendar):
         power = sum((np.abs(season.amplitudes) ** 2).sum(axis=1) / 2 for season in seasons)
-        left = _mean(cells**2) / (variance + 1e-300)
+        rest = _mean(cells**2)
+        left = rest / (variance + 1e-300)
         pure = left < PURE * left.max(initial=0, where=np.greater(power, 0))
         recorded = np.where(schedule, power > variance / 2, pure)
-        rest = (left * variance)[recorded]
         seasons = [kept for season in seasons if (kept := _unrecorded(season, recorded, rest))]
         schedule |= recorded
 
@@ -80,7 +80,7 @@ def _unrecorded(season: Season, recorded: np.ndarray, rest: np.ndarray) -> Seaso
 
     A school term that begins on Mondays has a faint weekly wave, but is no record of the week.
     """
-    kept = ~(np.abs(season.amplitudes[recorded]) ** 2 > rest[:, None]).any(axis=0)
+    kept = ~(np.abs(season.amplitudes[recorded]) ** 2 > rest[recorded, None]).any(axis=0)
     amplitudes = season.amplitudes[:, kept]
     if not amplitudes.any():
         return None

@@ -38,17 +38,18 @@ def find_correction(
     ahead, variances = np.zeros((2, steps, errors.shape[1], len(table.starts)))
     if not background.in_time:
         return Correction(found, ahead, variances)
+    bending = background.bending()[:, None]  # a trend that has bent before may bend again
     for r, rows in enumerate(np.split(table.sort, table.starts[1:])):
         n, later = len(rows), np.r_[np.zeros(len(rows)), np.arange(1, steps + 1)]
         extended = times.take(np.pad(rows, (0, steps), mode="edge"), later)
         unread = np.pad(errors[rows].T, [(0, 0), (0, steps)], constant_values=np.nan)
         mean, variance = _filter(background, extended, unread)
         if background.quick_drift:
-            quick = _filter(replace(background, drift=background.quick_drift), extended, unread)
-            leads = _leads(unread - quick[0], unread - mean)
-            mean = np.where(leads, quick[0], mean)
-            # A trend that has bent before may bend again.
-            variance = np.where(leads | background.bending()[:, None], quick[1], variance)
+            quick = replace(background, drift=background.quick_drift)
+            quick_mean, quick_variance = _filter(quick, extended, unread)
+            leads = _leads(unread - quick_mean, unread - mean)
+            mean = np.where(leads, quick_mean, mean)
+            variance = np.where(leads | bending, quick_variance, variance)
         variance = np.broadcast_to(variance, mean.shape)
         found[rows], ahead[..., r], variances[..., r] = mean.T[:n], mean.T[n:], variance.T[n:]
     return Correction(found, ahead, np.sqrt(variances))

@@ -51,7 +51,7 @@ class Draws:
         """Return some of the draws."""
         return replace(self, changes=[x[:, some] for x in self.changes], added=self.added[some])
 
-    def times(self, factors: np.ndarray) -> "Draws":
+    def scaled(self, factors: np.ndarray) -> "Draws":
         """Return the draws, each multiplied by its factor (D,)."""
         changes = [x * factors for x in self.changes]
         return replace(self, changes=changes, added=self.added * factors[:, None, None])

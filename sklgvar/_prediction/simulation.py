@@ -136,13 +136,13 @@ def shocked_paths(
 
 
 def without_runaways(errors: Errors, draws: Draws, moves_drivers: bool = True) -> Draws:
-    """Halve each draw's changes until it no longer runs away.
+    """Halve each draw's changes, a few times at most, while it runs away.
 
     Effects have different terms, so where series move together their draws do not offset each
     other, and can make a stable model explode.
     """
-    rng, (count, _, p) = np.random.default_rng(0), draws.added.shape
-    starts = rng.integers(len(errors.cells), size=int(count))
+    rng, count, p = np.random.default_rng(0), len(draws.added), len(errors.seen)
+    starts = rng.integers(len(errors.cells), size=count)
     shock = errors.deviation[:, None] * rng.normal(size=(p, count))
 
     def furthest(draws: Draws | None) -> np.ndarray:
@@ -161,5 +161,5 @@ def without_runaways(errors: Errors, draws: Draws, moves_drivers: bool = True) -
         for _ in range(MAX_HALVINGS):
             if (calm := furthest(draws) <= limit).all():
                 break
-            draws = draws.times(np.where(calm, 1, 0.5))
+            draws = draws.scaled(np.where(calm, 1, 0.5))
     return draws

@@ -16,7 +16,8 @@ class Units:
         # Such a variable goes no further beyond its readings than they reach, on the fitted scale.
         self.limits = np.outer([-np.inf, np.inf], np.ones(len(scaling.scale)))
         if rescaled := list(scaling.transforms):
-            read = np.vstack([scaling.levels.T, scaling.transformed(table.values)])[:, rescaled]
+            ends = np.array([np.fmin.reduce(table.values), np.fmax.reduce(table.values)])
+            read = np.vstack([scaling.levels.T, scaling.transformed(ends)])[:, rescaled]
             low, high = np.nanmin(read, axis=0), np.nanmax(read, axis=0)
             self.limits[:, rescaled] = 2 * low - high, 2 * high - low
 
