@@ -82,6 +82,7 @@ def run_fit(
         graph=graph,
         selection=selection,
         preparation=data.preparation,
+        jump_limits=data.jump_limits,
     )
     return fitted, trained
 

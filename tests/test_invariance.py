@@ -62,6 +62,28 @@ def test_lone_outliers_are_masked_and_counted():
     assert pairs(model) == TRUTH
 
 
+@pytest.mark.parametrize("skewed", [False, True])
+def test_a_later_outlier_is_not_followed(skewed):
+    X = np.exp(linear()) if skewed else linear()
+    if not skewed:
+        X.loc[[100, 300], "b"] += [25, -30]
+    model, spoilt = default(X[:400]), X.copy()
+    spoilt.loc[450, "b"] = -1e4
+    clean, found = model.predict(X), model.predict(spoilt)
+    assert found[:451].equals(clean[:451])
+    assert ((found - clean)[451:].abs().max(skipna=False) < 2 * X.std()).all()
+    assert (model.forecast(spoilt[:451], 3).abs().max() < X.abs().max()).all()
+
+
+def test_a_jump_that_lasts_is_followed_from_its_second_reading():
+    X = linear({("a", "b"): 0.8}, 400, "ab")
+    spoilt = X.assign(a=X.a + 25 * X.index.isin([100, 300]))
+    model = default(spoilt)
+    moved = model.predict(X.assign(a=X.a + 20 * (X.index >= 200))).b - model.predict(X).b
+    assert abs(moved[201]) < 3
+    assert moved[202] == pytest.approx(0.8 * 20, rel=0.2)
+
+
 def test_a_cycle_that_two_series_make_together_is_no_season():
     rng, x = np.random.default_rng(0), np.zeros((400, 2))
     turn = 1.05 * np.array([[0.8, -0.6], [0.6, 0.8]])

@@ -7,12 +7,14 @@ import pandas as pd
 from scipy import sparse
 from sklearn.metrics import r2_score
 
-from sklgvar._input.grid import read_rows, require_windows
+from sklgvar._background.remove import lay_out
+from sklgvar._input.grid import make_grid, read_rows, require_windows
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
 from sklgvar._prediction.correction import find_correction
 from sklgvar._prediction.units import from_probability
-from sklgvar._problem import Series
+from sklgvar._preparation.outliers import sudden_jumps
+from sklgvar._problem import by_lag
 from sklgvar._result.fitted import Fitted
 
 
@@ -20,19 +22,24 @@ class OneStep:
     """A table as the model reads it at some `times`, and what it makes of each row."""
 
     def __init__(self, fitted: Fitted, table: Table, times: Times, steps: int) -> None:
-        model, (series, grid) = fitted.model, fitted.series(table, times)
+        model, grid, z = fitted.model, make_grid(table, fitted.reach), fitted.scaling.apply(table)
+        missing = np.isnan(z)[grid.rows].T | ~grid.present
+        # The model learnt without outliers and would follow one, so each gives way to an estimate.
+        z[sudden_jumps(z, table, fitted.jump_limits)] = np.nan
+        series = lay_out(z, grid, times, fitted.background, fitted.memory)[0]
         self.series, self.grid, self.times = series, grid, times
         cells = grid.windows(np.array([1, model.order]), read_rows(table))
         out = model.predict(series, cells - grid.reach)
         out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
-        out[_reads_missing(fitted, series, cells - grid.reach)] = np.nan
+        out[_reads_missing(fitted, by_lag(missing, grid.reach), cells - grid.reach)] = np.nan
         # (n_rows, p) standardised, or a probability
         self.prediction = np.full(table.values.shape, np.nan)
         self.prediction[grid.rows[cells]] = out.T
-        errors = np.where(model.binary, np.nan, fitted.scaling.apply(table) - self.prediction)
+        errors = np.where(model.binary, np.nan, z - self.prediction)
         self.correction = find_correction(fitted.background, table, times, errors, steps)
         self.prediction += self.correction.rows
-        self.misses = np.nansum((errors - self.correction.rows) ** 2, axis=1)
+        self.errors = errors - self.correction.rows
+        self.misses = np.nansum(self.errors**2, axis=1)
 
 
 def predict(fitted: Fitted, table: Table) -> np.ndarray | pd.DataFrame:
@@ -82,8 +89,8 @@ def _predictions(fitted: Fitted, table: Table) -> np.ndarray:
     return np.choose(best[:, None], [candidate.prediction for candidate in candidates])
 
 
-def _reads_missing(fitted: Fitted, series: Series, windows: np.ndarray) -> np.ndarray:
-    """Mark the predictions (p, n) that rest on a filled-in cause."""
+def _reads_missing(fitted: Fitted, missing: np.ndarray, windows: np.ndarray) -> np.ndarray:
+    """Mark the predictions (p, n) that read a cell `missing`, [variable, lag, window]."""
     model, allowed = fitted.model, fitted.graph.allowed
     # The paper's model has terms, of zero, for forbidden causes too. Older formats counted them.
     counted = allowed[model.effect, model.cause] | fitted.settings.format_2
@@ -91,5 +98,5 @@ def _reads_missing(fitted: Fitted, series: Series, windows: np.ndarray) -> np.nd
     for lag in np.unique(model.lag).tolist():
         terms = counted & (model.lag == lag)
         entries = np.ones(terms.sum()), (model.effect[terms], model.cause[terms])
-        found |= sparse.csr_matrix(entries, allowed.shape) @ ~series.seen[:, lag][:, windows] > 0
+        found |= sparse.csr_matrix(entries, allowed.shape) @ missing[:, lag][:, windows] > 0
     return found
