@@ -29,6 +29,7 @@ class Chain:
     link: Callable[[NDArray], NDArray] = lambda x: 0.5 * x
     own: float = 0.5  # the share of its last value that each keeps
     degrees: float | None = None  # of Student's t, for heavy tails
+    volatile: bool = False  # the shocks follow a GARCH(1, 1)
     sensor: Callable[[NDArray, NDArray], NDArray] = lambda x, t: x  # of the rows and their times
     n_rows: int = 500
 
@@ -38,7 +39,11 @@ class Chain:
         shape = N_FUTURES, end + max(HORIZONS), 4
         x = rng.standard_t(self.degrees, shape) if self.degrees else rng.normal(size=shape)
         x[:, :end] = x[0, :end]
+        variance = np.ones((N_FUTURES, 4))
         for t in range(1, shape[1]):
+            if self.volatile:
+                x[:, t] *= np.sqrt(variance)
+                variance = 0.02 + 0.15 * x[:, t] ** 2 + 0.83 * variance
             x[:, t] += self.own * x[:, t - 1]
             x[:, t, 1:] += self.link(x[:, t - 1, :-1])
         x = self.sensor(x, np.arange(shape[1])[:, None])
@@ -53,6 +58,7 @@ SYSTEMS = {
     "saturating": Chain(lambda x: 2 * np.tanh(x)),
     "absolute value": Chain(np.abs),
     "heavy tails": Chain(degrees=3),
+    "volatile": Chain(volatile=True),
     "skewed": Chain(sensor=lambda x, t: np.exp(0.7 * x)),
     "seasonal": Chain(sensor=lambda x, t: x + 3 * np.sin(2 * np.pi * t / 24 + np.arange(4))),
     "trend": Chain(sensor=lambda x, t: x + t / 30),

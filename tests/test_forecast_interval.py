@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from conftest import chain, fit
 from pandas.testing import assert_frame_equal
+from scipy.signal import lfilter
 from scipy.special import expit
 from simulators import default, hourly, linear
 from statsmodels.tsa.api import VAR
@@ -151,7 +152,31 @@ def test_a_two_valued_column():
         model.forecast(X, 2, known={"on": [11, 0]})
 
 
-def test_no_stray_path_of_a_rescaled_column_takes_over_the_mean():
+def test_the_mean_of_a_rescaled_column_is_that_of_a_lognormal():
+    logs = linear({}, 2000, "ab", own=0.5)
+    X = np.exp(0.7 * logs)
+    ahead = default(X).forecast_interval(X, 10).query("step == 10")
+    assert ahead["mean"].tolist() == pytest.approx(np.exp(0.7**2 / 2 * logs.var()).tolist(), 0.12)
+
+
+def test_rare_bursts_do_not_carry_the_mean_beyond_the_readings():
+    for seed in range(4):
+        shocks = np.random.default_rng(seed).standard_t(2, (300, 2))
+        X = pd.DataFrame(np.exp(0.3 * lfilter([1], [1, -0.9], shocks, axis=0)))
+        ahead = default(X).forecast_interval(X, 20)
+        assert (ahead["mean"] < ahead.variable.map(X.max())).all()
+
+
+@pytest.mark.parametrize("last", [0.5, 2.0])
+def test_an_interval_is_as_wide_as_the_present_errors(last):
+    sizes = np.tile([1 / last, last], 4).repeat(100)[:, None]
+    shocks = sizes * np.random.default_rng(0).normal(size=(800, 6))
+    X = lfilter([1], [1, -0.5], shocks, axis=0)
+    found = widths(default(X).forecast_interval(X, 1)).mean()
+    assert found == pytest.approx(2 * 1.645 * last, rel=0.2)
+
+
+def test_a_rescaled_column_stays_within_twice_its_range():
     X = np.exp(1.5 * linear({}, 200, "ab", own=0.9))
     model = default(X)
     assert len(model.preparation_) == 2

@@ -87,8 +87,12 @@ class Errors:
 
     @cached_property
     def filled(self) -> np.ndarray:
-        """The errors, with each variable's missing ones replaced by those that were seen."""
-        filled = self.values.copy()
+        """The errors, with none missing."""
+        return self.fill(self.values)
+
+    def fill(self, errors: np.ndarray) -> np.ndarray:
+        """Replace each variable's errors (p, n) that were not seen by those that were."""
+        filled = errors.copy()
         for row, seen in zip(filled, self.seen, strict=True):
             row[~seen] = np.resize(row[seen], np.count_nonzero(~seen))
         return filled

@@ -12,11 +12,14 @@ from sklgvar._input.table import Table
 from sklgvar._prediction.draws import Bootstrap, draw_changes
 from sklgvar._prediction.errors import Errors
 from sklgvar._prediction.forecast import Origin
+from sklgvar._prediction.shocks import Shocks
 from sklgvar._prediction.simulation import Conditions, without_runaways
 from sklgvar._result.fitted import Fitted
 
 # With this many paths, the ends of a 90% interval are exact to about 3% of its half-width.
 N_PATHS, N_DRAWS = 2000, 200
+# The share of a rescaled variable's paths, at each end, that may count as less far out in its mean.
+WINSORISED = 0.01
 # Bytes for each value that a path looks back on, with its copies.
 _PER_VALUE = 64
 
@@ -32,16 +35,15 @@ def interval_table(
     first, *rest = future_times(table, steps)
     draws = draw_changes(errors, Bootstrap(len(errors.windows), N_DRAWS, np.random.default_rng(0)))
     draws = without_runaways(errors, draws)
-    noise, filling = errors.filled * draws.inflation[:, None], _filling_deviations(origin)
+    shocks, filling = Shocks(errors, draws.inflation, N_PATHS), _filling_deviations(origin)
 
     found, tails = np.empty((3, n_series, steps, p)), [(1 - coverage) / 2, (1 + coverage) / 2]
-    for r in range(n_series):
+    for r, rows in enumerate(np.split(table.sort, table.starts[1:])):
         rng = np.random.default_rng(1)  # the same for each, so that none depends on the others
         start_errors = filling[..., [r]] * rng.normal(size=(p, 1, N_PATHS))
-        future = _future(origin, r, noise, rng)
+        future = _future(origin, r, shocks, origin.past.errors[rows].T, rng)
         for step, paths in enumerate(origin.run(np.full(N_PATHS, r), future, draws, start_errors)):
-            # Averaging the differences from one path keeps a known value free of rounding.
-            found[0, r, step] = paths[:, 0] + (paths - paths[:, :1]).mean(axis=1)
+            found[0, r, step] = _mean(paths, origin.units.extremes)
             found[1:, r, step] = np.quantile(paths, tails, axis=1, method="inverted_cdf")
 
     recording, ahead, variable = np.indices((n_series, steps, p)).reshape(3, -1)
@@ -56,22 +58,27 @@ def interval_table(
     return pd.DataFrame(columns)
 
 
+def _mean(paths: np.ndarray, extremes: np.ndarray) -> np.ndarray:
+    """Average paths (p, n), winsorised at the `extremes` (2, p) or at quantiles beyond those.
+
+    The exponential of a heavy-tailed error has no mean, so a few paths would decide a plain one.
+    """
+    low, high = np.quantile(paths, [WINSORISED, 1 - WINSORISED], axis=1)
+    paths = paths.T.clip(np.minimum(low, extremes[0]), np.maximum(high, extremes[1]))
+    # Averaging the differences from one path keeps a known value free of rounding.
+    return paths[0] + (paths - paths[0]).mean(axis=0)
+
+
 def _future(
-    origin: Origin, r: int, noise: np.ndarray, rng: np.random.Generator
+    origin: Origin, r: int, shocks: Shocks, past: np.ndarray, rng: np.random.Generator
 ) -> Iterator[Conditions]:
-    """Yield what the paths of recording `r` meet at each step. `noise` is (p, n_windows)."""
-
-    def resample() -> np.ndarray:
-        """Give each path one window's errors, each about equally often, and centre them."""
-        drawn = noise[:, rng.permutation(np.resize(rng.permutation(noise.shape[1]), N_PATHS))]
-        return drawn - drawn.mean(axis=1, keepdims=True)
-
-    lasting = resample()  # the error of an estimated level or season lasts for the whole path
+    """Yield what the paths of recording `r` meet at each step, after its `past` errors (p, n)."""
+    lasting = shocks.resample(rng)  # the error of an estimated level or season never fades
+    noise, shape = shocks.after(past, rng), (origin.fitted.model.binary.sum(), N_PATHS)
     for step, change in enumerate(_time_effect_changes(origin, r, rng)):
         background, clock, correction, *_ = origin.conditions(step, np.array([r]))
         correction = correction + origin.past.correction.deviation[step][:, [r]] * lasting
-        shape = origin.fitted.model.binary.sum(), N_PATHS
-        yield Conditions(background + change, clock, correction, resample(), rng.random(shape))
+        yield Conditions(background + change, clock, correction, next(noise), rng.random(shape))
 
 
 def _time_effect_changes(

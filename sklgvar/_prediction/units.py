@@ -15,11 +15,14 @@ class Units:
         # Undoing a rescaling is exponential, so one stray path could outweigh all others in a mean.
         # Such a variable goes no further beyond its readings than they reach, on the fitted scale.
         self.limits = np.outer([-np.inf, np.inf], np.ones(len(scaling.scale)))
+        self.extremes = self.limits.copy()  # of the rescaled variables' readings, in their units
         if rescaled := list(scaling.transforms):
             ends = np.array([np.fmin.reduce(table.values), np.fmax.reduce(table.values)])
             read = np.vstack([scaling.levels.T, scaling.transformed(ends)])[:, rescaled]
             low, high = np.nanmin(read, axis=0), np.nanmax(read, axis=0)
             self.limits[:, rescaled] = 2 * low - high, 2 * high - low
+            self.extremes[:, rescaled] = low, high
+            self.extremes = scaling.in_units(self.extremes)
 
     def restore(self, z: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return standardised values (p, n) in the data's units."""
