@@ -176,14 +176,12 @@ def test_an_interval_is_as_wide_as_the_present_errors(last):
     assert found == pytest.approx(2 * 1.645 * last, rel=0.2)
 
 
-def test_a_rescaled_column_stays_within_twice_its_range():
-    X = np.exp(1.5 * linear({}, 200, "ab", own=0.9))
-    model = default(X)
+def test_steady_growth_goes_on_far_beyond_the_readings():
+    X = np.exp(0.03 * np.arange(300)[:, None] + 0.1 * linear({}, 300, "ab"))
+    model = default(X[:200])
     assert len(model.preparation_) == 2
-    # A start far beyond the fit's rows stands for a path that has strayed.
-    ahead = model.forecast_interval(X, 40, known={"a": [1e30, *[np.nan] * 39]})
-    span = X.a.max() / X.a.min()
-    assert ahead.query("step > 1 and variable == 'a'")["mean"].max() < 2 * X.a.max() * span
+    last = model.forecast_interval(X[:200], 100).query("step == 100")
+    assert last["mean"].tolist() == pytest.approx([np.exp(0.03 * 299)] * 2, rel=0.2)
 
 
 def test_intervals_allow_for_a_curved_trend_to_bend_again():

@@ -18,8 +18,6 @@ from sklgvar._result.fitted import Fitted
 
 # With this many paths, the ends of a 90% interval are exact to about 3% of its half-width.
 N_PATHS, N_DRAWS = 2000, 200
-# The share of a rescaled variable's paths, at each end, that may count as less far out in its mean.
-WINSORISED = 0.01
 # Bytes for each value that a path looks back on, with its copies.
 _PER_VALUE = 64
 
@@ -43,7 +41,9 @@ def interval_table(
         start_errors = filling[..., [r]] * rng.normal(size=(p, 1, N_PATHS))
         future = _future(origin, r, shocks, origin.past.errors[rows].T, rng)
         for step, paths in enumerate(origin.run(np.full(N_PATHS, r), future, draws, start_errors)):
-            found[0, r, step] = _mean(paths, origin.units.extremes)
+            paths = origin.units.capped(paths)
+            # Averaging the differences from one path keeps a known value free of rounding.
+            found[0, r, step] = paths[:, 0] + (paths - paths[:, :1]).mean(axis=1)
             found[1:, r, step] = np.quantile(paths, tails, axis=1, method="inverted_cdf")
 
     recording, ahead, variable = np.indices((n_series, steps, p)).reshape(3, -1)
@@ -56,17 +56,6 @@ def interval_table(
     if n_series > 1 or table.labelled:
         columns["series"] = table.series_labels.to_flat_index()[recording]
     return pd.DataFrame(columns)
-
-
-def _mean(paths: np.ndarray, extremes: np.ndarray) -> np.ndarray:
-    """Average paths (p, n), winsorised at the `extremes` (2, p) or at quantiles beyond those.
-
-    The exponential of a heavy-tailed error has no mean, so a few paths would decide a plain one.
-    """
-    low, high = np.quantile(paths, [WINSORISED, 1 - WINSORISED], axis=1)
-    paths = paths.T.clip(np.minimum(low, extremes[0]), np.maximum(high, extremes[1]))
-    # Averaging the differences from one path keeps a known value free of rounding.
-    return paths[0] + (paths - paths[0]).mean(axis=0)
 
 
 def _future(

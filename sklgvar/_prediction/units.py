@@ -5,6 +5,10 @@ import numpy as np
 from sklgvar._input.scaling import Scaling
 from sklgvar._input.table import Table
 
+# Undoing a rescaling is exponential, so one stray path could outweigh all others in a mean. Such a
+# variable goes at most this many times the range of its readings beyond them.
+MAX_RANGES = 2.0
+
 
 class Units:
     """The scaling of a table's recordings. `where` (n,) is the recording of each path."""
@@ -12,22 +16,24 @@ class Units:
     def __init__(self, scaling: Scaling, table: Table) -> None:
         self.scaling = scaling
         self.center, self.scale = (each.T for each in scaling.center_scale(table))
-        # Undoing a rescaling is exponential, so one stray path could outweigh all others in a mean.
-        # Such a variable goes no further beyond its readings than they reach, on the fitted scale.
-        self.limits = np.outer([-np.inf, np.inf], np.ones(len(scaling.scale)))
-        self.extremes = self.limits.copy()  # of the rescaled variables' readings, in their units
-        if rescaled := list(scaling.transforms):
-            ends = np.array([np.fmin.reduce(table.values), np.fmax.reduce(table.values)])
-            read = np.vstack([scaling.levels.T, scaling.transformed(ends)])[:, rescaled]
-            low, high = np.nanmin(read, axis=0), np.nanmax(read, axis=0)
-            self.limits[:, rescaled] = 2 * low - high, 2 * high - low
-            self.extremes[:, rescaled] = low, high
-            self.extremes = scaling.in_units(self.extremes)
+        self.rescaled = list(scaling.transforms)
+        fitted = scaling.in_units(scaling.levels.T)
+        read = np.vstack([fitted[:, self.rescaled], table.values[:, self.rescaled]])
+        self.extremes = np.array([np.nanmin(read, axis=0), np.nanmax(read, axis=0)])[..., None]
 
     def restore(self, z: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return standardised values (p, n) in the data's units."""
-        values = (self.center[:, where] + z * self.scale[:, where]).T
-        return self.scaling.in_units(values.clip(*self.limits)).T
+        with np.errstate(over="ignore"):  # of a path that is then capped
+            return self.scaling.in_units((self.center[:, where] + z * self.scale[:, where]).T).T
+
+    def capped(self, values: np.ndarray) -> np.ndarray:
+        """Hold the rescaled variables of many paths (p, n) near their readings or their median."""
+        values, some = values.copy(), values[self.rescaled]
+        median = np.median(some, axis=1, keepdims=True)
+        low, high = np.minimum(self.extremes[0], median), np.maximum(self.extremes[1], median)
+        margin = MAX_RANGES * (high - low)
+        values[self.rescaled] = some.clip(low - margin, high + margin)
+        return values
 
     def standardise(self, values: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Undo `restore`."""
@@ -36,8 +42,9 @@ class Units:
     def difference(self, z: np.ndarray, base: np.ndarray, where: np.ndarray) -> np.ndarray:
         """Return how far `z` lies above `base` in the data's units."""
         found = (z - base) * self.scale[:, where]  # adding a large centre would cost digits
-        if rescaled := list(self.scaling.transforms):
-            found[rescaled] = (self.restore(z, where) - self.restore(base, where))[rescaled]
+        if self.rescaled:
+            above, below = (self.capped(self.restore(each, where)) for each in (z, base))
+            found[self.rescaled] = (above - below)[self.rescaled]
         return found
 
     def derivatives(self, j: int, z: np.ndarray, where: np.ndarray) -> tuple[np.ndarray, ...]:
