@@ -310,6 +310,8 @@ def test_very_short_tables(n_rows):
 
 
 ANGLE = np.random.default_rng(0).normal(0.3, 0.2, 600).cumsum()
+SPIKES = np.random.default_rng(0).lognormal(size=600)
+SPIKES[[100, 400]] = 355, 300
 
 
 @pytest.mark.parametrize(
@@ -320,6 +322,7 @@ ANGLE = np.random.default_rng(0).normal(0.3, 0.2, 600).cumsum()
         pytest.param(np.random.default_rng(0).uniform(0, 360, 600), False, id="no memory"),
         pytest.param(180 * np.sin(ANGLE), False, id="a swing over one turn"),
         pytest.param(360.0 * (np.sin(ANGLE) > 0), False, id="a switch"),
+        pytest.param(SPIKES, False, id="spikes, of which the highest spans a turn"),
         pytest.param(np.arange(600) % 7, False, id="the day of the week"),
     ],
 )

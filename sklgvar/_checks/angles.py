@@ -22,7 +22,10 @@ def angle_problems(table: Table) -> Iterator[str]:
         wraps, halfway = (moves > 0.75).sum(axis=0), (np.abs(moves - 0.5) < 0.125).sum(axis=0)
         # A switch or a day of the week jumps too, but has too few values to come so near a turn.
         fine = pd.DataFrame(values).nunique().to_numpy() > 1 / _SLACK
-        if len(found := columns[fine & (wraps >= _FEWEST_WRAPS + 2 * halfway)]):
+        # A skewed column's highest spike may span a turn by chance, but it stands alone.
+        ends = np.nanmin(values, axis=0), np.nanmax(values, axis=0)
+        near = np.min([(np.abs(values - end) < _SLACK * turn).sum(axis=0) for end in ends], axis=0)
+        if len(found := columns[fine & (np.minimum(wraps - 2 * halfway, near) >= _FEWEST_WRAPS)]):
             yield (
                 f"Columns that seem to be angles, and wrap round: {table.quote(found)}. Their "
                 "jumps can hide the edges into them. To find those, fit "
