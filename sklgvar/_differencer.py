@@ -14,8 +14,7 @@ from sklgvar._checks.codes import find_codes
 from sklgvar._checks.piles import find_piles
 from sklgvar._checks.readings import mask_codes, suspect_columns
 from sklgvar._input.containers import as_frame, is_recording_list, prepend_level
-from sklgvar._input.forbidden import column_positions
-from sklgvar._input.labels import first_few
+from sklgvar._input.labels import column_positions, first_few
 from sklgvar._input.later import check_columns, read_later
 from sklgvar._input.parameters import is_count
 from sklgvar._input.table import Form, Table, read_table

@@ -18,7 +18,7 @@ from sklgvar._checks.memory import require_memory
 from sklgvar._checks.preparation import preparation_table
 from sklgvar._checks.readings import mask_codes
 from sklgvar._fit import run_fit
-from sklgvar._input.forbidden import column_positions
+from sklgvar._input.labels import column_positions
 from sklgvar._input.later import check_columns, read_later
 from sklgvar._input.parameters import is_count, read_settings
 from sklgvar._input.placement import fitted_times

@@ -1,14 +1,12 @@
 """Read what the user rules out into a mask of allowed edges."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_list_like
 
-from sklgvar._input.labels import listing
+from sklgvar._input.labels import column_positions
 
 
 def allowed_edges(forbidden: Any, names: pd.Index) -> np.ndarray:
@@ -35,24 +33,6 @@ def outside_drivers(allowed: np.ndarray) -> np.ndarray:
     """Mark the variables that may cause others but that no other may cause, (p,)."""
     across = allowed & ~np.eye(len(allowed), dtype=bool)
     return across.any(axis=0) & ~across.any(axis=1)
-
-
-def column_positions(wanted: Any, names: pd.Index, parameter: str) -> list[int]:
-    """Find one column or several by label, or by position where no label is an integer."""
-    lookup: dict[Any, int] = {name: j for j, name in enumerate(names)}
-    if not any(isinstance(name, Integral) for name in lookup):
-        lookup = {j: j for j in range(len(names))} | lookup
-    if not is_list_like(wanted) or (isinstance(wanted, tuple) and wanted in lookup):
-        wanted = [wanted]
-    wanted = list(wanted)
-    # True and False would pass for the positions 1 and 0.
-    unknown = [w for w in wanted if isinstance(w, bool | np.bool_ | list) or w not in lookup]
-    if unknown:
-        raise ValueError(
-            f"{parameter} names {unknown[0]!r}, which is not a column of X. The columns are "
-            f"{listing(names)}."
-        )
-    return [lookup[name] for name in wanted]
 
 
 def _read_mask(forbidden: Any, names: pd.Index) -> np.ndarray:

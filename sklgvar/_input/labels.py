@@ -1,9 +1,11 @@
-"""What the names of columns and index levels suggest, and how messages write them."""
+"""The labels of columns and index levels: what they suggest, finding them, and quoting them."""
 
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 
 _TIME = {"step", "date", "datetime", "frame", "wave", "period"}
 _TIME |= {"year", "quarter", "month", "week", "day", "hour"}
@@ -37,6 +39,24 @@ def positions_in(known: pd.Index, labels: pd.Index) -> np.ndarray:
         pd.Index(index.tolist(), dtype=object, tupleize_cols=False) for index in (known, labels)
     )
     return first.get_indexer(second)
+
+
+def column_positions(wanted: Any, names: pd.Index, parameter: str) -> list[int]:
+    """Find one column or several by label, or by position where no label is an integer."""
+    lookup: dict[Any, int] = {name: j for j, name in enumerate(names)}
+    if not any(isinstance(name, Integral) for name in lookup):
+        lookup = {j: j for j in range(len(names))} | lookup
+    if not is_list_like(wanted) or (isinstance(wanted, tuple) and wanted in lookup):
+        wanted = [wanted]
+    wanted = list(wanted)
+    # True and False would pass for the positions 1 and 0.
+    unknown = [w for w in wanted if isinstance(w, bool | np.bool_ | list) or w not in lookup]
+    if unknown:
+        raise ValueError(
+            f"{parameter} names {unknown[0]!r}, which is not a column of X. The columns are "
+            f"{listing(names)}."
+        )
+    return [lookup[name] for name in wanted]
 
 
 def listing(names: Any, limit: int = 8) -> str:

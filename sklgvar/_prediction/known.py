@@ -7,9 +7,8 @@ import pandas as pd
 
 from sklgvar._input.columns import read_frame
 from sklgvar._input.containers import as_frame
-from sklgvar._input.forbidden import column_positions
 from sklgvar._input.future import future_index
-from sklgvar._input.labels import listing, positions_in
+from sklgvar._input.labels import column_positions, listing, positions_in
 from sklgvar._input.table import Table
 from sklgvar._result.fitted import Fitted
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import is_list_like
 
-from sklgvar._input.forbidden import column_positions
+from sklgvar._input.labels import column_positions
 from sklgvar._search.lookup import find_estimator
 from sklgvar.plot import _style as style
 from sklgvar.plot._style import Axes, complete_docstring

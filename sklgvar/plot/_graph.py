@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from sklgvar._estimator import GVARGrangerEstimator
-from sklgvar._input.forbidden import column_positions
+from sklgvar._input.labels import column_positions
 from sklgvar._search.lookup import find_estimator
 from sklgvar.plot import _style as style
 from sklgvar.plot._boxes import Boxes, fit_boxes
