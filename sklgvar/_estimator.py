@@ -429,8 +429,8 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         """Predict each row from the rows before it.
 
         One thing is read from later rows: with ``standardize="series"``, a recording that `fit`
-        has not seen is standardised by the mean and deviation of all its rows. In a column that was
-        rescaled or had outliers, a sudden jump is not followed until the next reading confirms it.
+        has not seen is standardised by the mean and deviation of all its rows. In a column that
+        `preparation_` lists, an unheard-of jump is not followed until the next reading confirms it.
 
         Parameters
         ----------

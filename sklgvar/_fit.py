@@ -82,7 +82,6 @@ def run_fit(
         graph=graph,
         selection=selection,
         preparation=data.preparation,
-        jump_limits=data.jump_limits,
     )
     return fitted, trained
 

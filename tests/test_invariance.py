@@ -84,6 +84,15 @@ def test_a_jump_that_lasts_is_followed_from_its_second_reading():
     assert moved[202] == pytest.approx(0.8 * 20, rel=0.2)
 
 
+def test_a_set_point_with_outliers_is_still_followed_when_it_steps():
+    rng = np.random.default_rng(0)
+    held = rng.normal(size=40).repeat(25) + 0.05 * rng.normal(size=1000)
+    X = pd.DataFrame({"set": held, "plant": np.r_[0, held[:-1]] + 0.05 * rng.normal(size=1000)})
+    model = default(X.assign(set=held + 12 * X.index.isin([110, 310]))[:800])
+    assert model.preparation_.variable.tolist() == ["set"]
+    assert (model.predict(X) - X).plant[800:].abs().max() < 0.3
+
+
 def test_a_cycle_that_two_series_make_together_is_no_season():
     rng, x = np.random.default_rng(0), np.zeros((400, 2))
     turn = 1.05 * np.array([[0.8, -0.6], [0.6, 0.8]])

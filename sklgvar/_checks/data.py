@@ -24,8 +24,6 @@ class Data:
     allowed: np.ndarray  # (effect, cause)
     order: int | None
     preparation: list[Action] = field(default_factory=list)
-    # By column, for some: the standardised jump beyond which a later reading may be one.
-    jump_limits: dict[int, float] = field(default_factory=dict)
 
     @cached_property
     def longest_lag(self) -> int:

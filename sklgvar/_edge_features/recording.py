@@ -9,7 +9,7 @@ from sklgvar._background.remove import lay_out
 from sklgvar._input.grid import make_grid
 from sklgvar._input.placement import fitted_times
 from sklgvar._input.table import Table
-from sklgvar._preparation.outliers import sudden_jumps
+from sklgvar._prediction.jumps import without_jumps
 from sklgvar._problem import by_lag
 from sklgvar._result.fitted import Fitted
 
@@ -22,8 +22,7 @@ class Recording:
     """
 
     def __init__(self, fitted: Fitted, table: Table, reach: int) -> None:
-        z, times, binary = fitted.scaling.apply(table), fitted_times(table), fitted.scaling.binary
-        z[sudden_jumps(z, table, fitted.jump_limits)] = np.nan
+        z, times, binary = without_jumps(fitted, table), fitted_times(table), fitted.scaling.binary
         background = replace(fitted.background, levels=None, timelines={})
         if background.course is not None and background.course.by_date:
             times = replace(times, date=fitted.place(table).date)

@@ -12,8 +12,8 @@ from sklgvar._input.grid import make_grid, read_rows, require_windows
 from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
 from sklgvar._prediction.correction import find_correction
+from sklgvar._prediction.jumps import without_jumps
 from sklgvar._prediction.units import from_probability
-from sklgvar._preparation.outliers import sudden_jumps
 from sklgvar._problem import by_lag
 from sklgvar._result.fitted import Fitted
 
@@ -22,10 +22,9 @@ class OneStep:
     """A table as the model reads it at some `times`, and what it makes of each row."""
 
     def __init__(self, fitted: Fitted, table: Table, times: Times, steps: int) -> None:
-        model, grid, z = fitted.model, make_grid(table, fitted.reach), fitted.scaling.apply(table)
-        missing = np.isnan(z)[grid.rows].T | ~grid.present
-        # The model learnt without outliers and would follow one, so each gives way to an estimate.
-        z[sudden_jumps(z, table, fitted.jump_limits)] = np.nan
+        model, grid, z = fitted.model, make_grid(table, fitted.reach), without_jumps(fitted, table)
+        # An estimate stands in for a doubted reading, so only a missing one costs a prediction.
+        missing = np.isnan(table.values)[grid.rows].T | ~grid.present
         series = lay_out(z, grid, times, fitted.background, fitted.memory)[0]
         self.series, self.grid, self.times = series, grid, times
         cells = grid.windows(np.array([1, model.order]), read_rows(table))

@@ -3,7 +3,6 @@
 import numpy as np
 from scipy import special
 
-from sklgvar._input.table import Table
 from sklgvar._problem import RARE
 from sklgvar._statistics.quantiles import order_statistic
 
@@ -12,8 +11,6 @@ RESPONSE_LAGS, LEVEL = 10, 0.01
 # An outlier is this many usual steps from both of its neighbours. So that clean data have none, the
 # largest in its column must also be beyond what an exponential tail gives, at `LEVEL`.
 FAR = 3.5
-# In a column that had no outliers, a later move is suspect at this many times the largest so far.
-UNHEARD_OF = 1.5
 
 
 def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -21,9 +18,10 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
     found, usual_steps = {}, {}
     for j, column in enumerate(z.T):
         read, moves = _moves(column)
-        if np.count_nonzero(moves) <= max(20, RARE * len(moves)):  # so few moves are the signal
+        sizes = np.abs(moves[moves != 0])  # dry days say nothing of a usual shower
+        if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
-        usual_steps[j] = usual = _usual(moves)
+        usual_steps[j] = usual = order_statistic(sizes, 0.9) / 1.645
         jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
@@ -39,37 +37,11 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
     return {j: some for j, some in found.items() if not _responds(steps, j, *some)}
 
 
-def jump_limit(column: np.ndarray, has_outliers: bool) -> float:
-    """Return the jump beyond which a later reading of a column may be an outlier."""
-    moves = _moves(column)[1]
-    return FAR * _usual(moves) if has_outliers else UNHEARD_OF * float(np.abs(moves).max())
-
-
-def sudden_jumps(z: np.ndarray, table: Table, limits: dict[int, float]) -> np.ndarray:
-    """Mark the readings (n, p) that lie beyond a column's limit from both of the two before them.
-
-    A prediction cannot wait to see whether a reading is lone. If the next stays near it, that one
-    is believed.
-    """
-    found = np.zeros(z.shape, dtype=bool)
-    for j, limit in limits.items():
-        now = z[table.sort, j]
-        last = np.where(table.follows, np.roll(now, 1), np.nan)
-        before = np.where(table.follows, np.roll(last, 1), np.nan)
-        found[table.sort, j] = np.fmin(np.abs(now - last), np.abs(now - before)) > limit
-    return found
-
-
 def _moves(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the rows that were read, and the changes from each to the next."""
     column = np.ascontiguousarray(column)
     read = np.flatnonzero(~np.isnan(column))
     return read, np.diff(column[read])
-
-
-def _usual(moves: np.ndarray) -> float:
-    """Return a robust deviation of the moves, without zeros: dry days say nothing of a shower."""
-    return order_statistic(np.abs(moves[moves != 0]), 0.9) / 1.645
 
 
 def _responds(steps: np.ndarray, column: int, rows: np.ndarray, sizes: np.ndarray) -> bool:

@@ -13,7 +13,7 @@ from sklgvar._background.remove import make_problem
 from sklgvar._checks.data import Data
 from sklgvar._checks.preparation import Action
 from sklgvar._input.scaling import fit_scaling
-from sklgvar._preparation.outliers import find_outliers, jump_limit
+from sklgvar._preparation.outliers import find_outliers
 from sklgvar._preparation.scale import MIN_GAIN, find_transforms
 from sklgvar._problem import SAMPLE_LIMIT
 from sklgvar._terms.screen import quick_fits
@@ -26,13 +26,7 @@ QUICK_ORDER = 5
 
 def prepare(data: Data) -> Data:
     """Return the data as they are to be fitted."""
-    data = _rescaled(data)
-    masked, spiky = _without_outliers(data)
-    # Undoing a rescaling would magnify a later outlier, so those columns are watched as well.
-    if not (watched := sorted({*spiky, *data.scaling.transforms})):
-        return masked
-    z = data.table.in_order(masked.scaling.apply(data.table))
-    return replace(masked, jump_limits={j: jump_limit(z[:, j], j in spiky) for j in watched})
+    return _without_outliers(_rescaled(data))
 
 
 def _rescaled(data: Data) -> Data:
@@ -79,13 +73,12 @@ def _log_density(errors: np.ndarray) -> float:
     return float(-2 * np.log((np.sqrt(np.abs(below)) + np.sqrt(np.abs(above))).min() + 1e-5))
 
 
-def _without_outliers(data: Data) -> tuple[Data, list[int]]:
-    """Mask the outliers that no cause explains, and list the columns that had some."""
+def _without_outliers(data: Data) -> Data:
     table, scaling = data.table, data.scaling
     found = find_outliers(table.in_order(data.z()), table.follows)
     columns = [j for j in found if not scaling.binary[j]]
     if not columns:
-        return data, []
+        return data
     cells, actions = [], list(data.preparation)
     for j, errors in zip(columns, _errors(data, columns), strict=True):
         rows, sizes = table.sort[found[j][0]], found[j][1]
@@ -96,10 +89,10 @@ def _without_outliers(data: Data) -> tuple[Data, list[int]]:
             words = f"lone outliers with no cause or effect, the first at {table.time[rows[0]]}"
             actions.append(Action(j, "masked", len(rows), words))
     if not cells:
-        return data, []
+        return data
     table = table.masked(cells)
     scaling = fit_scaling(table, scaling.per_series, scaling.transforms)
-    return replace(data, table=table, scaling=scaling, preparation=actions), [j for _, j in cells]
+    return replace(data, table=table, scaling=scaling, preparation=actions)
 
 
 def _errors(data: Data, columns: list[int]) -> np.ndarray:

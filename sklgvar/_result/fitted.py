@@ -34,8 +34,6 @@ class Fitted:
     graph: Graph
     selection: Selection
     preparation: list[Action] = field(default_factory=list)
-    # By column, for some: the standardised jump beyond which a later reading may be one.
-    jump_limits: dict[int, float] = field(default_factory=dict)
 
     @cached_property
     def cache(self) -> dict[str, np.ndarray]:
