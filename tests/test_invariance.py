@@ -75,6 +75,15 @@ def test_a_later_outlier_is_not_followed(skewed):
     assert (model.forecast(spoilt[:451], 3).abs().max() < X.abs().max()).all()
 
 
+def test_a_far_cause_is_not_magnified_in_a_rescaled_effect():
+    X = linear().assign(b=lambda X: np.exp(X.b))
+    model = default(X)
+    assert model.preparation_.variable.tolist() == ["b"]
+    spoilt = X.assign(a=X.a + 30 * (X.index == 599))
+    assert model.forecast(spoilt, 1).b.item() == pytest.approx(2 * X.b.max(), rel=0.01)
+    assert model.predict(spoilt.assign(a=spoilt.a.shift(-1))).b.max() < 2.02 * X.b.max()
+
+
 def test_a_jump_that_lasts_is_followed_from_its_second_reading():
     X = linear({("a", "b"): 0.8}, 400, "ab")
     spoilt = X.assign(a=X.a + 25 * X.index.isin([100, 300]))

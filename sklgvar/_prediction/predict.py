@@ -13,7 +13,7 @@ from sklgvar._input.placement import Times
 from sklgvar._input.table import Table
 from sklgvar._prediction.correction import find_correction
 from sklgvar._prediction.jumps import without_jumps
-from sklgvar._prediction.units import from_probability
+from sklgvar._prediction.units import from_probability, within_reach
 from sklgvar._problem import by_lag
 from sklgvar._result.fitted import Fitted
 
@@ -30,6 +30,7 @@ class OneStep:
         cells = grid.windows(np.array([1, model.order]), read_rows(table))
         out = model.predict(series, cells - grid.reach)
         out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
+        out = within_reach(fitted.scaling, out, series.state[:, cells - 1])
         out[_reads_missing(fitted, by_lag(missing, grid.reach), cells - grid.reach)] = np.nan
         # (n_rows, p) standardised, or a probability
         self.prediction = np.full(table.values.shape, np.nan)

@@ -12,7 +12,7 @@ from sklearn.utils import gen_batches
 
 from sklgvar._prediction.draws import Draws
 from sklgvar._prediction.errors import Errors
-from sklgvar._prediction.units import from_probability
+from sklgvar._prediction.units import from_probability, within_reach
 from sklgvar._problem import Series
 from sklgvar._result.fitted import Fitted
 
@@ -82,6 +82,8 @@ class Paths:
         windows = self.values, self.states, self.clocks, drivers
         mean = model.output(*windows) + (0 if self.draws is None else self.draws.change(*windows))
         mean[binary] = expit(mean[binary])
+        if scaling.transforms:
+            mean = within_reach(scaling, mean + now.background, self.states[:, 1]) - now.background
 
         free, level = mean + now.noise, now.background + now.correction
         bounded = np.clip(free, *self.bounds)

@@ -8,6 +8,8 @@ from sklgvar._input.table import Table
 # Undoing a rescaling is exponential, so one stray path could outweigh all others in a mean. Such a
 # variable goes at most this many times the range of its readings beyond them.
 MAX_RANGES = 2.0
+# For the same reason its prediction is at most this many times its furthest or its last reading.
+MAX_GROWTH = 2.0
 
 
 class Units:
@@ -59,6 +61,14 @@ class Units:
 def standardised_range(scaling: Scaling) -> np.ndarray:
     """Return each variable's lowest and highest reading, (2, p, 1)."""
     return ((scaling.levels.T - scaling.center) / scaling.scale)[..., None]
+
+
+def within_reach(scaling: Scaling, predicted: np.ndarray, last: np.ndarray) -> np.ndarray:
+    """Hold the standardised predictions (p, n) of rescaled variables to `MAX_GROWTH`."""
+    margin, (low, high) = np.full((len(predicted), 1), np.inf), standardised_range(scaling)
+    rescaled = list(scaling.transforms)  # on their scale, a factor is a difference
+    margin[rescaled, 0] = np.log(MAX_GROWTH) / scaling.scale[rescaled]
+    return predicted.clip(np.minimum(low, last) - margin, np.maximum(high, last) + margin)
 
 
 def from_probability(scaling: Scaling, out: np.ndarray) -> np.ndarray:
