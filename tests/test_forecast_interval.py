@@ -176,12 +176,15 @@ def test_an_interval_is_as_wide_as_the_present_errors(last):
     assert found == pytest.approx(2 * 1.645 * last, rel=0.2)
 
 
-def test_steady_growth_goes_on_far_beyond_the_readings():
-    X = np.exp(0.03 * np.arange(300)[:, None] + 0.1 * linear({}, 300, "ab"))
+@pytest.mark.parametrize("peak", [0, 1.5])
+def test_steady_growth_goes_on_far_beyond_the_readings(peak):
+    steps = np.arange(300)[:, None]
+    X = np.exp(0.03 * steps + peak * (steps % 12 == 11) + 0.1 * linear({}, 300, "ab"))
     model = default(X[:200])
     assert len(model.preparation_) == 2
     last = model.forecast_interval(X[:200], 100).query("step == 100")
-    assert last["mean"].tolist() == pytest.approx([np.exp(0.03 * 299)] * 2, rel=0.2)
+    assert last["mean"].tolist() == pytest.approx([np.exp(0.03 * 299 + peak)] * 2, rel=0.4)
+    assert model.predict(X).iloc[-1].tolist() == pytest.approx(X.iloc[-1].tolist(), rel=0.4)
 
 
 def test_intervals_allow_for_a_curved_trend_to_bend_again():

@@ -29,8 +29,8 @@ class OneStep:
         self.series, self.grid, self.times = series, grid, times
         cells = grid.windows(np.array([1, model.order]), read_rows(table))
         out = model.predict(series, cells - grid.reach)
-        out += (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
-        out = within_reach(fitted.scaling, out, series.state[:, cells - 1])
+        level = (series.state[:, cells] - series.values[:, cells]) * ~model.binary[:, None]
+        out = level + within_reach(fitted.scaling, out, series.values[:, cells - 1], level)
         out[_reads_missing(fitted, by_lag(missing, grid.reach), cells - grid.reach)] = np.nan
         # (n_rows, p) standardised, or a probability
         self.prediction = np.full(table.values.shape, np.nan)

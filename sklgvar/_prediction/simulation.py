@@ -82,8 +82,7 @@ class Paths:
         windows = self.values, self.states, self.clocks, drivers
         mean = model.output(*windows) + (0 if self.draws is None else self.draws.change(*windows))
         mean[binary] = expit(mean[binary])
-        if scaling.transforms:
-            mean = within_reach(scaling, mean + now.background, self.states[:, 1]) - now.background
+        mean = within_reach(scaling, mean, self.values[:, 1], now.background)
 
         free, level = mean + now.noise, now.background + now.correction
         bounded = np.clip(free, *self.bounds)

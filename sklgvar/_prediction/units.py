@@ -63,12 +63,20 @@ def standardised_range(scaling: Scaling) -> np.ndarray:
     return ((scaling.levels.T - scaling.center) / scaling.scale)[..., None]
 
 
-def within_reach(scaling: Scaling, predicted: np.ndarray, last: np.ndarray) -> np.ndarray:
-    """Hold the standardised predictions (p, n) of rescaled variables to `MAX_GROWTH`."""
+def within_reach(
+    scaling: Scaling, predicted: np.ndarray, last: np.ndarray, background: np.ndarray
+) -> np.ndarray:
+    """Hold the rescaled variables' predicted deviations from the background (p, n) to `MAX_GROWTH`.
+
+    `last` are the deviations of the step before, so a trend or a season is never held back.
+    """
+    if not scaling.transforms or scaling.per_series:  # there the pooled range says nothing
+        return predicted
     margin, (low, high) = np.full((len(predicted), 1), np.inf), standardised_range(scaling)
     rescaled = list(scaling.transforms)  # on their scale, a factor is a difference
     margin[rescaled, 0] = np.log(MAX_GROWTH) / scaling.scale[rescaled]
-    return predicted.clip(np.minimum(low, last) - margin, np.maximum(high, last) + margin)
+    low, high = np.minimum(low - background, last), np.maximum(high - background, last)
+    return predicted.clip(low - margin, high + margin)
 
 
 def from_probability(scaling: Scaling, out: np.ndarray) -> np.ndarray:
