@@ -68,6 +68,11 @@ class Errors:
         return self.values * self.unit
 
     @cached_property
+    def counts(self) -> np.ndarray:
+        """The number of each variable's errors that were seen, or 1: (p,)."""
+        return self.seen.sum(axis=1).clip(min=1)
+
+    @cached_property
     def overlap(self) -> np.ndarray:
         """The number of windows in which both of two errors were seen, or 1: (p, p)."""
         return np.maximum((1.0 * self.seen) @ self.seen.T, 1)
@@ -75,7 +80,7 @@ class Errors:
     @cached_property
     def deviation(self) -> np.ndarray:
         """The root mean square of each variable's standardised errors, (p,)."""
-        return np.sqrt((self.standardised**2).sum(axis=1) / self.overlap.diagonal())
+        return np.sqrt((self.standardised**2).sum(axis=1) / self.counts)
 
     @cached_property
     def correlation(self) -> np.ndarray:

@@ -24,7 +24,7 @@ class OneStep:
     def __init__(self, fitted: Fitted, table: Table, times: Times, steps: int) -> None:
         model, grid, z = fitted.model, make_grid(table, fitted.reach), without_jumps(fitted, table)
         # An estimate stands in for a doubted reading, so only a missing one costs a prediction.
-        missing = np.isnan(table.values)[grid.rows].T | ~grid.present
+        missing = np.isnan(grid.lay(table.values))
         series = lay_out(z, grid, times, fitted.background, fitted.memory)[0]
         self.series, self.grid, self.times = series, grid, times
         cells = grid.windows(np.array([1, model.order]), read_rows(table))

@@ -25,10 +25,9 @@ class Shocks:
 
     def __init__(self, errors: Errors, inflation: np.ndarray, n_paths: int) -> None:
         past, self.n_paths = np.where(errors.seen, errors.values, np.nan), n_paths
-        counts = errors.overlap.diagonal()
-        self.usual = (np.abs(errors.values).sum(axis=1) / counts + 1e-12)[:, None]
+        self.usual = (np.abs(errors.values).sum(axis=1) / errors.counts + 1e-12)[:, None]
         excess, recent = self._excess(past), self._recent(past)[:, :-1] * errors.seen
-        weight = dot(excess, excess) / counts / PRIOR_DEVIATION**2 + 1e-12
+        weight = dot(excess, excess) / errors.counts / PRIOR_DEVIATION**2 + 1e-12
         slope = (dot(recent, excess) + weight * PRIOR_SLOPE) / (dot(recent, recent) + weight)
         self.slope = slope.clip(0, MAX_SLOPE)[:, None]
         self.pool = errors.fill(errors.values / (1 + self.slope * recent)) * inflation[:, None]

@@ -60,15 +60,10 @@ class Fitted:
         """Say where the rows of a later table lie in the fit's time."""
         return place_rows(self.table, table)
 
-    def series(self, table: Table, times: Times) -> tuple[Series, Grid]:
-        """Lay out a table as the model reads it."""
-        grid = make_grid(table, self.reach)
-        series, _ = lay_out(self.scaling.apply(table), grid, times, self.background, self.memory)
-        return series, grid
-
     def training_series(self) -> tuple[Series, Grid, np.ndarray]:
         """Lay out the fit's own table; also return the window of each line of `windows_`."""
-        series, grid = self.series(self.table, fitted_times(self.table))
+        z, grid = self.scaling.apply(self.table), make_grid(self.table, self.reach)
+        series, _ = lay_out(z, grid, fitted_times(self.table), self.background, self.memory)
         cells = np.empty(len(self.table.sort), dtype=int)
         cells[grid.rows[grid.present]] = np.flatnonzero(grid.present)
         return series, grid, cells[self.window_rows] - grid.reach
