@@ -109,12 +109,19 @@ def test_each_row_is_regressed_where_it_was_read():
     np.testing.assert_allclose(regress(rows, design)[0], expected)
 
 
-def test_the_statistic_over_time_is_whites():
-    x, noise = np.random.default_rng(0).normal(size=(2, 5000))
-    y = 0.05 * x + np.abs(x) * noise
-    fit, row = OLS(y, x).fit(cov_type="HC0"), x / np.linalg.norm(x)
+def test_the_statistic_is_newey_and_wests():
+    x, noise = lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=(2, 5000)))
+    y = 0.1 * x + np.abs(x) * noise
+    fit, row = OLS(y, x).fit(cov_type="HAC", cov_kwds={"maxlags": 7}), x / np.linalg.norm(x)
     found = robust_chi2(np.array([row @ y]), row[None], fit.resid, fit.scale, 4999)
-    assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.02)
+    assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.003)
+
+
+@pytest.mark.parametrize("count", [2, 4, 10])
+def test_a_few_spikes_give_students_tail(count):
+    row = (np.arange(6000) % (6000 // count) == 0)[None] / np.sqrt(count)
+    chi2 = robust_chi2(np.array([5.0]), row, np.zeros(6000), 1.0, 5999, looks=n_looks(row))
+    assert stats.chi2.sf(chi2[0], 1) == pytest.approx(2 * stats.t.sf(5, 3 * count), rel=0.15)
 
 
 @pytest.mark.parametrize("count", [3, 6, 12])
@@ -125,15 +132,16 @@ def test_the_deviance_of_events_is_near_the_binomial_tail(count):
     assert exact < -chi2 / 2 < 0.6 * exact
 
 
-def test_a_spike_is_one_look_and_a_wave_two():
+def test_a_spike_or_a_wave_is_one_look():
     steps = np.arange(4096)
     spikes, noise = (
         1.0 * np.isin(steps, [7, 300, 1234, 2000, 4001]),
         np.random.default_rng(0).normal(size=4096),
     )
     waves = np.cos(np.pi * np.outer([3, 8, 20], steps + 0.5) / 4096).sum(axis=0)
-    rows = np.array([row / np.linalg.norm(row) for row in (spikes, waves, noise)])
-    np.testing.assert_allclose(n_looks(rows), [5, 6, 4096], rtol=0.15)
+    *few, many = n_looks(np.array([spikes, waves, noise]))
+    np.testing.assert_allclose(few, [5, 3], rtol=0.01)
+    assert many > 4096
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

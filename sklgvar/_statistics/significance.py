@@ -6,6 +6,11 @@ from scipy import special
 from sklgvar._statistics.least_squares import cosine_transform, dot
 
 SMALLEST_PVALUE = 1e-300
+# The steps over which evidence may come in a run, as in a storm. From 4 to 16 all do alike.
+BANDWIDTH = 8
+# A sum of k errors with an excess kurtosis of 2 has that of Student's t with about 3 k degrees of
+# freedom. So three clear events can show an edge, and one shared outlier or trend cannot.
+DOF_PER_LOOK = 3
 
 
 def robust_chi2(
@@ -19,26 +24,31 @@ def robust_chi2(
 ) -> np.ndarray:
     """Test the products `scores` of orthonormal rows (m, n) with an effect, one by one.
 
-    A score's variance allows for heteroskedasticity and autocorrelation. It is never below the
-    classical `variance`, as it could be on mostly-zero data. `bias` is the mean square of the
-    partial correlation that a row may have under the null. With k `looks` the variance is raised by
-    k / (k - 2), as that of Student's t is: a shared trend or outlier is no evidence.
+    A score's variance is that of Newey and West (1987), but never below the classical `variance`,
+    as it could be on mostly-zero data. `bias` is the mean square of the partial correlation that a
+    row may have under the null. A row with few `looks` has few degrees of freedom.
     """
-    spread = np.maximum(dot(rows**2, errors**2), variance) * serial_inflation(rows, errors)
-    spread *= 1 + 2 / np.maximum(looks - 2, 1e-9)
+    spread = np.maximum(newey_west(rows * errors), variance * serial_inflation(rows, errors))
     t_squared = scores**2 / (spread + bias * dof * variance + 1e-300)
-    # From Student's t to a chi-square (Wallace, 1959).
-    return (dof - 0.5) * np.log1p(t_squared / dof)
+    dof = np.minimum(dof, DOF_PER_LOOK * looks)
+    return (dof - 0.5) * np.log1p(t_squared / dof)  # to a chi-square (Wallace, 1959)
+
+
+def newey_west(terms: np.ndarray) -> np.ndarray:
+    """Return the variance of the sum of each row of terms (m, n), with Bartlett's weights."""
+    lagged = ((1 - k / BANDWIDTH) * dot(terms[:, k:], terms[:, :-k]) for k in range(1, BANDWIDTH))
+    return dot(terms, terms) + 2 * sum(lagged)
 
 
 def n_looks(rows: np.ndarray) -> np.ndarray:
-    """Count the spikes in each row of length 1, or two for each of its waves if that is fewer.
+    """Count the spikes that make up each row, or its waves if those are fewer.
 
-    k equal parts have fourth powers that sum to 1 / k. For normal noise they sum to 3 / n.
+    At length 1, k equal parts have fourth powers that sum to 1 / k, and normal noise has 3 / n.
     """
+    rows = rows / np.sqrt(dot(rows, rows) + 1e-30)[:, None]
     squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
-    spikes, waves = (dot(each, each) - 2 / rows.shape[-1] for each in squares)
-    return 1 / np.maximum(np.maximum(spikes, waves / 2), 1e-9)
+    excess = np.maximum(*(dot(each, each) for each in squares)) - 3 / rows.shape[-1]
+    return 1 / np.maximum(excess, 1e-9)
 
 
 def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:

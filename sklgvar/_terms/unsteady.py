@@ -32,10 +32,12 @@ def signs_of_change(
     rough, timed = search.scanner.intervals(effects, residuals, lags, LENGTHS, N_SUSPECTS)
     suspects = (rough > SUSPECT_SHARE * bound) & (timed["cause"] != timed["effect"])
     for k, place in np.argwhere(suspects):
-        # It takes the test of a pair, beside the same feature at all times.
+        # The best interval near it takes the test of a pair, beside the same feature at all times.
         suspect, fit = timed[k, [place]], fits[k]
-        features = feature.join(fit.features, feature.level_of(suspect), suspect)
-        (fit,) = Regressions(search.dictionary, [fit]).fit([features])
-        test = pair_tests(search, [fit], nuisances, timed=True)[0]
+        near = feature.vary(suspect, interval=intervals.neighbours(suspect["interval"])).ravel()
+        tries = [feature.join(fit.features, feature.level_of(suspect), each) for each in near]
+        refitted = Regressions(search.dictionary, [fit] * len(near)).fit(tries)
+        best = min(refitted, key=lambda each: each.squares)
+        test = pair_tests(search, [best], nuisances, timed=True)[0]
         found[k, test["variable"]] = test["chi2"] > bound
     return found
