@@ -40,7 +40,7 @@ def features(X, **params):
 def test_lone_outliers_do_not_shrink_a_feature():
     clean, spoilt = groups(0.3, 0.8)[0], groups(0.3, 0.8)[0]
     for k, X in enumerate(spoilt):
-        X.loc[10 + k :: 30, "a"] += 20 * (-1) ** k
+        X.loc[10 + k :: 30, "a"] += 12 * (-1) ** k
     ratios = features(spoilt)["a->b"] / features(clean)["a->b"]
     assert ratios.median() == pytest.approx(1, abs=0.1)
 

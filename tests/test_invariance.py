@@ -75,6 +75,18 @@ def test_a_later_outlier_is_not_followed(skewed):
     assert (model.forecast(spoilt[:451], 3).abs().max() < X.abs().max()).all()
 
 
+@pytest.mark.parametrize("share", [0.02, 0.05, 0.1])
+def test_frequent_outliers_are_masked_and_not_followed(share):
+    X, rng = linear(n_rows=1500), np.random.default_rng(1)
+    spikes = (rng.random(len(X)) < share) * rng.choice([-15, 15], len(X))
+    spoilt = X.assign(a=X.a + spikes)
+    model = default(spoilt[:1000])
+    assert pairs(model) == set(LINKS)
+    assert model.preparation_["count"].item() > 0.75 * np.count_nonzero(spikes[:1000])
+    errors = [(each.predict(Y) - X).b[1000:] for each, Y in [(model, spoilt), (default(X), X)]]
+    assert errors[0].abs().mean() < 1.2 * errors[1].abs().mean()
+
+
 def test_a_far_cause_is_not_magnified_in_a_rescaled_effect():
     X = linear().assign(b=lambda X: np.exp(X.b))
     model = default(X)

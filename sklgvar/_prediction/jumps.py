@@ -11,6 +11,9 @@ from sklgvar._result.fitted import Fitted
 # A jump is doubted at this many times the largest move among the readings that the fit kept. The
 # margin spares a column that really moves in steps, such as a set-point.
 UNHEARD_OF = 1.5
+# Where outliers are many, a few escape the mask. So one of the largest moves is left out for each
+# masked reading, up to this share of them.
+ESCAPED = 0.02
 
 
 def without_jumps(fitted: Fitted, table: Table) -> np.ndarray:
@@ -32,7 +35,11 @@ def without_jumps(fitted: Fitted, table: Table) -> np.ndarray:
 
 def _largest_moves(fitted: Fitted, columns: list[int]) -> np.ndarray:
     if "largest_moves" not in fitted.cache:
-        kept = fitted.table.in_order(fitted.scaling.apply(fitted.table)).T[columns]
-        moves = (np.abs(np.diff(x[~np.isnan(x)])) for x in kept)
-        fitted.cache["largest_moves"] = np.array([each.max(initial=0) for each in moves])
+        kept, found = fitted.table.in_order(fitted.scaling.apply(fitted.table)).T, []
+        for j in columns:
+            moves = np.sort(np.abs(np.diff(kept[j, ~np.isnan(kept[j])])))
+            masked = (a.count for a in fitted.preparation if (a.column, a.action) == (j, "masked"))
+            escaped = min(sum(masked), int(ESCAPED * len(moves)))
+            found.append(moves[: len(moves) - escaped].max(initial=0))
+        fitted.cache["largest_moves"] = np.array(found)
     return fitted.cache["largest_moves"]

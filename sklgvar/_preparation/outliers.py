@@ -9,8 +9,11 @@ from sklgvar._statistics.quantiles import order_statistic
 # The lags at which a response is sought, and the chance of seeing one where there is none.
 RESPONSE_LAGS, LEVEL = 10, 0.01
 # An outlier is this many usual steps from both of its neighbours. So that clean data have none, the
-# largest in its column must also be beyond what an exponential tail gives, at `LEVEL`.
+# largest in its column must also be beyond what Laplace's law with that deviation gives at `LEVEL`.
 FAR = 3.5
+# The usual step is judged from this quantile. Each outlier spoils two steps, so it holds while up
+# to an eighth of the readings are outliers.
+QUANTILE = 0.75
 
 
 def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
@@ -21,12 +24,12 @@ def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndar
         sizes = np.abs(moves[moves != 0])  # dry days say nothing of a usual shower
         if len(sizes) <= max(20, RARE * len(moves)):  # so few moves are the signal
             continue
-        usual_steps[j] = usual = order_statistic(sizes, 0.9) / 1.645
-        jumps = np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
+        usual = order_statistic(sizes, QUANTILE) / special.ndtri((1 + QUANTILE) / 2)
+        usual_steps[j], jumps = usual, np.flatnonzero(np.abs(moves[:-1]) > FAR * usual)
         rise, fall = moves[jumps] / usual, -moves[jumps + 1] / usual
         size = np.sign(rise) * np.minimum(np.abs(rise), np.abs(fall)) * (rise * fall > 0)
         far = np.abs(size) > FAR
-        if far.any() and np.abs(size).max() > 1.645 * np.log10((len(moves) - 1) / LEVEL):
+        if far.any() and np.abs(size).max() > np.log((len(moves) - 1) / LEVEL) / np.sqrt(2):
             found[j] = read[jumps[far] + 1], size[far] * usual
     if not found:
         return {}
