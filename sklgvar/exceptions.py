@@ -29,7 +29,7 @@ class PoolingWarning(GVARWarning):
 
 
 class NonStationarityWarning(GVARWarning):
-    """Effects change with time, a trend or season was left in, or a response explodes."""
+    """Effects change with time, a background was left in, or a forecast or response explodes."""
 
 
 class WeakFitWarning(GVARWarning):

@@ -1,5 +1,7 @@
 """Known future values and forecast intervals."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,6 +14,7 @@ from statsmodels.tsa.api import VAR
 
 from benchmarks.questions import Shocked
 from benchmarks.questions import fit as quiet_fit
+from sklgvar.exceptions import NonStationarityWarning
 
 PLAN = [3.0, -2.0, 1.0, 0.5]
 
@@ -20,6 +23,23 @@ PLAN = [3.0, -2.0, 1.0, 0.5]
 def dated():
     X = hourly(chain())
     return fit(X), X
+
+
+@pytest.mark.parametrize("method", ["forecast", "forecast_interval"])
+def test_only_a_forecast_that_explodes_warns_and_its_remedy_works(method):
+    noise = np.random.default_rng(0).normal(size=(150, 2))
+    growing = np.c_[lfilter([1], [1, -1.04], noise[:, 0]), noise[:, 1]]
+    walk, model = (quiet_fit(x, background=None) for x in (noise.cumsum(axis=0), growing))
+    last, mean = growing[-1, 0], growing[:, 0].mean()
+    step = np.ceil(np.log((mean + 10 * (last - mean)) / last) / np.log(1.04))
+    near = "|".join(f"{step + k:.0f}" for k in (-1, 0, 1))
+    with pytest.warns(NonStationarityWarning, match=f"'x0' explodes: at step ({near}) "):
+        getattr(model, method)(growing, 100)
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        getattr(model, method)(growing, 40)
+        getattr(walk, method)(noise.cumsum(axis=0), 300)
+        getattr(walk, method)(noise, 3, known={"x0": [1e4] * 3})
 
 
 def widths(table):

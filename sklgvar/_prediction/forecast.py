@@ -13,9 +13,10 @@ from sklgvar._input.table import Table
 from sklgvar._prediction.draws import Draws
 from sklgvar._prediction.known import read_known
 from sklgvar._prediction.predict import placements
-from sklgvar._prediction.simulation import Conditions, Paths
+from sklgvar._prediction.simulation import EXPLOSION, Conditions, Paths
 from sklgvar._prediction.units import Units, standardised_range
 from sklgvar._result.fitted import Fitted
+from sklgvar.exceptions import NonStationarityWarning, _warn
 
 # A nonlinear variable is forecast no further out than this many times its furthest reading.
 _MAX_EXCURSION = 1.5
@@ -84,12 +85,28 @@ class Origin:
         paths.push(start_errors, lags=slice(1, None))
         controlled = len(series.drivers) and not np.isnan(self.known).all()
         low, high = fitted.scaling.levels[binary].T[..., None]
-        for now, all_known in zip(future, self.known, strict=True):
+        reached, warned = np.maximum(furthest, recent).max(axis=0), False
+        for step, (now, all_known) in enumerate(zip(future, self.known, strict=True), 1):
             paths.step(now, control if controlled else None)
             if controlled:
                 control.step(now)
             known = all_known[:, where]
             paths.push(np.nan_to_num(self.units.standardise(known, where) - paths.last))
+            sizes = np.abs(paths.values[:, 1])
+            reached = np.maximum(reached, sizes.max(axis=0, where=~np.isnan(known), initial=0))
+            exploded = (sizes > EXPLOSION * reached).mean(axis=1) > 0.5
+            if exploded.any() and not warned:
+                _warn_of_explosion(fitted.names[exploded], step)
+                warned = True
             found = np.where(np.isnan(known), self.units.restore(paths.last, where), known)
             found[binary] = np.clip((found[binary] - low) / (high - low), 0, 1)
             yield found
+
+
+def _warn_of_explosion(names: pd.Index, step: int) -> None:
+    _warn(
+        f"The forecast of {listing(names)} explodes: at step {step} it lies {EXPLOSION:.0f} times "
+        "as far out as any reading. The model is unstable, so only the first steps mean anything. "
+        "Ask for fewer steps, or, if the series grow, fit their logs or differences.",
+        NonStationarityWarning,
+    )

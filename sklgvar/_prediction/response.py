@@ -7,7 +7,7 @@ from sklgvar._checks.memory import require_memory
 from sklgvar._input.labels import listing
 from sklgvar._prediction.draws import Bootstrap, Draws, draw_changes
 from sklgvar._prediction.errors import Errors
-from sklgvar._prediction.simulation import BATCH, MARGIN, shocked_paths, without_runaways
+from sklgvar._prediction.simulation import BATCH, EXPLOSION, MARGIN, shocked_paths, without_runaways
 from sklgvar._prediction.units import standardised_range
 from sklgvar._result.fitted import Fitted
 from sklgvar.exceptions import NonStationarityWarning, _warn
@@ -15,9 +15,8 @@ from sklgvar.exceptions import NonStationarityWarning, _warn
 INTERVAL = 0.025, 0.975
 # Draws of the coefficients, and paths for each. All paths of a linear model respond alike.
 LINEAR_PLAN, NONLINEAR_PLAN = (399, 1), (199, 20)
-# A response explodes if it grows this many times beyond its own start or the range of the data,
-# or if this share of the paths ends at a bound.
-EXPLOSION, MAX_ESCAPED = 10.0, 0.05
+# A response also explodes if this share of the paths ends at a bound.
+MAX_ESCAPED = 0.05
 # A linear response is followed this far, over which a growth of 1.6% a step counts as exploding.
 PROBED_STEPS = 200
 # A lag can be too weak to find, as an edge can. With order="auto", intervals allow for so many.

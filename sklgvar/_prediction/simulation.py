@@ -21,9 +21,11 @@ BATCH = 2**22
 # After a shock, a nonlinear variable is kept within its range, widened at each end by this share
 # of it, and by so much more for each standard deviation of the shock.
 MARGIN, MARGIN_PER_SHOCK = 0.1, 0.5
-# Drawn coefficients run away if, within so many steps, they carry an error this many times further
-# than the estimate does. A root up to 1.06 passes, which short, persistent series cannot rule out.
-RUNAWAY_STEPS, RUNAWAY, MAX_HALVINGS = 40, 10.0, 5
+# A path explodes if it goes this many times as far as its start, or as the data do.
+EXPLOSION = 10.0
+# Drawn coefficients run away if, within so many steps, they carry an error that much further than
+# the estimate does. A root up to 1.06 passes, which short, persistent series cannot rule out.
+RUNAWAY_STEPS, MAX_HALVINGS = 40, 5
 
 
 class Conditions(NamedTuple):
@@ -158,7 +160,7 @@ def without_runaways(errors: Errors, draws: Draws, moves_drivers: bool = True) -
         return found
 
     with np.errstate(over="ignore", invalid="ignore"):
-        limit = RUNAWAY * furthest(None).max()
+        limit = EXPLOSION * furthest(None).max()
         for _ in range(MAX_HALVINGS):
             if (calm := furthest(draws) <= limit).all():
                 break
