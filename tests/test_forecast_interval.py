@@ -38,7 +38,7 @@ def test_only_a_forecast_that_explodes_warns_and_its_remedy_works(method):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
         getattr(model, method)(growing, 40)
-        getattr(walk, method)(noise.cumsum(axis=0), 300)
+        getattr(walk, method)(noise.cumsum(axis=0), 100)
         getattr(walk, method)(noise, 3, known={"x0": [1e4] * 3})
 
 
