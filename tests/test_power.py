@@ -29,6 +29,29 @@ def test_an_isolated_long_lag_is_found(p):
     assert model.order_ == 60
 
 
+LAWS = {
+    "even": lambda a, b: 2 * a.abs(),
+    "wavy": lambda a, b: 1.5 * np.sin(2.5 * a),
+    "bump": lambda a, b: 3 * np.exp(-4 * a**2),
+    "threshold": lambda a, b: 4.0 * (a > 1.7),
+    "gated": lambda a, b: 1.5 * a * (b > 0),
+    "product": lambda a, b: a * b,
+}
+
+
+@pytest.mark.parametrize(
+    ("law", "lag", "p"),
+    [(law, lag, 5) for law in LAWS for lag in (5, 9, 30) if (law, lag) != ("product", 30)]
+    + [("even", 30, 100), ("wavy", 30, 100)],
+)
+def test_a_late_curve_is_found_at_its_lag(law, lag, p):
+    X = pd.DataFrame(np.random.default_rng(0).normal(size=(800, p)))
+    X[2] += LAWS[law](X[0], X[1]).shift(lag, fill_value=0)
+    causes = [0, 1] if law in ("gated", "product") else [0]
+    found = default(X).edges()[["cause", "effect", "lag"]].values.tolist()
+    assert sorted(found) == [[cause, 2, lag] for cause in causes]
+
+
 def test_choosing_the_order_takes_one_training_run():
     runs = []
 

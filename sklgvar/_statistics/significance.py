@@ -43,12 +43,13 @@ def newey_west(terms: np.ndarray) -> np.ndarray:
 def n_looks(rows: np.ndarray) -> np.ndarray:
     """Count the spikes that make up each row, or its waves if those are fewer.
 
-    At length 1, k equal parts have fourth powers that sum to 1 / k, and normal noise has 3 / n.
+    At length 1, k equal parts have fourth powers that sum to 1 / k. Those of normal noise sum to
+    3 / n, so 2 / n is taken off, which gives it n looks.
     """
     rows = rows / np.sqrt(dot(rows, rows) + 1e-30)[:, None]
     squares = rows**2, cosine_transform(rows.astype(np.float32)) ** 2
-    excess = np.maximum(*(dot(each, each) for each in squares)) - 3 / rows.shape[-1]
-    return 1 / np.maximum(excess, 1e-9)
+    fourth = np.maximum(*(dot(each, each) for each in squares)) - 2 / rows.shape[-1]
+    return 1 / np.maximum(fourth, 1e-9)
 
 
 def event_chi2(rows: np.ndarray, events: np.ndarray, chance: np.ndarray) -> np.ndarray:

@@ -4,10 +4,9 @@ The statistics are squared correlations with the effects' residuals, times the n
 They cost a few matrix products, and only decide what is looked at closely.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 import numpy as np
 from sklearn.utils import gen_batches
@@ -28,11 +27,9 @@ NOMINEES = 6
 # this far short of what a new cause must gain: a linear feature, and any other, which brings its
 # whole family into the pool.
 SHORTFALL, NONLINEAR_SHORTFALL = 8.0, 4.0
-# Features other than levels and averages are sought at the first lags only, unless they show in
-# something simpler.
-FIRST_LAGS = 3
-# The multiplications that a round may spend on products. Within it, all are tried.
-PRODUCT_BUDGET = 5e8
+# The multiplications that a round may spend on products. Within it, all are tried at the short
+# lags. A large table gets the likeliest ones, at the first few lags.
+PRODUCT_BUDGET, FIRST_LAGS = 5e8, 3
 # A variable has up to this many predictors, if they have this deviance. It is high because
 # persistent series are correlated by chance.
 PREDICTORS, CLEAR_PREDICTOR = 4, 100.0
@@ -48,12 +45,16 @@ class Best:
     merit: np.ndarray  # its statistic less its penalty
     code: np.ndarray  # its position in a table, such as the prior's
 
-    def offer(self, scores: np.ndarray, shape: Shape, lag: int, prior: Prior) -> None:
-        merit = scores * scores
-        merit += np.float32(2 * np.log(prior.table[shape, lag]))
-        self.keep_better(merit, int(shape) * (prior.order + 1) + lag)
+    def offer(self, scores: np.ndarray, shape: Shape, prior: Prior, first: int = 1) -> None:
+        """Take in a shape's scores [lag, effect, cause], from lag `first` on. They are used up."""
+        lags = np.arange(first, first + len(scores), dtype=np.int32)[:, None, None]
+        np.square(scores, out=scores)
+        scores += 2 * np.log(prior.table[shape, lags], dtype=np.float32)
+        merit = scores.max(axis=0, initial=-np.inf)
+        lag = ((scores == merit) * lags.astype(np.int16)).max(axis=0, initial=0)  # a quick argmax
+        self.keep_better(merit, int(shape) * (prior.order + 1) + lag.astype(np.int32))
 
-    def keep_better(self, merit: np.ndarray, code: int) -> None:
+    def keep_better(self, merit: np.ndarray, code: np.ndarray | int) -> None:
         self.code[:] += (merit > self.merit) * (code - self.code)  # quicker than a mask
         np.maximum(self.merit, merit, out=self.merit)
 
@@ -99,26 +100,24 @@ class Scanner(Viewed):
         linear, nonlinear = (
             Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
         )
-        sums, short = np.zeros(size, np.float32), min(reach, feature.SHORT_LAGS)
-        for lag, scores in self._scores(residuals, Shape.LEVEL, reach):
-            linear.offer(scores, Shape.LEVEL, lag, prior)
-            sums += scores
-            if lag > 1:
-                linear.offer(sums / self.deviation_of_sum[lag - 1], Shape.AVERAGE, lag, prior)
-        for shape, spans in (Shape.CHANGE, 1), (Shape.INNOVATION, self.spans):
-            for lag, scores in self._scores(residuals, shape, min(short, prior.order - 1)):
-                linear.offer(scores * (lag + spans <= prior.order), shape, lag, prior)
+        levels = self._scores(residuals, Shape.LEVEL, reach)
+        averages = np.array(list(accumulate(levels))) / self.deviation_of_sum[:reach, None]
+        linear.offer(levels, Shape.LEVEL, prior)
+        linear.offer(averages[1:], Shape.AVERAGE, prior, first=2)
+        for shape in (Shape.CHANGE, Shape.INNOVATION) * (prior.order > 1):
+            spans = self.spans if shape == Shape.INNOVATION else 1
+            scores = self._scores(residuals, shape, reach)
+            scores *= np.arange(1, reach + 1)[:, None, None] + spans <= prior.order
+            linear.offer(scores, shape, prior)
         for shape in COSINES[:3] * curves:
-            n_lags = short if shape == Shape.COSINE_2 else min(reach, FIRST_LAGS)
-            for lag, scores in self._scores(residuals, shape, n_lags):
-                nonlinear.offer(scores, shape, lag, prior)
+            nonlinear.offer(self._scores(residuals, shape, reach), shape, prior)
         return linear, nonlinear
 
-    def _scores(self, residuals: np.ndarray, shape: Shape, n_lags: int) -> Iterable[tuple]:
-        """Return each lag, with the products [effect, cause] of the residuals and a shape."""
+    def _scores(self, residuals: np.ndarray, shape: Shape, n_lags: int) -> np.ndarray:
+        """Return the products [lag - 1, effect, cause] of the residuals and a shape."""
         if n_lags >= _MANY_LAGS:
-            return enumerate(lagged_products(residuals, self.cells[shape], n_lags), 1)
-        return ((lag, residuals @ self.forms[shape][:, lag].T) for lag in range(1, n_lags + 1))
+            return lagged_products(residuals, self.cells[shape], n_lags)
+        return np.array([residuals @ self.forms[shape][:, k].T for k in range(1, n_lags + 1)])
 
     def nominees(self, effects: np.ndarray, best: Best, prior: Prior, count: int) -> np.ndarray:
         """Return each effect's best features, of which there are `count` at most."""
@@ -164,8 +163,10 @@ class Scanner(Viewed):
 
         A product that the model lacks makes the residual large where either factor is.
         """
-        allowed, n_lags = self.problem.allowed[effects], min(reach, FIRST_LAGS)
-        count = 1 + int(PRODUCT_BUDGET / (n_lags * residuals.shape[1] * allowed.shape[1] ** 2))
+        allowed, p = self.problem.allowed[effects], self.problem.n_variables
+        affordable = int(PRODUCT_BUDGET / (residuals.shape[1] * p**2))  # partners times lags
+        n_lags = min(reach, feature.SHORT_LAGS, max(FIRST_LAGS, affordable // p))
+        count = 1 + affordable // n_lags
         sizes, tried = standardise(np.abs(residuals), residuals != 0), [feature.level_of(so_far)]
         for lag in range(1, n_lags + 1):
             spread = np.where(allowed, sizes @ self.forms[Shape.COSINE_2][:, lag].T, -np.inf)

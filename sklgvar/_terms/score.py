@@ -25,7 +25,7 @@ SHAPES = {
     Shape.CHANGE: 0.06,
     Shape.INNOVATION: 0.04,
     Shape.AVERAGE: 0.12,
-    Shape.PRODUCT: 0.08,
+    Shape.PRODUCT: 0.04,
     Shape.RANK_PRODUCT: 0.04,
     Shape.GATE: 0.02,
 }

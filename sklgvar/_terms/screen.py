@@ -21,7 +21,7 @@ from sklgvar._terms.terms import Terms
 from sklgvar._terms.weights import Weigher
 
 # An effect gets another round, up to this many, while its errors' variance falls by this share.
-ROUNDS, PROGRESS = 4, 0.1
+ROUNDS, PROGRESS = 4, 0.05
 # Two searches of one effect can end this far apart in the score by chance. Where the causes beat
 # the background in most effects, they also win a closer call than that in the others.
 CLOSE_CALL = 20.0
