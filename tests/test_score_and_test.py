@@ -112,7 +112,7 @@ def test_each_row_is_regressed_where_it_was_read():
 def test_the_statistic_is_newey_and_wests():
     x, noise = lfilter([1], [1, -0.5], np.random.default_rng(0).normal(size=(2, 5000)))
     y = 0.1 * x + np.abs(x) * noise
-    fit, row = OLS(y, x).fit(cov_type="HAC", cov_kwds={"maxlags": 7}), x / np.linalg.norm(x)
+    fit, row = OLS(y, x).fit(cov_type="HAC", cov_kwds={"maxlags": None}), x / np.linalg.norm(x)
     found = robust_chi2(np.array([row @ y]), row[None], fit.resid, fit.scale, 4999)
     assert found[0] == pytest.approx(fit.tvalues[0] ** 2, rel=0.003)
 

@@ -6,8 +6,6 @@ from scipy import special
 from sklgvar._statistics.least_squares import cosine_transform, dot
 
 SMALLEST_PVALUE = 1e-300
-# The steps over which evidence may come in a run, as in a storm. From 4 to 16 all do alike.
-BANDWIDTH = 8
 # A sum of k errors with an excess kurtosis of 2 has that of Student's t with about 3 k degrees of
 # freedom. So three clear events can show an edge, and one shared outlier or trend cannot.
 DOF_PER_LOOK = 3
@@ -36,7 +34,8 @@ def robust_chi2(
 
 def newey_west(terms: np.ndarray) -> np.ndarray:
     """Return the variance of the sum of each row of terms (m, n), with Bartlett's weights."""
-    lagged = ((1 - k / BANDWIDTH) * dot(terms[:, k:], terms[:, :-k]) for k in range(1, BANDWIDTH))
+    width = 1 + int(4 * (terms.shape[1] / 100) ** (2 / 9))  # the usual rule, as in statsmodels
+    lagged = ((1 - k / width) * dot(terms[:, k:], terms[:, :-k]) for k in range(1, width))
     return dot(terms, terms) + 2 * sum(lagged)
 
 
