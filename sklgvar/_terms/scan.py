@@ -50,7 +50,7 @@ class Best:
         lags = np.arange(first, first + len(scores), dtype=np.int32)[:, None, None]
         np.square(scores, out=scores)
         scores += 2 * np.log(prior.table[shape, lags], dtype=np.float32)
-        merit = scores.max(axis=0, initial=-np.inf)
+        merit = scores.max(axis=0)
         lag = ((scores == merit) * lags.astype(np.int16)).max(axis=0, initial=0)  # a quick argmax
         self.keep_better(merit, int(shape) * (prior.order + 1) + lag.astype(np.int32))
 
@@ -101,9 +101,11 @@ class Scanner(Viewed):
             Best(np.full(size, -np.inf, np.float32), np.ones(size, np.int32)) for _ in range(2)
         )
         levels = self._scores(residuals, Shape.LEVEL, reach)
-        averages = np.array(list(accumulate(levels))) / self.deviation_of_sum[:reach, None]
+        sums = list(accumulate(levels))[1:]  # before the offer uses the levels up
         linear.offer(levels, Shape.LEVEL, prior)
-        linear.offer(averages[1:], Shape.AVERAGE, prior, first=2)
+        if sums:
+            averages = np.array(sums) / self.deviation_of_sum[1:reach, None]
+            linear.offer(averages, Shape.AVERAGE, prior, first=2)
         for shape in (Shape.CHANGE, Shape.INNOVATION) * (prior.order > 1):
             spans = self.spans if shape == Shape.INNOVATION else 1
             scores = self._scores(residuals, shape, reach)
