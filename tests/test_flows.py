@@ -66,9 +66,11 @@ def test_a_curved_law_is_not_taken_for_a_change_in_time():
     assert f1(truth, default(X)) == 1
 
 
-def test_each_copy_predicts_well_where_drivers_and_terms_move_together(monkeypatch):
+@pytest.mark.parametrize("seed", [0, 3])
+def test_each_copy_predicts_well_where_drivers_and_terms_move_together(monkeypatch, seed):
     monkeypatch.setattr("sklgvar._terms.factors.TRACE", 0)
-    X = make_lorenz96(500, 20, forcing=0, random_state=3)[0]  # it only decays
+    monkeypatch.setattr("sklgvar._terms.factors.DRIVEN", -1)  # any factor counts as a driver
+    X = make_lorenz96(500, 20, forcing=0, random_state=seed)[0]  # it only decays
     with pytest.warns(GVARWarning) as caught:
         model = GVARGrangerEstimator(5, prepare=None, random_state=0).fit(X)
     assert any("add up" in str(warning.message) for warning in caught)

@@ -20,7 +20,8 @@ from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
 from sklgvar._terms.weights import Weigher
 
-# An effect gets another round, up to this many, while its errors' variance falls by this share.
+# An effect gets another round, up to this many, if the last removed this share of its errors'
+# variance for each round so far. Later rounds mostly refine curves, which the networks do anyway.
 ROUNDS, PROGRESS = 4, 0.05
 # Two searches of one effect can end this far apart in the score by chance. Where the causes beat
 # the background in most effects, they also win a closer call than that in the others.
@@ -45,9 +46,9 @@ def screen(
     search, fits = _search(Dictionary(problem, False), effects, settings, workers, weigh)
     series, factors = None, find_factors(problem, fits) if settings.background else None
     if factors:
-        proposed = factors.weights @ problem.values
+        proposed = factors.series(problem.values)
         rival = replace(search, dictionary=Dictionary(problem, False, proposed))
-        others = workers.map(rival.with_factors, fits)
+        others = workers.map(_with_factors, fits, search, rival)
         rival, others = _without_shared_noise(rival, others, factors, workers, weigh)
         search, fits = _without_shared_noise(search, fits, factors, workers, weigh)
         if factors.are_drivers(others):
@@ -96,7 +97,7 @@ def _search(
         search = search.having_learnt(fits)
     relearnt = True
     for k in range(ROUNDS):
-        unsettled = [relearnt or fit.gain > PROGRESS for fit in fits]
+        unsettled = [relearnt or fit.gain > k * PROGRESS for fit in fits]
         if not any(unsettled):
             break
         again = workers.map(search.improve, list(compress(weigh(fits), unsettled)))
@@ -105,6 +106,17 @@ def _search(
             search = search.having_learnt(fits)
         relearnt = search.prior.undercuts(before)
     return search, fits
+
+
+def _with_factors(fits: list[Fit], search: Search, rival: Search) -> list[Fit]:
+    """Search again from the hidden factors, but keep each first fit that is clearly better.
+
+    A factor is a sum of the variables, so that start can end in a roundabout way to write a few
+    true causes: the factor, less all the others.
+    """
+    pairs = list(zip(fits, rival.with_factors(fits), strict=True))
+    leads = zip(pairs, _advantage(pairs, search, rival), strict=True)
+    return [fit if lead > CLOSE_CALL else other for (fit, other), lead in leads]
 
 
 def _without_shared_noise(
