@@ -80,7 +80,7 @@ def alike_edges(seed: int, shared: float = 0) -> System:
 def driver_and_many_edges(seed: int) -> System:
     """Return a linear system with 2.5 causes for each variable, and a persistent hidden driver."""
     rng = np.random.default_rng([seed, 7])
-    p = rng.integers(5, 13)
+    p = int(rng.integers(5, 13))
     edges = (rng.random((p, p)) < 2.5 / (p - 1)) & ~np.eye(p, dtype=bool)
     links = edges * rng.uniform(0.2, 0.45, (p, p)) * rng.choice([-1, 1], (p, p))
     links += np.diag(rng.uniform(0.1, 0.7, p))

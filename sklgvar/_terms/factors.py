@@ -112,11 +112,11 @@ def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
 
 def _carried(problem: Problem, fits: list[Fit], weights: np.ndarray) -> np.ndarray:
     """Sum the effects' slopes on the last values of what they read, given the factors' past."""
-    past = np.vstack(by_lag(weights @ problem.values, problem.reach)[:, 1 : FACTOR_LAGS + 2])
+    past = by_lag(weights @ problem.values, problem.reach)[:, 1 : FACTOR_LAGS + 2]
     carried = np.zeros_like(weights)
     for fit in fits:
         read = sorted({fit.effect, *fit.causes})
-        design = np.vstack([problem.lagged[read, 1], past, np.ones(problem.n_windows)]) * fit.used
+        design = np.vstack([problem.lagged[read, 1], *past, np.ones(problem.n_windows)]) * fit.used
         slopes = regress(problem.lagged[[fit.effect], 0], design)[0][0, : len(read)]
         carried[:, read] += np.outer(weights[:, fit.effect], slopes)
     return carried
