@@ -41,9 +41,6 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "the rival of slow seasons": ("repeated shifts", "_background.timeline.FEW_CYCLES", 0),
     "the discount on slow seasons": ("a hidden driver", "_background.seasons.SLOW_SHARE", 1),
     "hidden drivers": ("a hidden driver", "_terms.factors.DRIVEN", 1),
-    "a driver's second measure": (
-        "a driver, many edges", "_terms.factors._carried", lambda _, fits, weights: 0 * weights
-    ),
     "first fits beside drivers": (
         "a driver, many edges", "_terms.screen._with_factors",
         lambda fits, _, rival: rival.with_factors(fits),

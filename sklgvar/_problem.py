@@ -11,9 +11,8 @@ N_FOLDS = 4
 MIN_WINDOWS = 2 * N_FOLDS
 # A fit reads about this many windows at most, so its cost stops growing with the rows.
 SAMPLE_LIMIT = 50_000
-# A hidden driver is read at this many lags, whatever the order. Each reading looks one step further
-# back.
-FACTOR_LAGS = 2
+# A persistent hidden driver shows only in this many lags together, whatever the order.
+FACTOR_LAGS = 3
 # What happens in a smaller share of the steps than this is an event.
 RARE = 0.1
 # From this many variables on, a table is wide: time matters, and chance has many tries.

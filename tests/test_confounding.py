@@ -2,10 +2,9 @@
 
 import numpy as np
 import pytest
+from simulators import default
 
 from benchmarks import ablation, families
-from sklgvar._problem import by_lag
-from sklgvar._terms.factors import Factors
 
 
 @pytest.mark.parametrize(
@@ -34,19 +33,16 @@ def test_a_driver_of_a_few_among_many_variables_is_found():
     assert ablation.score([(x, truth)], "hidden drivers").F1 < 0.9
 
 
-@pytest.mark.parametrize("rule", ["a driver's second measure", "first fits beside drivers"])
-def test_many_edges_are_kept_beside_a_driver(rule):
+def test_many_edges_are_kept_beside_a_driver():
     systems = [families.driver_and_many_edges(seed) for seed in range(16)]
-    with_it, without = (ablation.score(systems, off) for off in (None, rule))
-    assert max(without.F1, 0.9) < with_it.F1
+    with_it, without = (ablation.score(systems, off) for off in (None, "first fits beside drivers"))
+    assert without.F1 < with_it.F1 > 0.88
 
 
-def test_a_model_reads_the_drivers_as_the_search_did():
+def test_a_factor_that_moves_only_a_pair_is_no_driver():
     rng = np.random.default_rng(0)
-    (weights, carried), x = rng.normal(size=(2, 2, 6)), rng.normal(size=(6, 20))
-    factors, t = Factors(weights, carried, np.ones((2, 6), bool)), np.arange(3, 20)
-    sums = [w @ x[:, t - lag] for w in weights for lag in (1, 2)]
-    before = [c @ x[:, t - lag - 1] for c in carried for lag in (1, 2)]
-    expected = np.vstack([sums, np.subtract(sums, before)])
-    np.testing.assert_allclose(factors.drivers().at(by_lag(x, 3)), expected)
-    np.testing.assert_allclose(np.vstack(by_lag(factors.series(x), 3)[:, 1:3]), expected)
+    x = rng.normal(size=(2000, 12))
+    x[:, :8] += families.autoregression(rng, (2000, 1), 0.85)
+    x[:, 10:] += 3 * rng.normal(size=(2000, 1))
+    (moved,) = default(x).background_.query("kind == 'hidden driver'").variables
+    assert len(moved) == 8

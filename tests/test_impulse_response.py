@@ -211,4 +211,4 @@ def test_intervals_of_series_that_move_together_cover_and_do_not_explode():
         covered.append((table.low <= truth.ravel()) & (truth.ravel() <= table.high))
         widths.append((table.high - table.low).max())
     assert np.mean(covered) > 0.9
-    assert np.count_nonzero(np.greater(widths, 20)) <= 1  # of 150 such tables, 9% are wider
+    assert max(widths) < 20

@@ -31,7 +31,7 @@ class Data:
 
     @cached_property
     def grid(self) -> Grid:
-        return make_grid(self.table, max(self.longest_lag, FACTOR_LAGS + 1))
+        return make_grid(self.table, max(self.longest_lag, FACTOR_LAGS))
 
     @cached_property
     def times(self) -> Times:

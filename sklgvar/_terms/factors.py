@@ -2,9 +2,6 @@
 
 Their lags, as sums of the variables, compete with the causes, as in the factor-augmented VAR of
 Bernanke et al. (2005). Their present is shared noise, and is taken out of the effects' errors.
-
-A factor that merely adds to the readings is measured by that sum. One that enters the dynamics is
-measured by the sum less what the edges carry over from the step before. Both are candidates.
 """
 
 from dataclasses import dataclass
@@ -13,10 +10,9 @@ import numpy as np
 from sklearn.utils.extmath import randomized_svd
 
 from sklgvar._background.drivers import Drivers
-from sklgvar._problem import FACTOR_LAGS, Problem, by_lag
+from sklgvar._problem import FACTOR_LAGS, Problem
 from sklgvar._statistics.autoregression import TRACE
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.least_squares import regress
 from sklgvar._terms.regression import Fit, Regressions
 
 # With fewer variables for each factor, its traces cannot be told from edges.
@@ -43,20 +39,12 @@ class Factors:
     """Principal components of the standardised residuals. Arrays are (k, p)."""
 
     weights: np.ndarray  # of each variable, in its own units, in each factor
-    carried: np.ndarray  # the slopes of each factor on the variables' last values, through edges
     touched: np.ndarray
 
-    def series(self, values: np.ndarray) -> np.ndarray:
-        """Return both measures of each factor, (2 k, n_cells), from values (p, n_cells)."""
-        sums = self.weights @ values
-        return np.vstack([sums, sums - np.roll(self.carried @ values, 1, axis=1)])
-
     def drivers(self) -> Drivers:
-        """Return the filters that give each lag of each of the `series`."""
-        now, before = (np.eye(FACTOR_LAGS, FACTOR_LAGS + 1, k)[..., None] for k in (0, 1))
-        sums = self.weights[:, None, None] * now
-        filters = np.vstack([*sums, *(sums - self.carried[:, None, None] * before)])
-        return Drivers(filters, self.touched)
+        """Return the filters that give each lag of each factor."""
+        filters = np.einsum("kp,ab->kabp", self.weights, np.eye(FACTOR_LAGS))
+        return Drivers(filters.reshape(-1, *filters.shape[2:]), self.touched)
 
     def are_drivers(self, fits: list[Fit]) -> bool:
         """Tell whether the score has chosen the factors' lags for enough effects."""
@@ -106,17 +94,5 @@ def find_factors(problem: Problem, fits: list[Fit]) -> Factors | None:
     if not (common := touched.sum(axis=1) >= FEWEST_MOVED).any():
         return None
     weights[:, effects] = vectors[:, :k].T / deviations
-    weights = weights[common] / (weights[common] @ problem.values).std(axis=1, keepdims=True)
-    return Factors(weights, _carried(problem, fits, weights), touched[common])
-
-
-def _carried(problem: Problem, fits: list[Fit], weights: np.ndarray) -> np.ndarray:
-    """Sum the effects' slopes on the last values of what they read, given the factors' past."""
-    past = by_lag(weights @ problem.values, problem.reach)[:, 1 : FACTOR_LAGS + 2]
-    carried = np.zeros_like(weights)
-    for fit in fits:
-        read = sorted({fit.effect, *fit.causes})
-        design = np.vstack([problem.lagged[read, 1], *past, np.ones(problem.n_windows)]) * fit.used
-        slopes = regress(problem.lagged[[fit.effect], 0], design)[0][0, : len(read)]
-        carried[:, read] += np.outer(weights[:, fit.effect], slopes)
-    return carried
+    weights /= (weights @ problem.values).std(axis=1, keepdims=True)
+    return Factors(weights[common], touched[common])

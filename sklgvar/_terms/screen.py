@@ -46,7 +46,7 @@ def screen(
     search, fits = _search(Dictionary(problem, False), effects, settings, workers, weigh)
     series, factors = None, find_factors(problem, fits) if settings.background else None
     if factors:
-        proposed = factors.series(problem.values)
+        proposed = factors.weights @ problem.values
         rival = replace(search, dictionary=Dictionary(problem, False, proposed))
         others = workers.map(_with_factors, fits, search, rival)
         rival, others = _without_shared_noise(rival, others, factors, workers, weigh)
