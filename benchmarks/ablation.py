@@ -41,10 +41,6 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "the rival of slow seasons": ("repeated shifts", "_background.timeline.FEW_CYCLES", 0),
     "the discount on slow seasons": ("a hidden driver", "_background.seasons.SLOW_SHARE", 1),
     "hidden drivers": ("a hidden driver", "_terms.factors.DRIVEN", 1),
-    "first fits beside drivers": (
-        "a driver, many edges", "_terms.screen._with_factors",
-        lambda fits, _, rival: rival.with_factors(fits),
-    ),
     "shared noise": ("shared shocks", "_terms.factors.FEW_WINDOWS", 0),
     "weights for volatility": ("volatility", "_statistics.volatility.CLEAR_VOLATILITY", np.inf),
     "weights for outliers and crises": ("a crisis", "_terms.weights.LARGE_ERROR", 1e6),

@@ -77,21 +77,6 @@ def alike_edges(seed: int, shared: float = 0) -> System:
     return x, links
 
 
-def driver_and_many_edges(seed: int) -> System:
-    """Return a linear system with 2.5 causes for each variable, and a persistent hidden driver."""
-    rng = np.random.default_rng([seed, 7])
-    p = int(rng.integers(5, 13))
-    edges = (rng.random((p, p)) < 2.5 / (p - 1)) & ~np.eye(p, dtype=bool)
-    links = edges * rng.uniform(0.2, 0.45, (p, p)) * rng.choice([-1, 1], (p, p))
-    links += np.diag(rng.uniform(0.1, 0.7, p))
-    links *= min(1, 0.95 / np.abs(np.linalg.eigvals(links)).max())
-    driver = autoregression(rng, (MAX_ROWS, 1), rng.uniform(0.5, 0.95))
-    x = rng.normal(size=(MAX_ROWS, p)) + driver * draw_sizes(rng, p, 0.5, 1.2)
-    for t in range(1, len(x)):
-        x[t] += links @ x[t - 1]
-    return x, edges
-
-
 def drifting_memory(seed: int) -> System:
     """Return a random system and two more columns: a slow one, and one whose memory drifts."""
     (X, truth), rng = with_traits(seed), np.random.default_rng([seed, 4])
@@ -139,7 +124,6 @@ FAMILIES: dict[str, Callable[[int], System]] = {
     "outliers": lambda seed: with_traits(seed, "outliers"),
     "volatility": lambda seed: with_traits(seed, "volatility"),
     "a hidden driver": lambda seed: with_traits(seed, "hidden driver"),
-    "a driver, many edges": driver_and_many_edges,
     "a trend and a season": lambda seed: with_traits(seed, "trend", "season"),
     "a shared drift": partial(adding, _drift),
     "a trend in 50 rows": partial(adding, _trend, rows=SHORT),

@@ -33,12 +33,6 @@ def test_a_driver_of_a_few_among_many_variables_is_found():
     assert ablation.score([(x, truth)], "hidden drivers").F1 < 0.9
 
 
-def test_many_edges_are_kept_beside_a_driver():
-    systems = [families.driver_and_many_edges(seed) for seed in range(16)]
-    with_it, without = (ablation.score(systems, off) for off in (None, "first fits beside drivers"))
-    assert without.F1 < with_it.F1 > 0.88
-
-
 def test_a_factor_that_moves_only_a_pair_is_no_driver():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(2000, 12))

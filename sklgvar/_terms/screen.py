@@ -48,7 +48,7 @@ def screen(
     if factors:
         proposed = factors.weights @ problem.values
         rival = replace(search, dictionary=Dictionary(problem, False, proposed))
-        others = workers.map(_with_factors, fits, search, rival)
+        others = workers.map(rival.with_factors, fits)
         rival, others = _without_shared_noise(rival, others, factors, workers, weigh)
         search, fits = _without_shared_noise(search, fits, factors, workers, weigh)
         if factors.are_drivers(others):
@@ -106,17 +106,6 @@ def _search(
             search = search.having_learnt(fits)
         relearnt = search.prior.undercuts(before)
     return search, fits
-
-
-def _with_factors(fits: list[Fit], search: Search, rival: Search) -> list[Fit]:
-    """Search again from the hidden factors, but keep each first fit that is clearly better.
-
-    A factor is a sum of the variables, so that start can end in a roundabout way to write a few
-    true causes: the factor, less all the others.
-    """
-    pairs = list(zip(fits, rival.with_factors(fits), strict=True))
-    leads = zip(pairs, _advantage(pairs, search, rival), strict=True)
-    return [fit if lead > CLOSE_CALL else other for (fit, other), lead in leads]
 
 
 def _without_shared_noise(
