@@ -139,7 +139,9 @@ def test_a_spike_or_a_wave_is_one_look():
         np.random.default_rng(0).normal(size=4096),
     )
     waves = np.cos(np.pi * np.outer([3, 8, 20], steps + 0.5) / 4096).sum(axis=0)
-    np.testing.assert_allclose(n_looks(np.array([spikes, waves, noise])), [5, 3, 4096], rtol=0.15)
+    *few, many = n_looks(np.array([spikes, waves, noise]))
+    np.testing.assert_allclose(few, [5, 3], rtol=0.01)
+    assert many == pytest.approx(4096, rel=0.15)
 
 
 def test_only_spiky_residuals_count_for_fewer_windows():

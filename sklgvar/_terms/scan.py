@@ -51,7 +51,7 @@ class Best:
         np.square(scores, out=scores)
         scores += 2 * np.log(prior.table[shape, lags], dtype=np.float32)
         merit = scores.max(axis=0)
-        lag = ((scores == merit) * lags.astype(np.int16)).max(axis=0, initial=0)  # a quick argmax
+        lag = ((scores == merit) * lags.astype(np.int16)).max(axis=0)  # a quick argmax
         self.keep_better(merit, int(shape) * (prior.order + 1) + lag.astype(np.int32))
 
     def keep_better(self, merit: np.ndarray, code: np.ndarray | int) -> None:
