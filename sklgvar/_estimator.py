@@ -124,6 +124,7 @@ class GVARGrangerEstimator(PickledByPublicName, TransformerMixin, BaseEstimator)
         1 where the column's variable drives the row's, else 0. The diagonal holds self-loops.
     signs_ : ndarray of shape (n_features, n_features)
         The sign of each edge's median coefficient at its strongest lag, and 0 without an edge.
+        A cause that seldom acts has the sign of the steps in which it does.
     strength_matrix_ : ndarray of shape (n_features, n_features)
         The largest, over lags, of the median absolute coefficient in `coef_paths_`. Past 50,000
         windows the median is that of an even sample of them.
