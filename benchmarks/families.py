@@ -77,6 +77,19 @@ def alike_edges(seed: int, shared: float = 0) -> System:
     return x, links
 
 
+def late_extremes(seed: int) -> System:
+    """Return three pairs, in which a rare pulse, a flood or a frost acts some steps later."""
+    rng = np.random.default_rng([seed, 9])
+    n, memory = rng.integers(300, MAX_ROWS), rng.uniform(0, 0.9)
+    causes = lfilter([1], [1, -memory], rng.normal(size=(3, n)))
+    causes[0] = (rng.random(n) < 0.02) * rng.uniform(0.5, 1.5, n)
+    high, low = np.quantile(causes[1], rng.uniform(0.9, 0.98)), np.quantile(causes[2], 0.04)
+    pushes = causes[0], causes[1] > high, np.maximum(low - causes[2], 0)
+    late = [np.roll(each / each.std(), rng.integers(2, 13)) for each in pushes]
+    shocks = rng.uniform(0.4, 1.5, (3, 1)) * late + rng.normal(size=(3, n))
+    return np.vstack([causes, lfilter([1], [1, -0.4], shocks)]).T, np.eye(6, k=-3)
+
+
 def drifting_memory(seed: int) -> System:
     """Return a random system and two more columns: a slow one, and one whose memory drifts."""
     (X, truth), rng = with_traits(seed), np.random.default_rng([seed, 4])
@@ -133,6 +146,7 @@ FAMILIES: dict[str, Callable[[int], System]] = {
     "a growing season": partial(adding, _growing_season),
     "edges that are alike": alike_edges,
     "shared shocks": partial(alike_edges, shared=1.5),
+    "late extremes": late_extremes,
     "a memory that drifts": drifting_memory,
     "near unit roots": walks,
     "a drift in a pair": drifting_pair,

@@ -52,6 +52,28 @@ def test_a_late_curve_is_found_at_its_lag(law, lag, p):
     assert sorted(found) == [[cause, 2, lag] for cause in causes]
 
 
+SELDOM = {
+    "flood": (lambda a: 6.0 * (a > 2), 1),
+    "frost": (lambda a: 8 * (-1.7 - a).clip(lower=0), -1),
+    "overflow": (lambda a: -4 * (a - 1).clip(lower=0), -1),
+    "pulse": (lambda a: 8 * a, 1),
+}
+
+
+@pytest.mark.parametrize("lag", [1, 4, 12])
+@pytest.mark.parametrize("law", SELDOM)
+def test_a_cause_that_seldom_acts_is_found_with_its_lag_and_sign(law, lag):
+    X = pd.DataFrame(np.random.default_rng(lag).normal(size=(800, 4)))
+    if law == "pulse":
+        X[0] = X[0].where(X[0] > X[0].quantile(0.985), 0) / 2
+    push, sign = SELDOM[law]
+    X[2] += push(X[0]).shift(lag, fill_value=0)
+    model = default(X)
+    assert model.edges()[["cause", "effect", "lag", "sign"]].values.tolist() == [[0, 2, lag, sign]]
+    share = np.mean(np.sign(model.coef_paths_[:, lag - 1, 2, 0]) == sign)
+    assert model.edges().sign_share.item() == pytest.approx(share, abs=0.01)
+
+
 def test_choosing_the_order_takes_one_training_run():
     runs = []
 

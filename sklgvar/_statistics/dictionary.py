@@ -13,6 +13,8 @@ from sklgvar._statistics.features import COSINES, Shape
 
 # A product is cut off where both factors are three deviations out, or one window could decide it.
 LARGEST_PRODUCT = 9.0
+# The share of the readings in each tail.
+TAIL = 0.05
 # An innovation reads this many lags at most, which undoes the usual low-pass filters.
 LONGEST_FILTER = 30
 # By shape, the stored form of the cause and of the partner. Only products read the second.
@@ -48,10 +50,11 @@ class Dictionary(Viewed):
         in_threads(lambda some: self._store(some, x[some], read[some]), blocks(x))
 
     def _store(self, some: slice, x: np.ndarray, read: np.ndarray) -> None:
-        cells, angles = self.cells[:, some], np.pi * _ranks(x, read).astype(np.float32)
+        cells, ranks = self.cells[:, some], _ranks(x, read).astype(np.float32)
         cells[Shape.LEVEL] = x
+        cells[Shape.LOW], cells[Shape.HIGH] = (np.maximum(TAIL - u, 0) for u in (ranks, 1 - ranks))
         for multiple, shape in enumerate(COSINES, 1):
-            np.cos(multiple * angles, out=cells[shape])
+            np.cos(multiple * np.pi * ranks, out=cells[shape])
         if self.problem.order > 1:
             cells[Shape.CHANGE] = np.diff(x, prepend=0)
             filters = whitening_filters(x, read, min(self.problem.order - 1, LONGEST_FILTER))

@@ -15,20 +15,22 @@ class Shape(IntEnum):
     COSINE_2 = 2
     COSINE_3 = 3
     COSINE_4 = 4
-    COSINE_5 = 5
-    CHANGE = 6  # x less its value one step earlier
-    INNOVATION = 7  # what an autoregression leaves of x
-    AVERAGE = 8  # the mean of x from lag 1 to this one
-    PRODUCT = 9  # x times the partner; a square if that is x
-    RANK_PRODUCT = 10  # the first cosines of both
-    GATE = 11  # the second cosine of x times the first of the partner
+    LOW = 5  # how far u lies in its lowest few percent, as in a frost
+    HIGH = 6  # and in its highest, as in a flood
+    CHANGE = 7  # x less its value one step earlier
+    INNOVATION = 8  # what an autoregression leaves of x
+    AVERAGE = 9  # the mean of x from lag 1 to this one
+    PRODUCT = 10  # x times the partner; a square if that is x
+    RANK_PRODUCT = 11  # the first cosines of both
+    GATE = 12  # the second cosine of x times the first of the partner
 
 
 # Lags up to here are taken as a block. Later ones are taken singly.
 SHORT_LAGS = 10
-COSINES = tuple(map(Shape, range(Shape.COSINE_1, Shape.COSINE_5 + 1)))
+COSINES = tuple(map(Shape, range(Shape.COSINE_1, Shape.COSINE_4 + 1)))
+TAILS = Shape.LOW, Shape.HIGH
 PRODUCTS = Shape.PRODUCT, Shape.RANK_PRODUCT, Shape.GATE
-_IS_LINEAR = ~np.isin(list(Shape), COSINES + PRODUCTS)
+_IS_LINEAR = ~np.isin(list(Shape), COSINES + TAILS + PRODUCTS)
 # `interval` codes the stretch of time in which a feature acts, with 0 for always. `span` counts
 # the further lags, before its own, that a change or an innovation reads. Causes are the table's
 # variables from 0 up, and hidden factors from -1 down.

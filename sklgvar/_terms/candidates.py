@@ -8,7 +8,7 @@ from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape, level_of, vary
 from sklgvar._terms.regression import Fit
-from sklgvar._terms.scan import NOMINEES, Scanner, unit_residuals
+from sklgvar._terms.scan import CURVES, NOMINEES, Scanner, unit_residuals
 from sklgvar._terms.score import Prior
 
 # The strongest features, whose curves and products are nominated.
@@ -19,17 +19,20 @@ LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
 
 def candidates(
-    scanner: Scanner, fits: list[Fit], prior: Prior, reach: int, products: bool, timed: bool
+    scanner: Scanner, fits: list[Fit], prior: Prior, reach: int, thorough: bool, timed: bool
 ) -> np.ndarray:
-    """Return features up to a lag of `reach`. Products and intervals are sought only if asked."""
+    """Return features up to a lag of `reach`. Intervals are sought only if `timed`.
+
+    Products and the rarer curves cost most, and are sought only if `thorough`.
+    """
     effects, residuals = np.array([fit.effect for fit in fits]), unit_residuals(fits)
     so_far, half = visible_features(fits), NOMINEES // 2
-    linear, nonlinear = scanner.scan(residuals, prior, reach)
+    linear, nonlinear = scanner.scan(residuals, prior, reach, CURVES if thorough else COSINES[:2])
     named = [
         scanner.nominees(effects, linear, prior, NOMINEES),
         scanner.nominees(effects, nonlinear, prior, half),
     ]
-    if products:
+    if thorough:
         named.append(scanner.products(effects, so_far, residuals, prior, reach))
     if timed:
         named.append(scanner.intervals(effects, residuals, range(1, reach + 1), LENGTHS, half)[1])

@@ -15,7 +15,7 @@ from sklgvar._terms.change import find_changes
 from sklgvar._terms.pair_test import TEST, Nuisances, pair_tests
 from sklgvar._terms.ranking import faint_coefficients
 from sklgvar._terms.regression import Fit
-from sklgvar._terms.scan import FIRST_LAGS, unit_residuals
+from sklgvar._terms.scan import CURVES, FIRST_LAGS, unit_residuals
 from sklgvar._terms.score import Prior
 from sklgvar._terms.search import Search
 from sklgvar._terms.terms import Terms
@@ -107,9 +107,8 @@ def _test(fits: list[Fit], search: Search, nuisances: Nuisances, reach: int) -> 
     """Test the variables that each effect reads. The others' p-values come from the scan."""
     problem, prior, residuals = search.dictionary.problem, search.prior, unit_residuals(fits)
     # Curves cost most, and in a wide table the search has taken every one that could count.
-    linear, nonlinear = search.scanner.scan(
-        residuals, prior, min(reach, prior.order), not problem.wide
-    )
+    curves = () if problem.wide else CURVES
+    linear, nonlinear = search.scanner.scan(residuals, prior, min(reach, prior.order), curves)
     codes = np.where(linear.merit >= nonlinear.merit, linear.code, nonlinear.code)
     shares = prior.table.ravel()[codes]
     chi2 = np.maximum(np.maximum(linear.merit, nonlinear.merit) - 2 * np.log(shares), 0)

@@ -16,11 +16,13 @@ from sklgvar._problem import Viewed, by_lag
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import COSINES, Shape
+from sklgvar._statistics.features import COSINES, TAILS, Shape
 from sklgvar._statistics.least_squares import dot, lagged_products
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.score import Prior
 
+# The curves that are scanned. The others are tried beside these.
+CURVES = *COSINES[:3], *TAILS
 # Nominated for each effect in each round, of each kind of feature.
 NOMINEES = 6
 # In a wide table, nearly all nominees are the best of many chances. They are dropped if they fall
@@ -65,7 +67,7 @@ class Scanner(Viewed):
     def __init__(self, dictionary: Dictionary) -> None:
         problem, p = dictionary.problem, dictionary.problem.n_variables
         self.problem, self.spans, read = problem, dictionary.spans[:p], problem.observed
-        shapes = [Shape.LEVEL, *COSINES[:3], *[Shape.INNOVATION] * (problem.order > 1)]
+        shapes = [Shape.LEVEL, *CURVES, *[Shape.INNOVATION] * (problem.order > 1)]
         shapes += [Shape.CHANGE] * (problem.order > 1)
         self.cells = {shape: np.empty(read.shape, np.float32) for shape in shapes}
 
@@ -93,7 +95,7 @@ class Scanner(Viewed):
         return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
 
     def scan(
-        self, residuals: np.ndarray, prior: Prior, reach: int, curves: bool = True
+        self, residuals: np.ndarray, prior: Prior, reach: int, curves: tuple[Shape, ...]
     ) -> tuple[Best, Best]:
         """Find each pair's best linear feature and best curve, for `unit_residuals`."""
         size = len(residuals), self.problem.n_variables
@@ -111,7 +113,7 @@ class Scanner(Viewed):
             scores = self._scores(residuals, shape, reach)
             scores *= np.arange(1, reach + 1)[:, None, None] + spans <= prior.order
             linear.offer(scores, shape, prior)
-        for shape in COSINES[:3] * curves:
+        for shape in curves:
             nonlinear.offer(self._scores(residuals, shape, reach), shape, prior)
         return linear, nonlinear
 

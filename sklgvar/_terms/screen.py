@@ -23,6 +23,8 @@ from sklgvar._terms.weights import Weigher
 # An effect gets another round, up to this many, if the last removed this share of its errors'
 # variance for each round so far. Later rounds mostly refine curves, which the networks do anyway.
 ROUNDS, PROGRESS = 4, 0.05
+# Weights call for a second round once one is below this, as that of an error of 4.5 deviations is.
+UNEVEN = 0.3
 # Two searches of one effect can end this far apart in the score by chance. Where the causes beat
 # the background in most effects, they also win a closer call than that in the others.
 CLOSE_CALL = 20.0
@@ -95,16 +97,21 @@ def _search(
     fits = workers.map(search.start, effects)
     if problem.wide:  # it has shown enough edges to learn from already, which may spare a round
         search = search.having_learnt(fits)
-    relearnt = True
-    for k in range(ROUNDS):
-        unsettled = [relearnt or fit.gain > k * PROGRESS for fit in fits]
-        if not any(unsettled):
+    # All lags are searched first, or the rare and large effects of a late cause would be weighed
+    # down as outliers.
+    fits, before = workers.map(search.improve, weigh.sparing_outliers(fits)), search.prior
+    search = search.having_learnt(fits)
+    relearnt = search.prior.undercuts(before)
+    for k in range(1, ROUNDS):
+        unsettled = [
+            fit
+            for fit in weigh(fits)
+            if fit.gain > k * PROGRESS or (k == 1 and (relearnt or fit.precision.min() < UNEVEN))
+        ]
+        if not unsettled:
             break
-        again = workers.map(search.improve, list(compress(weigh(fits), unsettled)))
-        fits, before = list({fit.effect: fit for fit in fits + again}.values()), search.prior
-        if k == 0:
-            search = search.having_learnt(fits)
-        relearnt = search.prior.undercuts(before)
+        again = workers.map(search.improve, unsettled)
+        fits = list({fit.effect: fit for fit in fits + again}.values())
     return search, fits
 
 

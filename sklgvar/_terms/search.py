@@ -35,8 +35,8 @@ class Search:
             i: feature.make(i, Shape.LEVEL, i, [1] * int(problem.allowed[i, i])) for i in effects
         }
         fits = [Fit(i, own[i], ones[: len(own[i])], ones, ones > 0, ones, len(ones)) for i in own]
-        # In a wide table products cost most, and the next round seeks them anyway.
-        fits = self._round(fits, 1, False, products=not problem.wide)
+        # A wide table is spared the costly features, which the next round seeks anyway.
+        fits = self._round(fits, 1, False, thorough=not problem.wide)
         return self._round(fits, 1, False) if problem.order > 1 and not problem.wide else fits
 
     def improve(self, fits: list[Fit]) -> list[Fit]:
@@ -61,12 +61,12 @@ class Search:
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
     def _round(
-        self, fits: list[Fit], reach: int, restart: bool, products: bool = True
+        self, fits: list[Fit], reach: int, restart: bool, thorough: bool = True
     ) -> list[Fit]:
         """Lower each score among the features up to a lag of `reach`."""
         regressions = Regressions(self.dictionary, fits)
         fits = regressions.fit()  # since the windows or their weights may have changed
-        pool = self._pool(fits, reach, products)
+        pool = self._pool(fits, reach, thorough)
         n = effective_size(np.array([fit.residual for fit in fits]) * regressions.roots)
         pools = feature.split(pool, [fit.effect for fit in fits])
         score = Score(pools, self.dictionary.problem.n_variables, self.prior, n)
@@ -92,10 +92,10 @@ class Search:
         found = zip(regressions.fit(features), score.penalty(chosen), gains, strict=True)
         return [replace(fit, penalty=penalty, gain=gain) for fit, penalty, gain in found]
 
-    def _pool(self, fits: list[Fit], reach: int, products: bool) -> np.ndarray:
+    def _pool(self, fits: list[Fit], reach: int, thorough: bool) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
         features = feature.stack(*(fit.features for fit in fits))
-        new = candidates(self.scanner, fits, self.prior, reach, products, self.time_varying)
+        new = candidates(self.scanner, fits, self.prior, reach, thorough, self.time_varying)
         if len(self.dictionary.factors):
             return feature.join(features, new, self.factor_lags(fits, reach))
         # The scan understates a cause that moves with the effect, as a river's upper gauge does.
