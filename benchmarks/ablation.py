@@ -44,9 +44,7 @@ RULES: dict[str, tuple[str, str, Any]] = {
     "shared noise": ("shared shocks", "_terms.factors.FEW_WINDOWS", 0),
     "weights for volatility": ("volatility", "_statistics.volatility.CLEAR_VOLATILITY", np.inf),
     "weights for outliers and crises": ("a crisis", "_terms.weights.LARGE_ERROR", 1e6),
-    "sparing outliers at first": (
-        "late extremes", "_terms.weights.Weigher.sparing_outliers", lambda weigh, fits: weigh(fits)
-    ),
+    "the search before weighing": ("late extremes", "_terms.screen._is_spiky", lambda _: False),
     "the tails": ("late extremes", "_statistics.dictionary.TAIL", 0),
     "Huber's correction": ("volatility", "_terms.regression.Fit.slope", _fixed(1)),
     "the score's learnt prior": (

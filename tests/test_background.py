@@ -277,7 +277,7 @@ def test_a_season_that_grows_with_a_trend(seed):
 
 def test_without_background_the_same_data_get_false_edges_and_a_warning():
     with pytest.warns(NonStationarityWarning, match='background="auto"'):
-        model = default(under("day"), background=None, fdr=0.05)
+        model = default(under("day"), background=None)
     assert pairs(model) - set(LINKS) and model.background_.empty
 
 

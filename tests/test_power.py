@@ -57,6 +57,7 @@ SELDOM = {
     "frost": (lambda a: 8 * (-1.7 - a).clip(lower=0), -1),
     "overflow": (lambda a: -4 * (a - 1).clip(lower=0), -1),
     "pulse": (lambda a: 8 * a, 1),
+    "huge pulse": (lambda a: 200 * a, 1),
 }
 
 
@@ -64,7 +65,7 @@ SELDOM = {
 @pytest.mark.parametrize("law", SELDOM)
 def test_a_cause_that_seldom_acts_is_found_with_its_lag_and_sign(law, lag):
     X = pd.DataFrame(np.random.default_rng(lag).normal(size=(800, 4)))
-    if law == "pulse":
+    if "pulse" in law:
         X[0] = X[0].where(X[0] > X[0].quantile(0.985), 0) / 2
     push, sign = SELDOM[law]
     X[2] += push(X[0]).shift(lag, fill_value=0)

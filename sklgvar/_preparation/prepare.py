@@ -20,7 +20,7 @@ from sklgvar._terms.screen import quick_fits
 
 # An outlier is left alone if the causes explain this share of its size.
 EXPLAINED = 0.5
-# The lags that the quick search reads.
+# The lags that are read to compare scales.
 QUICK_ORDER = 5
 
 
@@ -50,7 +50,8 @@ def _rescaled(data: Data) -> Data:
 
 def _log_likelihoods(data: Data, columns: list[int]) -> np.ndarray:
     """Return that of one reading of each column, in the data's units."""
-    table, scaling, errors = data.table, data.scaling, _errors(data, columns)
+    table, scaling = data.table, data.scaling
+    errors = _errors(replace(data, order=min(data.longest_lag, QUICK_ORDER)), columns)
     jacobian = scaling.derivative(table.values) / scaling.center_scale(table)[1][table.series]
     found = np.full(len(columns), np.nan)
     for k, j in enumerate(columns):
@@ -75,7 +76,7 @@ def _log_density(errors: np.ndarray) -> float:
 
 def _without_outliers(data: Data) -> Data:
     table, scaling = data.table, data.scaling
-    found = find_outliers(table.in_order(data.z()), table.follows)
+    found = find_outliers(table.in_order(data.z()), table.follows, data.longest_lag)
     columns = [j for j in found if not scaling.binary[j]]
     if not columns:
         return data
@@ -97,7 +98,6 @@ def _without_outliers(data: Data) -> Data:
 
 def _errors(data: Data, columns: list[int]) -> np.ndarray:
     """Return the standardised one-step errors (n_columns, n_rows), with NaN where there is none."""
-    data = replace(data, order=min(data.longest_lag, QUICK_ORDER))
     grid = data.grid.sample(SAMPLE_LIMIT)
     problem = make_problem(data, data.grid, no_background(len(data.allowed)))[0]
     errors = np.full((len(columns), len(data.table.values)), np.nan)

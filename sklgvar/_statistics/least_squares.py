@@ -1,5 +1,7 @@
 """Pieces of least squares. Variables are rows, and the last axis runs over time."""
 
+from functools import cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
@@ -32,9 +34,15 @@ def lagged_products(rows: np.ndarray, cells: np.ndarray, n_lags: int) -> np.ndar
     a, b = fft.rfft(rows.transpose(2, 0, 1), size, axis=0), fft.rfft(cells.T, axis=0)
     # In real numbers, the way back from all pairs' cross-spectra is one matrix product.
     spectra = np.block([[a.real, a.imag], [-a.imag, a.real]]) @ np.hstack([b.real, b.imag])
-    back = fft.irfft(np.kron(np.eye(len(a)), [[1], [1j]]), size)[:, n_lags - 1 :: -1]
-    sums = back.T.astype(rows.dtype) @ spectra.reshape(len(back), -1)
+    sums = _way_back(size, n_lags).astype(rows.dtype) @ spectra.reshape(2 * len(a), -1)
     return sums.reshape(n_lags, len(rows), len(cells))
+
+
+@cache
+def _way_back(size: int, n_lags: int) -> np.ndarray:
+    """Return the inverse Fourier transform, from real and imaginary parts to lags 1, 2, ..."""
+    waves = fft.irfft(np.kron(np.eye(size // 2 + 1), [[1], [1j]]), size)
+    return waves[:, n_lags - 1 :: -1].T.copy()
 
 
 def cosine_transform(rows: np.ndarray) -> np.ndarray:

@@ -19,20 +19,17 @@ LENGTHS = 1, 2, 3, 5, 8, 12, 16, 20, 26, 32
 
 
 def candidates(
-    scanner: Scanner, fits: list[Fit], prior: Prior, reach: int, thorough: bool, timed: bool
+    scanner: Scanner, fits: list[Fit], prior: Prior, reach: int, shapes: tuple, timed: bool
 ) -> np.ndarray:
-    """Return features up to a lag of `reach`. Intervals are sought only if `timed`.
-
-    Products and the rarer curves cost most, and are sought only if `thorough`.
-    """
+    """Return features up to a lag of `reach`. The scan seeks linear ones and some `shapes`."""
     effects, residuals = np.array([fit.effect for fit in fits]), unit_residuals(fits)
     so_far, half = visible_features(fits), NOMINEES // 2
-    linear, nonlinear = scanner.scan(residuals, prior, reach, CURVES if thorough else COSINES[:2])
+    linear, nonlinear = scanner.scan(residuals, prior, reach, [s for s in shapes if s in CURVES])
     named = [
         scanner.nominees(effects, linear, prior, NOMINEES),
         scanner.nominees(effects, nonlinear, prior, half),
     ]
-    if thorough:
+    if Shape.PRODUCT in shapes:
         named.append(scanner.products(effects, so_far, residuals, prior, reach))
     if timed:
         named.append(scanner.intervals(effects, residuals, range(1, reach + 1), LENGTHS, half)[1])

@@ -20,7 +20,7 @@ VARIABLES_PER_FACTOR = 5
 MAX_FACTORS = 8
 # The last factor's eigenvalue is this far above the next one, and above the Marchenko-Pastur edge,
 # the largest that noise gives. Fast edges between neighbours make many like eigenvalues.
-GAP = 1.15
+GAP = 1.2
 # A factor moves a variable whose residual has this correlation with it. It must move so many: three
 # or fewer are as well explained by fast edges among them.
 LOADING, FEWEST_MOVED = 0.2, 4

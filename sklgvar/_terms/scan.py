@@ -4,6 +4,7 @@ The statistics are squared correlations with the effects' residuals, times the n
 They cost a few matrix products, and only decide what is looked at closely.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate, pairwise
@@ -95,7 +96,7 @@ class Scanner(Viewed):
         return {shape: by_lag(cells, self.problem.reach) for shape, cells in self.cells.items()}
 
     def scan(
-        self, residuals: np.ndarray, prior: Prior, reach: int, curves: tuple[Shape, ...]
+        self, residuals: np.ndarray, prior: Prior, reach: int, curves: Sequence[Shape]
     ) -> tuple[Best, Best]:
         """Find each pair's best linear feature and best curve, for `unit_residuals`."""
         size = len(residuals), self.problem.n_variables

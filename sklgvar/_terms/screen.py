@@ -11,6 +11,7 @@ from sklgvar._parallel import Workers
 from sklgvar._problem import Problem
 from sklgvar._progress import SILENT, Progress
 from sklgvar._statistics.dictionary import Dictionary
+from sklgvar._statistics.significance import effective_size
 from sklgvar._terms.evidence import gather_evidence
 from sklgvar._terms.factors import Factors, find_factors
 from sklgvar._terms.regression import Fit, Regressions
@@ -23,8 +24,6 @@ from sklgvar._terms.weights import Weigher
 # An effect gets another round, up to this many, if the last removed this share of its errors'
 # variance for each round so far. Later rounds mostly refine curves, which the networks do anyway.
 ROUNDS, PROGRESS = 4, 0.05
-# Weights call for a second round once one is below this, as that of an error of 4.5 deviations is.
-UNEVEN = 0.3
 # Two searches of one effect can end this far apart in the score by chance. Where the causes beat
 # the background in most effects, they also win a closer call than that in the others.
 CLOSE_CALL = 20.0
@@ -97,22 +96,27 @@ def _search(
     fits = workers.map(search.start, effects)
     if problem.wide:  # it has shown enough edges to learn from already, which may spare a round
         search = search.having_learnt(fits)
-    # All lags are searched first, or the rare and large effects of a late cause would be weighed
-    # down as outliers.
-    fits, before = workers.map(search.improve, weigh.sparing_outliers(fits)), search.prior
-    search = search.having_learnt(fits)
-    relearnt = search.prior.undercuts(before)
-    for k in range(1, ROUNDS):
-        unsettled = [
-            fit
-            for fit in weigh(fits)
-            if fit.gain > k * PROGRESS or (k == 1 and (relearnt or fit.precision.min() < UNEVEN))
-        ]
-        if not unsettled:
+    if problem.order > 1:  # or the rare, large effects of a late cause would pass for outliers
+        fits = _updated(fits, workers.map(search.explain_spikes, list(filter(_is_spiky, fits))))
+    relearnt = True
+    for k in range(ROUNDS):
+        unsettled = [relearnt or fit.gain > k * PROGRESS for fit in fits]
+        if not any(unsettled):
             break
-        again = workers.map(search.improve, unsettled)
-        fits = list({fit.effect: fit for fit in fits + again}.values())
+        again = workers.map(search.improve, list(compress(weigh(fits), unsettled)))
+        fits, before = _updated(fits, again), search.prior
+        if k == 0:
+            search = search.having_learnt(fits)
+        relearnt = search.prior.undercuts(before)
     return search, fits
+
+
+def _is_spiky(fit: Fit) -> bool:
+    return bool(effective_size(fit.residual) < np.count_nonzero(fit.residual))
+
+
+def _updated(fits: list[Fit], newer: list[Fit]) -> list[Fit]:
+    return list({fit.effect: fit for fit in fits + newer}.values())
 
 
 def _without_shared_noise(

@@ -7,16 +7,17 @@ import numpy as np
 from sklgvar._problem import FACTOR_LAGS
 from sklgvar._statistics import features as feature
 from sklgvar._statistics.dictionary import Dictionary
-from sklgvar._statistics.features import Shape
+from sklgvar._statistics.features import COSINES, PRODUCTS, Shape
 from sklgvar._statistics.significance import effective_size
 from sklgvar._statistics.sweep import Sweep
 from sklgvar._terms.candidates import candidates
 from sklgvar._terms.regression import Fit, Regressions
-from sklgvar._terms.scan import Scanner
+from sklgvar._terms.scan import CURVES, Scanner
 from sklgvar._terms.score import Prior, Score
 
 # The prior learns from a feature that lowers the score by this much.
 CLEAR = 4.0
+NONLINEAR = CURVES + PRODUCTS
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,8 +37,12 @@ class Search:
         }
         fits = [Fit(i, own[i], ones[: len(own[i])], ones, ones > 0, ones, len(ones)) for i in own]
         # A wide table is spared the costly features, which the next round seeks anyway.
-        fits = self._round(fits, 1, False, thorough=not problem.wide)
+        fits = self._round(fits, 1, False, COSINES[:2] if problem.wide else NONLINEAR)
         return self._round(fits, 1, False) if problem.order > 1 and not problem.wide else fits
+
+    def explain_spikes(self, fits: list[Fit]) -> list[Fit]:
+        """Search all lags for single causes. Among so many products, one would fit any spikes."""
+        return self._round(fits, self.prior.order, False, CURVES)
 
     def improve(self, fits: list[Fit]) -> list[Fit]:
         """Search all lags, from each fit and from other starts."""
@@ -61,12 +66,12 @@ class Search:
         return feature.make(effects, Shape.LEVEL, self.dictionary.factors[:, None], lags)
 
     def _round(
-        self, fits: list[Fit], reach: int, restart: bool, thorough: bool = True
+        self, fits: list[Fit], reach: int, restart: bool, shapes: tuple[Shape, ...] = NONLINEAR
     ) -> list[Fit]:
-        """Lower each score among the features up to a lag of `reach`."""
+        """Lower each score among features up to a lag of `reach`, scanning for some `shapes`."""
         regressions = Regressions(self.dictionary, fits)
         fits = regressions.fit()  # since the windows or their weights may have changed
-        pool = self._pool(fits, reach, thorough)
+        pool = self._pool(fits, reach, shapes)
         n = effective_size(np.array([fit.residual for fit in fits]) * regressions.roots)
         pools = feature.split(pool, [fit.effect for fit in fits])
         score = Score(pools, self.dictionary.problem.n_variables, self.prior, n)
@@ -92,10 +97,10 @@ class Search:
         found = zip(regressions.fit(features), score.penalty(chosen), gains, strict=True)
         return [replace(fit, penalty=penalty, gain=gain) for fit, penalty, gain in found]
 
-    def _pool(self, fits: list[Fit], reach: int, thorough: bool) -> np.ndarray:
+    def _pool(self, fits: list[Fit], reach: int, shapes: tuple[Shape, ...]) -> np.ndarray:
         """Return for each effect its features so far, and then the candidates."""
         features = feature.stack(*(fit.features for fit in fits))
-        new = candidates(self.scanner, fits, self.prior, reach, thorough, self.time_varying)
+        new = candidates(self.scanner, fits, self.prior, reach, shapes, self.time_varying)
         if len(self.dictionary.factors):
             return feature.join(features, new, self.factor_lags(fits, reach))
         # The scan understates a cause that moves with the effect, as a river's upper gauge does.

@@ -57,13 +57,8 @@ class Weigher:
     def __call__(self, fits: list[Fit]) -> list[Fit]:
         precisions = volatility_precisions(self.problem, fits)
         slopes = in_threads(lambda at: self._trim(fits[at], precisions[at]), blocks(precisions))
-        weighed = zip(fits, precisions, np.hstack([[], *slopes]), strict=True)
+        weighed = zip(fits, precisions, np.hstack(slopes), strict=True)
         return [replace(fit, precision=row, slope=slope) for fit, row, slope in weighed]
-
-    def sparing_outliers(self, fits: list[Fit]) -> list[Fit]:
-        """Weigh for volatility and crises alone."""
-        precisions = np.minimum(volatility_precisions(self.problem, fits), self.in_crises)
-        return [replace(fit, precision=row) for fit, row in zip(fits, precisions, strict=True)]
 
     def _trim(self, fits: list[Fit], precisions: np.ndarray) -> np.ndarray:
         """Lower the precisions. Return the mean slope of weight times error, over the mean weight.
