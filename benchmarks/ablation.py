@@ -51,6 +51,7 @@ RULES: dict[str, tuple[str, str, Any]] = {
         "edges that are alike", "_terms.search.Search.having_learnt", lambda search, _: search
     ),
     "the test's learnt prior": ("edges that are alike", "_terms.evidence.CLEAR", 0),
+    "the causes' causes": ("one input", "_terms.search.Search.knowing", lambda search, _: search),
     "the controls": (
         "smooth systems", "_terms.pair_test.control_features", lambda _, fits: fits[0].features
     ),

@@ -90,6 +90,18 @@ def late_extremes(seed: int) -> System:
     return np.vstack([causes, lfilter([1], [1, -0.4], shocks)]).T, np.eye(6, k=-3)
 
 
+def one_input(seed: int) -> System:
+    """Return an input and four precise sensors with delays. Every other input acts by a curve."""
+    rng = np.random.default_rng([seed, 10])
+    n = rng.integers(300, MAX_ROWS)
+    columns = [lfilter([1], [1, -rng.uniform(0, 0.9)], rng.normal(size=n))]
+    push = np.abs(columns[0]) if seed % 2 else columns[0]
+    for lag in rng.integers(1, 8, 4):
+        shocks = rng.uniform(2, 15) * np.roll(push, lag) / push.std() + rng.normal(size=n)
+        columns.append(lfilter([1], [1, -rng.uniform(0, 0.8)], shocks))
+    return np.transpose(columns)[20:], np.outer(np.arange(5) > 0, np.arange(5) == 0)
+
+
 def drifting_memory(seed: int) -> System:
     """Return a random system and two more columns: a slow one, and one whose memory drifts."""
     (X, truth), rng = with_traits(seed), np.random.default_rng([seed, 4])
@@ -147,6 +159,7 @@ FAMILIES: dict[str, Callable[[int], System]] = {
     "edges that are alike": alike_edges,
     "shared shocks": partial(alike_edges, shared=1.5),
     "late extremes": late_extremes,
+    "one input": one_input,
     "a memory that drifts": drifting_memory,
     "near unit roots": walks,
     "a drift in a pair": drifting_pair,

@@ -75,6 +75,15 @@ def test_a_cause_that_seldom_acts_is_found_with_its_lag_and_sign(law, lag):
     assert model.edges().sign_share.item() == pytest.approx(share, abs=0.01)
 
 
+@pytest.mark.parametrize("gain", [1, 5, 20, 100])
+def test_precise_sensors_of_one_input_do_not_drive_each_other(gain):
+    X = pd.DataFrame(np.random.default_rng(gain).normal(size=(800, 4)))
+    for sensor in (1, 2, 3):
+        X[sensor] += gain * X[0].shift(2 + sensor, fill_value=0)
+    found = default(X).edges()[["cause", "effect", "lag"]].values.tolist()
+    assert sorted(found) == [[0, 1, 3], [0, 2, 4], [0, 3, 5]]
+
+
 def test_choosing_the_order_takes_one_training_run():
     runs = []
 

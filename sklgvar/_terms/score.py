@@ -97,6 +97,10 @@ class Score:
         shares = self.of_variable / np.maximum(self._uses(inside), 1)
         return (self.of_feature + shares.sum(axis=0)).sum(axis=1, where=inside)
 
+    def beside(self, inside: np.ndarray) -> np.ndarray:
+        """Mark the features that read none of the causes that those `inside` read."""
+        return (self.of_variable * self._uses(inside) == 0).all(axis=0)
+
     def __call__(self, fits: Sweep) -> np.ndarray:
         return self.n_windows * np.log(fits.products[:, -1]) + self.penalty(fits.inside)
 

@@ -100,9 +100,13 @@ def _search(
         fits = _updated(fits, workers.map(search.explain_spikes, list(filter(_is_spiky, fits))))
     relearnt = True
     for k in range(ROUNDS):
-        unsettled = [relearnt or fit.gain > k * PROGRESS for fit in fits]
+        moved = {fit.effect for fit in fits if fit.gain > k * PROGRESS}
+        # What has been found to drive its main cause may drive an effect too, at a later lag.
+        watched = ([fit.effect, *fit.causes[: int(problem.order > 1)]] for fit in fits)
+        unsettled = [relearnt or not moved.isdisjoint(each) for each in watched]
         if not any(unsettled):
             break
+        search = search.knowing(fits)
         again = workers.map(search.improve, list(compress(weigh(fits), unsettled)))
         fits, before = _updated(fits, again), search.prior
         if k == 0:

@@ -11,6 +11,7 @@ from sklgvar._statistics.features import COSINES, PRODUCTS, Shape
 from sklgvar._statistics.significance import effective_size
 from sklgvar._statistics.sweep import Sweep
 from sklgvar._terms.candidates import candidates
+from sklgvar._terms.common_causes import common_causes, strongest_of_causes
 from sklgvar._terms.regression import Fit, Regressions
 from sklgvar._terms.scan import CURVES, Scanner
 from sklgvar._terms.score import Prior, Score
@@ -28,6 +29,7 @@ class Search:
     scanner: Scanner
     prior: Prior
     time_varying: bool
+    upstream: np.ndarray | None = None  # (p, k) the strongest features of each variable's causes
 
     def start(self, effects: list[int]) -> list[Fit]:
         """Search the last step alone, since a long past of its own can hide an effect's causes."""
@@ -82,12 +84,12 @@ class Search:
         so_far, counts = Sweep(grams), np.array([len(fit.features) for fit in fits])
         for k in range(counts.max()):
             so_far.toggle(score.first + k * (k < counts), k < counts)
-        before = score(so_far)
+        before, new = score(so_far), score.beside(so_far.inside)
         lowest, chosen = score(score.minimise(so_far)), so_far.inside
-        # A cause can stand in for the effect's own longer past, and one curve or product for two
-        # plain lags. So the search also starts from those alone.
+        # A cause can stand in for the effect's own longer past or for a new cause, and one curve or
+        # product for two plain lags. So the search also starts from each of those alone.
         own, plain = ~score.of_variable.any(axis=0), score.pool["shape"] == Shape.LEVEL
-        for eligible in ([own, plain] if reach > 1 else [plain]) * restart:
+        for eligible in ([own, plain, new] if reach > 1 else [plain]) * restart:
             other = score.minimise(score.minimise(Sweep(grams), eligible))
             scores = score(other)
             better = scores < lowest
@@ -101,6 +103,8 @@ class Search:
         """Return for each effect its features so far, and then the candidates."""
         features = feature.stack(*(fit.features for fit in fits))
         new = candidates(self.scanner, fits, self.prior, reach, shapes, self.time_varying)
+        if self.upstream is not None:
+            new = feature.stack(new, common_causes(fits, self.upstream, self.dictionary.problem))
         if len(self.dictionary.factors):
             return feature.join(features, new, self.factor_lags(fits, reach))
         # The scan understates a cause that moves with the effect, as a river's upper gauge does.
@@ -109,6 +113,12 @@ class Search:
         alike = feature.make(effects[:, None], Shape.LEVEL, self.scanner.predictors[effects], 1)
         allowed = feature.allowed(alike, self.dictionary.problem.allowed)
         return feature.join(features, new, alike[allowed])
+
+    def knowing(self, fits: list[Fit]) -> "Search":
+        """Return the search that knows what drives each variable."""
+        return replace(
+            self, upstream=strongest_of_causes(fits, self.dictionary.problem.n_variables)
+        )
 
     def having_learnt(self, fits: list[Fit]) -> "Search":
         """Return the search whose prior has seen the strongest feature of each clear edge."""
