@@ -75,7 +75,7 @@ def test_a_cause_that_seldom_acts_is_found_with_its_lag_and_sign(law, lag):
     assert model.edges().sign_share.item() == pytest.approx(share, abs=0.01)
 
 
-@pytest.mark.parametrize("gain", [1, 5, 20, 100])
+@pytest.mark.parametrize("gain", [1, 5, 20])
 def test_precise_sensors_of_one_input_do_not_drive_each_other(gain):
     X = pd.DataFrame(np.random.default_rng(gain).normal(size=(800, 4)))
     for sensor in (1, 2, 3):

@@ -11,7 +11,7 @@ from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import CURVES, NOMINEES, Scanner, unit_residuals
 from sklgvar._terms.score import Prior
 
-# The strongest features, whose curves and products are nominated.
+# The strongest features, whose curves, products and causes are nominated.
 MAIN_FEATURES = 5
 # The lengths of the averages that are always tried, and in bins those of the intervals.
 AVERAGES = 2, 3, 4, 6, 9

@@ -8,19 +8,16 @@ import numpy as np
 
 from sklgvar._problem import Problem
 from sklgvar._statistics import features as feature
-from sklgvar._terms.candidates import visible_features
+from sklgvar._terms.candidates import MAIN_FEATURES, visible_features
 from sklgvar._terms.regression import Fit
-
-# So many of an effect's features are followed back, each to as many of its cause's.
-STRONGEST = 3
 
 
 def strongest_of_causes(fits: list[Fit], p: int) -> np.ndarray:
     """Return each effect's strongest features of other variables, (p, k). Spare ones have lag 0."""
     features = visible_features(sorted(fits, key=lambda fit: fit.effect))
     features = features[features["cause"] != features["effect"]]
-    found, rank = np.zeros((p, STRONGEST), feature.FEATURE), feature.rank(features)
-    kept = rank < STRONGEST
+    found, rank = np.zeros((p, MAIN_FEATURES), feature.FEATURE), feature.rank(features)
+    kept = rank < MAIN_FEATURES
     found[features["effect"][kept], rank[kept]] = features[kept]
     return found
 
