@@ -8,7 +8,7 @@ from sklgvar._problem import N_FOLDS, SAMPLE_LIMIT
 
 # Bytes for each pair and for each variable's window, as measured by benchmarks.against. The search
 # holds forms, weights and residuals, and the result holds matrices of strengths, lags and signs.
-_IN_SEARCH, _IN_RESULT = (30, 200), (66, 40)
+_IN_SEARCH, _IN_RESULT = (30, 212), (66, 40)
 _PER_READING = 24  # copies of the table
 _PER_WEIGHT = 120  # with its gradient, and the steps that L-BFGS remembers
 _PER_UNIT = 12  # in each window, with its gradient

@@ -6,7 +6,7 @@ import numpy as np
 
 from sklgvar._statistics import features as feature
 from sklgvar._statistics import intervals
-from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, Shape, level_of, vary
+from sklgvar._statistics.features import COSINES, PRODUCTS, SHORT_LAGS, TAILS, Shape, level_of, vary
 from sklgvar._terms.regression import Fit
 from sklgvar._terms.scan import CURVES, NOMINEES, Scanner, unit_residuals
 from sklgvar._terms.score import Prior
@@ -42,7 +42,9 @@ def candidates(
     valid = feature.allowed(found, scanner.problem.allowed)
     valid &= (found["lag"] > (found["shape"] == Shape.AVERAGE)) & (found["lag"] <= reach)
     valid &= feature.last_lag(found) <= prior.order
-    valid &= (found["span"] == 0) | (found["cause"] != found["effect"])  # own lags come singly
+    # Own lags come singly, and an own tail would only excuse a crash or an outlier.
+    for_others = (found["span"] > 0) | np.isin(found["shape"], TAILS)
+    valid &= ~for_others | (found["cause"] != found["effect"])
     return found.compress(valid)
 
 
