@@ -6,7 +6,7 @@ from scipy import special
 from sklgvar._problem import RARE
 from sklgvar._statistics.quantiles import order_statistic
 
-# The fewest lags at which a response is sought, and the chance of seeing one where there is none.
+# The lags at which a response is sought, and the chance of seeing one where there is none.
 RESPONSE_LAGS, LEVEL = 10, 0.01
 # An outlier is this many usual steps from both of its neighbours. So that clean data have none, the
 # largest in its column must also be beyond what Laplace's law with that deviation gives at `LEVEL`.
@@ -16,9 +16,7 @@ FAR = 3.5
 QUANTILE = 0.75
 
 
-def find_outliers(
-    z: np.ndarray, follows: np.ndarray, order: int
-) -> dict[int, tuple[np.ndarray, np.ndarray]]:
+def find_outliers(z: np.ndarray, follows: np.ndarray) -> dict[int, tuple[np.ndarray, np.ndarray]]:
     """Return the positions and sizes of each column's outliers, from rows (n, p) in time order."""
     found, usual_steps = {}, {}
     for j, column in enumerate(z.T):
@@ -35,14 +33,11 @@ def find_outliers(
             found[j] = read[jumps[far] + 1], size[far] * usual
     if not found:
         return {}
-    lags = np.arange(1, max(order, RESPONSE_LAGS) + 1)[:, None]
-    steps = np.zeros((z.shape[1], len(z) + len(lags)), dtype=np.float32)
+    steps = np.zeros((z.shape[1], len(z) + RESPONSE_LAGS), dtype=np.float32)
     for j, usual in usual_steps.items():
         read, moves = _moves(z[:, j])
         steps[j, read[1:]] = np.clip(moves / usual, -3, 3) * follows[read[1:]]
-    # Outliers of its own make a column's steps vary more, and so seem to respond.
-    steps /= np.maximum(np.linalg.norm(steps, axis=1, keepdims=True) / len(z) ** 0.5, 1)
-    return {j: (at, by) for j, (at, by) in found.items() if not _responds(steps, j, at + lags, by)}
+    return {j: some for j, some in found.items() if not _responds(steps, j, *some)}
 
 
 def _moves(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -53,7 +48,7 @@ def _moves(column: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _responds(steps: np.ndarray, column: int, rows: np.ndarray, sizes: np.ndarray) -> bool:
-    """Tell whether any other column moves in step with k outliers, in later `rows` (lags, k)."""
-    after = np.delete(steps[:, rows], column, axis=0)
+    """Tell whether any other column moves in step with some outliers, at one of the next lags."""
+    after = np.delete(steps[:, rows + np.arange(1, RESPONSE_LAGS + 1)[:, None]], column, axis=0)
     chi2 = (after @ sizes) ** 2 / (sizes @ sizes)
     return bool(chi2.size and chi2.max() > special.chdtri(1, LEVEL / chi2.size))

@@ -76,7 +76,7 @@ def _log_density(errors: np.ndarray) -> float:
 
 def _without_outliers(data: Data) -> Data:
     table, scaling = data.table, data.scaling
-    found = find_outliers(table.in_order(data.z()), table.follows, data.longest_lag)
+    found = find_outliers(table.in_order(data.z()), table.follows)
     columns = [j for j in found if not scaling.binary[j]]
     if not columns:
         return data
